@@ -1,0 +1,133 @@
+"""The contract between a driver and whoever runs it.
+
+A reading is a float. An overload is an infinity and a reading that was lost is NaN, so that neither
+can pass for a measurement. Every method may block, and raises only `LinkError` for a fault outside.
+"""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict
+
+DEFAULT_TIMEOUT = 5.0
+
+
+class Keys(BaseModel):
+    """Settings that belong to one driver."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+InstrumentKeysT = TypeVar("InstrumentKeysT", bound=Keys)
+ChannelKeysT = TypeVar("ChannelKeysT", bound=Keys)
+
+
+class Terms(NamedTuple):
+    """A datasheet cell: fractions of the reading and of the range, and a fixed part."""
+
+    reading: float
+    range: float
+    absolute: float = 0.0
+
+
+@dataclass(frozen=True)
+class Datasheet:
+    """The maker's accuracy for one function at the chosen settings."""
+
+    source: str
+    columns: Mapping[float, Mapping[int, Terms]]  # by range, then by days since calibration
+    tempco: Mapping[float, Terms]  # by range, per kelvin outside `band`
+    band: tuple[float, float]  # °C
+    k: float | None
+
+
+@dataclass(frozen=True)
+class Function:
+    """What a driver knows in advance about a channel."""
+
+    name: str
+    unit: str
+    ranges: tuple[float, ...]
+    datasheet: Datasheet | None
+
+
+@dataclass(frozen=True)
+class Input(Generic[ChannelKeysT]):
+    """One thing to measure. `range` is in the function's unit; None leaves it to the instrument."""
+
+    keys: ChannelKeysT
+    range: float | None = None
+
+
+class Reading(NamedTuple):
+    value: float
+    range: float  # NaN unless the instrument chose it
+
+
+class Driver(ABC, Generic[InstrumentKeysT, ChannelKeysT]):
+    """One instrument. Constructing it opens nothing."""
+
+    instrument_keys: ClassVar[type[Keys]]
+    channel_keys: ClassVar[type[Keys]]
+
+    def __init__(
+        self,
+        resource: str,
+        keys: InstrumentKeysT,
+        inputs: Sequence[Input[ChannelKeysT]],
+        timeout: float | None = None,
+    ) -> None:
+        self.resource = resource
+        self.keys = keys
+        self.inputs = tuple(inputs)
+        self.timeout = timeout or self.default_timeout()
+        self.cancelled = threading.Event()  # set from another thread to cut every wait short
+
+    @classmethod
+    @abstractmethod
+    def serial_port(cls, resource: str) -> str | None:
+        """The serial port that `resource` names, if any. Raises `SettingError` if it is malformed."""
+
+    @classmethod
+    def function(cls, keys: ChannelKeysT) -> Function | None:
+        """The unit, ranges and accuracy of a channel with these keys, where the driver knows them."""
+        return None
+
+    def default_timeout(self) -> float:
+        return DEFAULT_TIMEOUT
+
+    @abstractmethod
+    def open(self) -> str:
+        """Connect and set up. Returns the instrument's identity, or "" if it has none."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Let go of the instrument. Safe in any state."""
+
+
+class PolledDriver(Driver[InstrumentKeysT, ChannelKeysT]):
+    """An instrument that gives a reading when asked."""
+
+    @abstractmethod
+    def select(self, index: int) -> None:
+        """Prepare for `read(index)`; apart from it, so that set-up time stays out of the time stamp."""
+
+    @abstractmethod
+    def read(self, index: int) -> Reading:
+        """Take a new reading of `inputs[index]`."""
+
+
+class StreamingDriver(Driver[InstrumentKeysT, ChannelKeysT]):
+    """An instrument that sends readings at its own pace."""
+
+    @abstractmethod
+    def read(self) -> NDArray[np.float64]:
+        """Wait for readings, and return as they arrive: one row a scan, one column an input."""
+
+
+AnyDriver = Driver[Any, Any]

@@ -1,0 +1,128 @@
+"""Questions and answers with an IEEE 488.2 instrument, never out of step.
+
+Replies carry no label, but they come in the order of the questions. The invariants:
+
+1. After opening, nothing is believed until the reply to `*IDN?` has been seen. A late reply to an
+   earlier question, or what is left of one, comes before it and is dropped.
+2. A question is asked only while nothing is waiting to be read.
+3. A time-out, or anything unexpected, raises `LinkError`; the only way on is to open again.
+"""
+
+import math
+import re
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from drivers.errors import LinkError, LinkTimeout
+from drivers.links.base import Link
+from drivers.links.lines import Lines
+from drivers.numbers import scpi_reading
+
+# Instruments that are starting up, or were just set up, are slower than their usual time-out.
+START_UP_ALLOWANCE = 5.0
+_ASK_AGAIN_AFTER = 1.0
+_IDENTITY = re.compile(r"[\"']?(?![eE][+-]?[0-9])[A-Za-z][ -~]+")
+
+
+def quoted(reply: str) -> str:
+    """A reply as it is shown in a message."""
+    return ascii(reply[:60])
+
+
+class Dialogue:
+    """Outlives its links, because it must remember what the instrument may still be about to say."""
+
+    def __init__(self, timeout: float, cancelled: threading.Event, line_end: str = "\n") -> None:
+        self._timeout = timeout
+        self._patience = max(timeout, START_UP_ALLOWANCE)
+        self._cancelled = cancelled
+        self._line_end = line_end
+        self._connection: tuple[Link, Lines] | None = None
+        self._identity = ""
+        self._warm = False
+        self._identities_owed = 0
+        self._identities_before_abandoned = 0
+
+    def open(self, connect: Callable[[], Link]) -> str:
+        link = connect()
+        self._connection = link, Lines(link, self._cancelled)
+        self._warm = False
+        self._synchronise()
+        return self._identity
+
+    def close(self) -> None:
+        if self._connection:
+            self._connection[0].close()
+            self._connection = None
+
+    def write(self, command: str) -> None:
+        self._open()[0].send((command + self._line_end).encode("ascii"))
+
+    def ask(self, query: str) -> str:
+        return self._ask(query, self._timeout if self._warm else self._patience)
+
+    def measure(self, query: str, parse: Callable[[str], float | None] = scpi_reading) -> float:
+        """A reading. The first may overstay the time-out without breaking the link, but is then lost."""
+        asked = time.monotonic()
+        reply = self.ask(query)
+        self._warm = True
+        if (value := parse(reply)) is None:
+            raise LinkError(f"the reply to {query} is not a reading: {quoted(reply)}")
+        return value if time.monotonic() - asked <= self._timeout else math.nan
+
+    def _open(self) -> tuple[Link, Lines]:
+        if self._connection is None:
+            raise LinkError("not connected")
+        return self._connection
+
+    def _ask(self, query: str, timeout: float) -> str:
+        lines = self._open()[1]
+        for line in lines.waiting():
+            if not self._is_owed_identity(line):
+                raise LinkError(f"a reply came that was not asked for: {quoted(line)}")
+        if lines.in_mid_line and not self._identities_owed:
+            raise LinkError("bytes came that were not asked for")
+        self._identities_before_abandoned = self._identities_owed
+        self.write(query)
+        deadline = time.monotonic() + timeout
+        try:
+            while self._is_owed_identity(reply := lines.read(deadline)):
+                self._identities_before_abandoned -= 1
+        except LinkTimeout as error:
+            raise LinkTimeout(
+                f"{error} came within {timeout:g} s of {query}; check the command, or raise the timeout"
+            ) from None
+        self._identities_owed = self._identities_before_abandoned = 0
+        return reply
+
+    def _is_owed_identity(self, line: str) -> bool:
+        owed = self._identities_owed > 0 and line == self._identity
+        self._identities_owed -= owed
+        return owed
+
+    def _synchronise(self) -> None:
+        give_up = time.monotonic() + self._patience
+        while True:
+            self.write("*IDN?")
+            self._identities_owed += 1
+            with suppress(LinkTimeout):
+                self._await_identity(min(give_up, time.monotonic() + _ASK_AGAIN_AFTER))
+                break
+            if time.monotonic() >= give_up:
+                raise LinkTimeout("no answer to *IDN?; check the cable, the address and the line settings")
+        # An identity asked for before an abandoned query comes before that query's reply, so it
+        # proves nothing. Wait for the later ones, unless they turn out to have been lost.
+        with suppress(LinkTimeout):
+            while self._identities_before_abandoned > 0 and self._identities_owed > 0:
+                self._await_identity(time.monotonic() + self._timeout)
+                self._identities_before_abandoned -= 1
+        self._identities_before_abandoned = 0
+
+    def _await_identity(self, deadline: float) -> None:
+        lines = self._open()[1]
+        while not _IDENTITY.fullmatch(line := lines.read(deadline)):
+            pass
+        self._identity = line
+        self._identities_owed -= 1

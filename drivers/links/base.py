@@ -1,0 +1,43 @@
+"""What every link offers."""
+
+import termios
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Literal, Protocol
+
+from pydantic import Field
+
+from drivers.base import Keys
+from drivers.errors import LinkError
+
+
+class SerialKeys(Keys):
+    """Line settings. They have no effect on a link that is not serial."""
+
+    baud: int = Field(9600, gt=0, le=20_000_000)
+    data_bits: int = Field(8, ge=5, le=8)
+    parity: Literal["none", "even", "odd"] = "none"
+    stop_bits: int = Field(1, ge=1, le=2)
+
+
+class Link(Protocol):
+    """An open pipe that never drops bytes without raising `LinkError`."""
+
+    def send(self, data: bytes) -> None: ...
+
+    def receive(self, wait: float) -> bytes:
+        """Whatever has arrived, waiting about `wait` seconds at most for the first byte."""
+
+    def close(self) -> None: ...
+
+
+@contextmanager
+def link_errors(*kinds: type[Exception]) -> Iterator[None]:
+    """Turn a transport's errors into `LinkError`. An unplugged port raises `termios.error`, no `OSError`."""
+    caught: tuple[type[Exception], ...] = (OSError, termios.error, *kinds)
+    try:
+        yield
+    except LinkError:
+        raise
+    except caught as error:
+        raise LinkError(" ".join(str(error).split()) or type(error).__name__) from error

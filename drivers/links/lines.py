@@ -1,0 +1,67 @@
+"""Framing: bytes in, whole lines out."""
+
+import re
+import threading
+import time
+from collections import deque
+
+from drivers.errors import LinkError, LinkTimeout
+from drivers.links.base import Link
+
+MAX_LINE = 65536
+_LINE_END = re.compile(rb"[\r\n]+")
+_SLICE = 0.1  # how soon a cancellation is noticed
+
+
+class Lines:
+    """Hands out a line only once its end (CR, LF or both) has arrived. Empty lines are passed over."""
+
+    def __init__(self, link: Link, cancelled: threading.Event, *, mid_line: bool = False) -> None:
+        """With `mid_line`, everything up to the first line end is dropped as a fragment."""
+        self._link = link
+        self._cancelled = cancelled
+        self._mid_line = mid_line
+        self._partial = b""
+        self._complete: deque[str] = deque()
+
+    @property
+    def in_mid_line(self) -> bool:
+        return bool(self._partial.strip())
+
+    def read(self, deadline: float) -> str:
+        """The next line. `deadline` is on the monotonic clock."""
+        self._await_line(deadline)
+        return self._complete.popleft()
+
+    def read_all(self, deadline: float) -> list[str]:
+        """At least one line, and all that came with it."""
+        self._await_line(deadline)
+        return self._take()
+
+    def waiting(self) -> list[str]:
+        """The lines that have arrived already."""
+        self._fill(0)
+        return self._take()
+
+    def _take(self) -> list[str]:
+        lines = list(self._complete)
+        self._complete.clear()
+        return lines
+
+    def _await_line(self, deadline: float) -> None:
+        while not self._complete:
+            if self._cancelled.is_set():
+                raise LinkError("cancelled")
+            if (left := deadline - time.monotonic()) <= 0:
+                raise LinkTimeout("half a line" if self.in_mid_line else "nothing")
+            self._fill(min(left, _SLICE))
+
+    def _fill(self, wait: float) -> None:
+        *ended, self._partial = _LINE_END.split(self._partial + self._link.receive(wait))
+        if len(self._partial) > MAX_LINE:
+            raise LinkError(f"over {MAX_LINE} bytes came with no line end; check the baud rate")
+        if ended and self._mid_line:
+            self._mid_line = False
+            del ended[0]
+        # Latin-1 decodes any byte, so junk fails as a number instead of raising here.
+        self._complete.extend(text for line in ended if (text := line.decode("latin-1").strip(" \t")))

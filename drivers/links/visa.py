@@ -1,0 +1,171 @@
+"""A VISA resource through pyvisa, with a vendor's library if one is installed and pyvisa-py otherwise.
+
+A VISA read that times out throws away the bytes it had, and the rest of `+1.23456E-03` is a valid
+number too. So byte streams are read only as far as they are known to be filled, and any read that
+may have dropped something is an error.
+"""
+
+import select
+import socket
+import threading
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+import pyvisa
+from pyvisa import constants, rname
+from pyvisa.resources import MessageBasedResource, SerialInstrument
+
+from drivers.errors import LinkError, LinkTimeout, SettingError
+from drivers.links.base import Link, SerialKeys, link_errors
+
+_CHUNK = 4096
+_SERIAL_SLICE_MS = 100
+_manager_lock = threading.Lock()
+
+
+def parse_resource(resource: str) -> rname.ResourceName:
+    """Check the form of a resource name without opening anything."""
+    try:
+        parsed = rname.parse_resource_name(resource)
+    except rname.InvalidResourceName:
+        example = f"ASRL{resource}::INSTR" if resource.startswith("/") else "TCPIP::192.0.2.7::5025::SOCKET"
+        raise SettingError(
+            "resource", f"{resource!r} is not a VISA resource name. Write it like {example}."
+        ) from None
+    if isinstance(parsed, rname.TCPIPSocket) and not (
+        parsed.port.isdecimal() and 0 < int(parsed.port) < 65536
+    ):
+        raise SettingError("resource", f"{parsed.port!r} is not a TCP port. Use a number from 1 to 65535.")
+    return parsed
+
+
+def serial_port(resource: str) -> str | None:
+    parsed = parse_resource(resource)
+    return parsed.board if isinstance(parsed, rname.ASRLInstr) else None
+
+
+def is_byte_stream(resource: str) -> bool:
+    """Whether the instrument is on RS-232 or a raw socket, where no bus can put it in remote."""
+    return isinstance(parse_resource(resource), rname.ASRLInstr | rname.TCPIPSocket)
+
+
+@cache
+def _manager() -> pyvisa.ResourceManager:
+    return pyvisa.ResourceManager()
+
+
+def open_visa(resource: str, keys: SerialKeys, timeout: float) -> Link:
+    # pyvisa-py reports some failures to connect with a bare Exception.
+    with link_errors(Exception):
+        with _manager_lock:
+            manager = _manager()
+        opened = manager.open_resource(resource, open_timeout=round(min(timeout, 2.0) * 1000))
+        try:
+            if not isinstance(opened, MessageBasedResource):
+                raise LinkError("this kind of VISA resource does not exchange messages")
+            if isinstance(opened, SerialInstrument):
+                return _SerialLink(opened, keys)
+            if isinstance(transport := _transport(opened), socket.socket):
+                return _SocketLink(opened, transport, timeout)
+            return _MessageLink(opened, timeout)
+        except BaseException:
+            opened.close()
+            raise
+
+
+def _transport(resource: MessageBasedResource) -> Any:
+    """The socket or port beneath a pyvisa-py session; None with a vendor's library."""
+    session = getattr(resource.visalib, "sessions", {}).get(resource.session)
+    return getattr(session, "interface", None)
+
+
+class _VisaLink:
+    def __init__(self, resource: MessageBasedResource) -> None:
+        self._resource = resource
+
+    def send(self, data: bytes) -> None:
+        with link_errors(Exception):
+            self._resource.write_raw(data)
+
+    def close(self) -> None:
+        with suppress(Exception):
+            self._resource.close()
+
+    def _read(self, count: int) -> tuple[bytes, constants.StatusCode] | None:
+        """Up to `count` bytes, or None after a time-out."""
+        try:
+            with self._resource.ignore_warning(constants.StatusCode.success_max_count_read):
+                return self._resource.visalib.read(self._resource.session, count)
+        except pyvisa.VisaIOError as error:
+            if error.error_code == constants.StatusCode.error_timeout:
+                return None
+            raise
+
+    def _read_waiting(self, count: int) -> bytes:
+        if (read := self._read(count)) is None:
+            raise LinkError("bytes were lost while reading")
+        return read[0]
+
+
+class _SocketLink(_VisaLink):
+    """Waits on the socket itself: pyvisa-py spins on one that the peer has closed."""
+
+    def __init__(self, resource: MessageBasedResource, transport: socket.socket, timeout: float) -> None:
+        super().__init__(resource)
+        self._socket = transport
+        transport.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        resource.timeout = timeout * 1000
+
+    def receive(self, wait: float) -> bytes:
+        with link_errors(pyvisa.Error):
+            readable, _, _ = select.select([self._socket], [], [], wait)
+            if not readable:
+                return b""
+            if not (waiting := len(self._socket.recv(_CHUNK, socket.MSG_PEEK))):
+                raise LinkError("the instrument closed the connection")
+            return self._read_waiting(waiting)
+
+
+class _SerialLink(_VisaLink):
+    def __init__(self, resource: SerialInstrument, keys: SerialKeys) -> None:
+        super().__init__(resource)
+        self._port = resource
+        if (transport := _transport(resource)) is not None:
+            transport.exclusive = True
+        resource.timeout = _SERIAL_SLICE_MS
+        resource.end_input = constants.SerialTermination.none
+        resource.baud_rate = keys.baud
+        resource.stop_bits = constants.StopBits.two if keys.stop_bits == 2 else constants.StopBits.one
+        resource.data_bits = keys.data_bits
+        resource.parity = constants.Parity[keys.parity]
+
+    def receive(self, wait: float) -> bytes:
+        with link_errors(pyvisa.Error):
+            if waiting := self._port.bytes_in_buffer:
+                return self._read_waiting(min(waiting, 64))
+            first = self._read(1) if wait > 0 else None
+            return first[0] if first else b""
+
+
+class _MessageLink(_VisaLink):
+    """GPIB, USB, VXI-11, HiSLIP, and sockets of a vendor's library: a reply is fetched by one read."""
+
+    def __init__(self, resource: MessageBasedResource, timeout: float) -> None:
+        super().__init__(resource)
+        resource.timeout = timeout * 1000
+        if resource.resource_class == "SOCKET":
+            resource.read_termination = "\n"
+        else:
+            with suppress(pyvisa.VisaIOError, NotImplementedError):
+                resource.clear()
+
+    def receive(self, wait: float) -> bytes:
+        if wait == 0:
+            return b""  # reading with nothing asked is an error on these buses
+        with link_errors(Exception):
+            if (read := self._read(_CHUNK)) is None:
+                raise LinkTimeout("nothing")
+        data, status = read
+        # The bus marks the end of a message itself, with or without a line end.
+        return data if status == constants.StatusCode.success_max_count_read else data + b"\n"

@@ -1,0 +1,101 @@
+"""The `scpi` driver: any SCPI device, with its commands given in the settings."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from drivers.base import Input, Keys, PolledDriver, Reading
+from drivers.dialogue import Dialogue, quoted
+from drivers.errors import LinkError
+from drivers.links import visa
+from drivers.links.base import SerialKeys
+from drivers.numbers import scpi_reading
+
+_LINE_ENDS = {"lf": "\n", "cr": "\r", "crlf": "\r\n"}
+
+
+def _one_line(command: str) -> str:
+    if not (command.strip() and command.isascii() and command.isprintable()):
+        raise ValueError("a command is one line of plain ASCII text. Remove line breaks and other signs.")
+    return command
+
+
+def _not_a_query(command: str) -> str:
+    if "?" in command:
+        raise ValueError("a set-up command cannot be a query: its reply would be left unread. Remove it.")
+    return command
+
+
+Command = Annotated[str, AfterValidator(_one_line)]
+Setup = Annotated[
+    tuple[Annotated[Command, AfterValidator(_not_a_query)], ...],
+    BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
+]
+
+
+class InstrumentKeys(SerialKeys):
+    setup: Setup = ()
+    line_end: Literal["lf", "cr", "crlf"] = "lf"
+
+
+class ChannelKeys(Keys):
+    query: Command = "READ?"
+    setup: Setup = ()
+    field: int | None = Field(None, ge=0)
+
+
+class ScpiDriver(PolledDriver[InstrumentKeys, ChannelKeys]):
+    """Sends `*IDN?` and what is configured, and nothing else."""
+
+    instrument_keys = InstrumentKeys
+    channel_keys = ChannelKeys
+
+    def __init__(
+        self,
+        resource: str,
+        keys: InstrumentKeys,
+        inputs: Sequence[Input[ChannelKeys]],
+        timeout: float | None = None,
+    ) -> None:
+        super().__init__(resource, keys, inputs, timeout)
+        self._dialogue = Dialogue(self.timeout, self.cancelled, _LINE_ENDS[keys.line_end])
+        self._selected: int | None = None
+
+    @classmethod
+    def serial_port(cls, resource: str) -> str | None:
+        return visa.serial_port(resource)
+
+    def open(self) -> str:
+        identity = self._dialogue.open(lambda: visa.open_visa(self.resource, self.keys, self.timeout))
+        self._selected = None
+        for command in self.keys.setup:
+            self._dialogue.write(command)
+        return identity
+
+    def close(self) -> None:
+        self._dialogue.close()
+
+    def select(self, index: int) -> None:
+        if index != self._selected:
+            for command in self.inputs[index].keys.setup:
+                self._dialogue.write(command)
+            self._selected = index
+
+    def read(self, index: int) -> Reading:
+        keys = self.inputs[index].keys
+        return Reading(self._dialogue.measure(keys.query, lambda reply: _pick(reply, keys.field)), math.nan)
+
+
+def _pick(reply: str, field: int | None) -> float | None:
+    elements = reply.replace(";", ",").split(",")
+    if field is not None:
+        return scpi_reading(elements[field]) if field < len(elements) else None
+    # A Keithley appends its channel, as in `+2.5E+01VDC,00INTCHAN`. Anything else could be an error
+    # code with its text, two replies run together, or a decimal comma.
+    if not all(element.endswith("CHAN") for element in elements[1:]):
+        raise LinkError(
+            f"the reply {quoted(reply)} has several fields; if it is right, choose one with `field`"
+        )
+    return scpi_reading(elements[0])

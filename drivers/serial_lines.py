@@ -1,0 +1,148 @@
+"""The `serial-lines` driver: a board that prints one line of numbers per scan.
+
+Such lines have no checksum. What can be checked is their form: a line counts only if it has as
+many fields as its neighbours, with numbers in the same places. Anything else is a lost reading.
+"""
+
+import math
+import re
+import time
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from drivers.base import Input, Keys, StreamingDriver
+from drivers.dialogue import START_UP_ALLOWANCE, quoted
+from drivers.errors import LinkError, LinkTimeout, SettingError
+from drivers.links.base import SerialKeys
+from drivers.links.lines import Lines
+from drivers.links.serial_port import SerialLink
+from drivers.numbers import NUMBER, measured
+
+_LABEL = re.compile(r"\b[A-Za-z_]\w* ?[:=] ?", re.ASCII)
+_FIELD = re.compile(rf"({NUMBER})|[+-]?(inf|ovf)|[+-]?nan", re.IGNORECASE)
+_SOCKET_URL = re.compile(r"socket://[^/?\s]+:[0-9]{1,5}")
+_AGREEING, _AGREEING_WITH_WORDS = 2, 5  # lines
+
+Scan = list[float | None]  # None where a field is not a number
+
+
+class InstrumentKeys(SerialKeys):
+    fields: int | None = Field(None, ge=1)
+
+
+class ChannelKeys(Keys):
+    field: int = Field(0, ge=0)
+
+
+def parse_line(line: str) -> Scan:
+    """Split at semicolons if there are any, else at commas and blanks. Labels as in `a0:1.25` are dropped."""
+    if not line.replace("\t", " ").isprintable():
+        return []
+    line = _LABEL.sub("", line).rstrip(",; \t")
+    fields = line.split(";") if ";" in line else re.split(r"[ \t]*,[ \t]*|[ \t]+", line)
+    return [_value(field.strip(" \t")) for field in fields]
+
+
+def _value(field: str) -> float | None:
+    if not (match := _FIELD.fullmatch(field)):
+        return None
+    if match[1]:
+        return measured(match[1])
+    return math.inf if match[2] else math.nan
+
+
+def _form(scan: Scan) -> list[bool]:
+    return [value is not None for value in scan]
+
+
+class SerialLinesDriver(StreamingDriver[InstrumentKeys, ChannelKeys]):
+    instrument_keys = InstrumentKeys
+    channel_keys = ChannelKeys
+
+    def __init__(
+        self,
+        resource: str,
+        keys: InstrumentKeys,
+        inputs: Sequence[Input[ChannelKeys]],
+        timeout: float | None = None,
+    ) -> None:
+        super().__init__(resource, keys, inputs, timeout)
+        self._wanted = [wanted.keys.field for wanted in self.inputs]
+        self._connection: tuple[SerialLink, Lines] | None = None
+        self._form: list[bool] | None = None
+        self._candidates: list[Scan] = []
+        self._last_line = ""
+        self._deadline = 0.0
+
+    @classmethod
+    def serial_port(cls, resource: str) -> str | None:
+        if _SOCKET_URL.fullmatch(resource):
+            return None
+        if "://" in resource or "::" in resource:
+            raise SettingError(
+                "resource",
+                f"{resource!r} is not a serial port. Write it like /dev/ttyACM0 or socket://host:port.",
+            )
+        return resource
+
+    def open(self) -> str:
+        link = SerialLink(self.resource, self.keys, self.timeout)
+        self._connection = link, Lines(link, self.cancelled, mid_line=True)
+        self._form, self._candidates, self._last_line = None, [], ""
+        # Opening the port restarts many boards, and the first line is dropped.
+        self._deadline = time.monotonic() + max(3 * self.timeout, START_UP_ALLOWANCE)
+        return ""
+
+    def close(self) -> None:
+        if self._connection:
+            self._connection[0].close()
+            self._connection = None
+
+    def read(self) -> NDArray[np.float64]:
+        if self._connection is None:
+            raise LinkError("not connected")
+        rows: list[Scan] = []
+        while not rows:
+            try:
+                lines = self._connection[1].read_all(self._deadline)
+            except LinkTimeout:
+                raise LinkTimeout(self._why_nothing()) from None
+            for line in lines:
+                rows += self._rows(line)
+        return np.array(rows, dtype=np.float64)
+
+    def _rows(self, line: str) -> list[Scan]:
+        scan = parse_line(line)
+        scans = [scan]
+        if self._form is None:
+            self._last_line = line
+            if not self._usable(scan):
+                return []
+            scans = self._candidates = [
+                each for each in self._candidates if _form(each) == _form(scan)
+            ] + scans
+            # A banner can hold numbers too, so the form is taken from several lines that agree.
+            if len(scans) < (_AGREEING_WITH_WORDS if None in scan else _AGREEING):
+                return []
+            self._form = _form(scan)
+        elif _form(scan) != self._form:
+            self._last_line = line
+            return [[math.nan] * len(self._wanted)]
+        self._last_line = ""
+        self._deadline = time.monotonic() + self.timeout
+        return [[each[field] for field in self._wanted] for each in scans]
+
+    def _usable(self, scan: Scan) -> bool:
+        if self.keys.fields not in (None, len(scan)):
+            return False
+        return all(field < len(scan) and scan[field] is not None for field in self._wanted)
+
+    def _why_nothing(self) -> str:
+        if self._last_line:
+            return (
+                f"no usable line; the last was {quoted(self._last_line)}; check `baud`, `field` and `fields`"
+            )
+        return f"no whole line within {self.timeout:g} s; check the board, or raise the timeout"

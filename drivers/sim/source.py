@@ -1,0 +1,25 @@
+"""What a simulated instrument measures, and how wrongly."""
+
+import random
+import time
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Source:
+    """Reads `value · (1 + gain_error) + offset + drift · seconds`, plus normal noise."""
+
+    value: float
+    noise: float = 0.0  # standard deviation
+    offset: float = 0.0
+    gain_error: float = 0.0
+    drift: float = 0.0  # per second
+    seed: int | None = None
+    _started: float = field(init=False, repr=False, default_factory=time.monotonic)
+
+    def __post_init__(self) -> None:
+        self._random = random.Random(self.seed)
+
+    def read(self) -> float:
+        error = self.offset + self.drift * (time.monotonic() - self._started)
+        return self.value * (1 + self.gain_error) + error + self._random.gauss(0, self.noise)
