@@ -1,0 +1,1 @@
+"""metrodaq: data acquisition in which every result carries its uncertainty."""

@@ -1,0 +1,1 @@
+"""Getting readings from instruments into ring buffers, one thread a link."""

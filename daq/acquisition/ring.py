@@ -1,0 +1,65 @@
+"""The buffer between a link's thread and the pipeline."""
+
+import threading
+
+import numpy as np
+
+from daq.pipeline.block import Block
+
+
+class Ring:
+    """Preallocated, for one writer and one reader. The writer never waits.
+
+    When it is full the oldest readings are overwritten. They are counted, and the next block that is
+    taken begins with marks of their loss.
+    """
+
+    def __init__(self, capacity: int) -> None:
+        self._store = Block.empty(capacity)
+        self._capacity = capacity
+        self._lock = threading.Lock()
+        self._written = 0
+        self._read = 0
+        self._lost_between: tuple[int, int] | None = None
+        self.overruns = 0
+
+    def put(self, time: int, value: float, range_in_force: float = np.nan) -> None:
+        with self._lock:
+            self._make_room(1)
+            at = self._written % self._capacity
+            self._store.times[at], self._store.values[at], self._store.ranges[at] = (
+                time,
+                value,
+                range_in_force,
+            )
+            self._written += 1
+
+    def extend(self, block: Block) -> None:
+        with self._lock:
+            while block.size:
+                at = self._written % self._capacity
+                part = block.take(slice(self._capacity - at))
+                self._make_room(part.size)
+                self._store.put(at, part)
+                self._written += part.size
+                block = block.take(slice(part.size, None))
+
+    def take(self) -> Block | None:
+        """Everything since the last call, or None if there is nothing."""
+        with self._lock:
+            if self._read == self._written:
+                return None
+            block = self._store.take(np.arange(self._read, self._written) % self._capacity)
+            self._read = self._written
+            lost, self._lost_between = self._lost_between, None
+        return block.with_losses(np.zeros(2, np.int64), np.array(lost)) if lost else block
+
+    def _make_room(self, count: int) -> None:
+        if (excess := self._written + count - self._read - self._capacity) <= 0:
+            return
+        first, last = (
+            int(self._store.times[at % self._capacity]) for at in (self._read, self._read + excess - 1)
+        )
+        self._lost_between = (self._lost_between[0] if self._lost_between else first, last)
+        self._read += excess
+        self.overruns += excess

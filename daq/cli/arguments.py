@@ -1,0 +1,87 @@
+"""The command line. It imports nothing heavy, so that help comes at once."""
+
+import argparse
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+STARTER = Path("daq.yaml")
+
+
+def _number(low: float = -math.inf, high: float = math.inf) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not (math.isfinite(value := float(text)) and low <= value <= high):
+            raise argparse.ArgumentTypeError(f"{text} is not a number from {low:g} to {high:g}")
+        return value
+
+    return number
+
+
+def _port(text: str) -> int:
+    if not (text.isdecimal() and int(text) < 65536):
+        raise argparse.ArgumentTypeError(f"{text} is not a port; use a whole number up to 65535")
+    return int(text)
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="daq",
+        description="Read lab instruments and publish each result, with its uncertainty, over MQTT.",
+        epilog="Exit status: 0 done, 1 failed while running, 2 bad settings or input.",
+    )
+    top.add_argument("--version", action="store_true", help="print the version")
+    commands = top.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, summary: str, *, config: bool = False) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        if config:
+            added.add_argument("config", metavar="CONFIG", type=Path, help="the settings file")
+        return added
+
+    demo = command("demo", "run a simulated bench, and print what a subscriber receives")
+    demo.add_argument(
+        "--mqtt-port", type=_port, metavar="N", help="default: 1883, or a free port if that is taken"
+    )
+    demo.add_argument("--web-port", type=_port, metavar="N", help=argparse.SUPPRESS)
+    demo.add_argument("--duration", type=_number(0), metavar="SECONDS", help="default: until Ctrl-C")
+    demo.add_argument("--json", action="store_true", help="print each result whole, as it is published")
+
+    init = command("init", "write a settings file to start from")
+    init.add_argument(
+        "file", metavar="FILE", type=Path, nargs="?", default=STARTER, help=f"default: {STARTER}"
+    )
+
+    check = command("check", "validate settings, and print each channel's expected budget", config=True)
+    check.add_argument("--probe", action="store_true", help="take one reading from each instrument too")
+
+    command("run", "run the daemon until SIGTERM or Ctrl-C", config=True)
+
+    replay = command("replay", "put a data file through the pipeline; print one result a line", config=True)
+    replay.add_argument("file", metavar="FILE", type=Path, help="a table of readings")
+    replay.add_argument("--time-column", metavar="NAME", help="default: found by its name")
+    replay.add_argument(
+        "--timezone", metavar="ZONE", help="of times that state none, as Europe/Berlin; default: UTC"
+    )
+    replay.add_argument("--date-order", choices=("dmy", "mdy"), help="for dates such as 01/02/2026")
+    replay.add_argument("--decimal", choices=("point", "comma"), help="for numbers such as 1,234")
+
+    sim = command("sim", "run one simulated instrument until SIGTERM or Ctrl-C, and print its address")
+    models = ("hp-34401a", "scpi", "serial-lines")
+    sim.add_argument("model", nargs="?", choices=models, default=models[0], help="default: %(default)s")
+    where = sim.add_mutually_exclusive_group()
+    where.add_argument(
+        "--port", type=_port, default=5025, metavar="N", help="on loopback; default: 5025; 0: any"
+    )
+    where.add_argument("--pty", type=Path, metavar="PATH", help="be a serial port of this name instead")
+    sim.add_argument(
+        "--value", type=_number(), nargs="+", default=[5.0], help="the true value; for lines, one a field"
+    )
+    sim.add_argument(
+        "--noise", type=_number(0), default=5e-6, help="standard deviation; default: %(default)s"
+    )
+    sim.add_argument("--offset", type=_number(), default=0.0, help="added to each reading")
+    sim.add_argument("--gain-error", type=_number(), default=0.0, help="a fraction: 0.005 reads 0.5 %% high")
+    sim.add_argument("--drift", type=_number(), default=0.0, help="change of the offset per second")
+    sim.add_argument("--rate", type=_number(0.001, 1e5), default=10.0, help="lines a second; default: 10")
+    sim.add_argument("--seed", type=int, help="for repeatable noise")
+    return top

@@ -1,0 +1,136 @@
+"""`daq check`: validate settings, and show what the results will look like."""
+
+import math
+import sys
+import time
+from argparse import Namespace
+from dataclasses import replace
+
+import numpy as np
+
+from daq.acquisition.probe import probe
+from daq.config.load import load
+from daq.config.settings import ChannelSettings, Settings
+from daq.errors import RunError
+from daq.metrology.uncertain import Uncertain
+from daq.pipeline.block import SECOND, Block
+from daq.pipeline.flags import Flag
+from daq.pipeline.result import Result
+from daq.pipeline.spec import ChannelSpec, Condition
+from daq.pipeline.systematic import Systematic
+from drivers.errors import LinkError
+
+
+def main(arguments: Namespace) -> None:
+    settings = load(arguments.config, live=True if arguments.probe else None)
+    print(f"{arguments.config} is valid. {_destination(settings)}")
+    readings, failures = _probe(settings) if arguments.probe else ({}, [])
+    for channel in settings.channels.values():
+        print(f"\n{channel.name}: {_plan(settings, channel)}")
+        print(
+            "\n".join(f"  {line}" for line in _budget(settings.station, channel, readings.get(channel.name)))
+        )
+    if failures:
+        sys.stdout.flush()
+        raise RunError("\n".join(failures))
+
+
+def _destination(settings: Settings) -> str:
+    if settings.replay_only:
+        return "It gives no instrument's address, so it serves `daq replay` only."
+    mqtt = settings.mqtt
+    broker = f"{mqtt.host}:{mqtt.port}" if mqtt.host else f"the embedded broker, port {mqtt.port}"
+    return f"Results go to {mqtt.prefix}/{settings.station}/result/<channel> on {broker}."
+
+
+def _probe(settings: Settings) -> tuple[dict[str, float], list[str]]:
+    values, failures = {}, []
+    print()
+    for name, instrument in settings.instruments.items():
+        try:
+            identity, readings = probe(settings, name)
+        except LinkError as error:
+            failures.append(f"{name} ({instrument.resource}) gave no reading: {error}.")
+            continue
+        print(f"{name}: {identity or 'connected'}")
+        load_on_link = 0.0
+        for channel, (value, seconds) in readings.items():
+            spec = settings.channels[channel].spec
+            load_on_link += seconds * SECOND / spec.interval if spec.interval else 0.0
+            if math.isfinite(value):
+                values[channel] = value
+                print(
+                    f"  {channel} reads {value:.10g} {spec.unit}"
+                    + (f" in {seconds:.3f} s" if seconds else "")
+                )
+            elif math.isinf(value):
+                print(f"  {channel} is overloaded")
+            else:
+                failures.append(f"{name} gave no usable reading of {channel} within its time-out.")
+        if load_on_link > 1:
+            print(f"  warning: these rates ask {load_on_link:.1f} times what it can give. Lower `rate`.")
+    return values, failures
+
+
+def _plan(settings: Settings, channel: ChannelSettings) -> str:
+    spec = channel.spec
+    instrument = settings.instruments.get(spec.instrument or "")
+    parts = [f"{instrument.name} ({instrument.driver_name})" if instrument else f"column {channel.column}"]
+    if spec.range:
+        parts.append(f"{spec.range:g} {spec.unit} range")
+    if spec.interval:
+        parts.append(f"{SECOND / spec.interval:.6g} Hz")
+    if spec.averaging.period:
+        parts.append(f"a result every {spec.averaging.period / SECOND:g} s")
+    else:
+        parts.append(
+            f"a result from every {spec.averaging.samples} readings".replace(" 1 readings", " reading")
+        )
+    return ", ".join(parts)
+
+
+def _budget(station: str, channel: ChannelSettings, reading: float | None) -> list[str]:
+    spec, value = _example(channel.spec, reading)
+    readings, now = Block(np.zeros(1, np.int64), np.array([value]), np.array([np.nan])), time.time_ns()
+    flags: set[Flag] = set()
+    correction = Systematic(station, spec).correction(
+        readings, value, 0.0, now, _nominal_conditions(spec), flags
+    )
+    quantity = Uncertain(value) + correction
+    message = Result(
+        station, spec.name, "", 0, now, now, spec.unit, spec.report, frozenset(), quantity
+    ).message()
+    lines = [f"accuracy: {channel.accuracy_source}", f"budget at {value:.10g} {spec.unit}, before noise:"]
+    lines += [
+        f"  {line['name']:<32} {line['distribution']:<12} u = {abs(line['u']):.3g} {spec.unit}"
+        for line in message["budget"]
+    ]
+    lines.append(f"  {'combined':<45} u = {message['u']:.3g} {spec.unit}, k = {message['k']:.3f}")
+    lines.append(f"result: {message['text']}")
+    if spec.needs:
+        lines.append(f"the measured {', '.join(spec.needs)} will add to this")
+    if flags:
+        lines.append(f"results will be suspect: {', '.join(sorted(flags))}")
+    return lines
+
+
+def _example(spec: ChannelSpec, reading: float | None) -> tuple[ChannelSpec, float]:
+    """The reading at which to show the budget, else full scale; and the range that it would be on."""
+    if spec.range is None:
+        ranges = [span for span in (spec.accuracy.ranges if spec.accuracy else ()) if span]
+        size = 1.0 if reading is None else abs(reading)
+        spec = replace(
+            spec, range=next((span for span in ranges if size <= 1.2 * span), max(ranges, default=1.0))
+        )
+    return spec, (spec.range or 1.0) if reading is None else reading
+
+
+def _nominal_conditions(spec: ChannelSpec) -> dict[str, Uncertain]:
+    """Each measured condition at the value where it has no effect."""
+    nominal: list[tuple[Condition, float]] = []
+    if spec.accuracy and (temperature := spec.accuracy.temperature):
+        nominal.append(
+            (temperature.condition, (sum(spec.accuracy.band) / 2 - temperature.offset) / temperature.scale)
+        )
+    nominal += [(error.influence.condition, error.influence.at) for error in spec.errors if error.influence]
+    return {name: Uncertain(value) for name, value in nominal if isinstance(name, str)}

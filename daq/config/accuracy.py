@@ -1,0 +1,105 @@
+"""A channel's accuracy: the one that the settings state, else the datasheet's."""
+
+import re
+
+from daq.config import schema
+from daq.config.document import Mistake
+from daq.config.units import Quantity, conversion
+from daq.config.validation import at
+from daq.metrology.accuracy import Accuracy
+from daq.pipeline.spec import AccuracySpec, RangeAccuracy
+from drivers.base import Datasheet, Terms
+
+_YEAR = 365
+_CLASS = re.compile(r"([0-9]*\.?[0-9]+)(?: ?/ ?([0-9]*\.?[0-9]+))?")
+# These say how to treat the figures, so they may stand alone beside a datasheet's.
+TREATMENT_KEYS = {"model"}
+
+
+def from_datasheet(datasheet: Datasheet, source_unit: str, unit: str) -> AccuracySpec:
+    scale = conversion(source_unit, unit)[0]
+
+    def convert(terms: Terms) -> Accuracy:
+        return Accuracy(terms.reading, terms.range, terms.absolute * scale)
+
+    ranges: dict[float | None, RangeAccuracy] = {
+        Quantity(span, source_unit).difference(unit): RangeAccuracy(
+            {days: convert(terms) for days, terms in columns.items()},
+            convert(datasheet.tempco[span]) if span in datasheet.tempco else None,
+        )
+        for span, columns in datasheet.columns.items()
+    }
+    return AccuracySpec(ranges, datasheet.k, datasheet.band)
+
+
+def stated(given: schema.Accuracy, unit: str, resolution: float | None) -> AccuracySpec:
+    terms = _terms(given, unit, resolution)
+    if given.class_ is not None:
+        if terms != Accuracy():
+            raise ValueError("gives both a class and terms. Keep one of the two.")
+        with at("class"):
+            terms = _class(given.class_, given.relative)
+    elif given.relative:
+        raise Mistake(("relative",), "belongs to a class. Add `class`, or use `reading`.")
+    if given.upper_threshold:
+        with at("upper_threshold"):
+            terms = terms.plus(Accuracy(square=1 / given.upper_threshold.difference(unit)), 1)
+    if terms == Accuracy():
+        raise ValueError("states no error. Give reading, range, counts, absolute or class; or write `none`.")
+    with at("tempco"):
+        tempco = _terms(given.tempco, unit, resolution) if given.tempco else None
+    with at("valid_for"):
+        days = int(given.valid_for.difference("s") // 86400) if given.valid_for else _YEAR
+        if days < 1:
+            raise ValueError("is under a day. Write it like 90 days or 2 years.")
+    ranges: dict[float | None, RangeAccuracy] = {None: RangeAccuracy({days: terms}, tempco)}
+    if given.band is None:
+        return AccuracySpec(ranges, given.k)
+    with at("band"):
+        return AccuracySpec(ranges, given.k, low_and_high(given.band, "degC"))
+
+
+def low_and_high(given: tuple[Quantity, Quantity], unit: str) -> tuple[float, float]:
+    low, high = (end.level(unit) for end in given)
+    if low >= high:
+        raise ValueError("the first value is not below the second. Write it as [low, high].")
+    return low, high
+
+
+def needs_range(spec: AccuracySpec) -> bool:
+    return any(
+        accuracy and accuracy.range
+        for row in spec.ranges.values()
+        for accuracy in (*row.columns.values(), row.tempco)
+    )
+
+
+def _terms(given: schema.Terms, unit: str, resolution: float | None) -> Accuracy:
+    if given.counts and not resolution:
+        raise Mistake(("counts",), "needs the size of one count. Add `resolution` to the channel.")
+    with at("absolute"):
+        if given.absolute and given.absolute.fraction is not None and given.absolute.unit != unit:
+            raise ValueError(f"is a fraction. Put it under `reading` or `range`, or give it in {unit}.")
+        absolute = given.absolute.difference(unit) if given.absolute else 0.0
+    counts = (given.counts or 0.0) * (resolution or 0.0)
+    return Accuracy(_fraction("reading", given.reading), _fraction("range", given.range), absolute + counts)
+
+
+def _fraction(key: str, given: Quantity | None) -> float:
+    if given is None or given.number == 0:
+        return 0.0
+    if given.fraction is None:
+        raise Mistake((key,), f"{given} could mean several things. Write it in % or ppm, as in 40 ppm.")
+    return given.fraction
+
+
+def _class(given: str, relative: bool) -> Accuracy:
+    if not (match := _CLASS.fullmatch(given)):
+        raise ValueError(f"{given!r} is not an accuracy class. Write it like 0.5 or 0.02/0.01.")
+    if match[2] is None:
+        return Accuracy.of_class(float(match[1]), relative=relative)
+    if relative:
+        raise ValueError("a two-part class cannot be relative. Remove `relative`.")
+    if float(match[1]) < float(match[2]):
+        raise ValueError(f"the first part of a class is the larger. Did you mean {match[2]}/{match[1]}?")
+    return Accuracy.of_two_part_class(float(match[1]), float(match[2]))

@@ -1,0 +1,185 @@
+"""One channel's settings, checked against its instrument and converted to its unit."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from daq.config import accuracy, error_sources, schema
+from daq.config.document import Mistake
+from daq.config.error_sources import Named
+from daq.config.settings import ChannelSettings, InstrumentSettings
+from daq.config.units import Quantity, conversion
+from daq.config.validation import at, keys_of, validate
+from daq.errors import suggest
+from daq.metrology.coverage import Coverage, Method
+from daq.metrology.rounding import Rounding
+from daq.pipeline.block import DAY, SECOND
+from daq.pipeline.spec import MAX_WINDOW, AccuracySpec, Averaging, ChannelSpec, Report, Temperature
+from drivers.base import Function, Input, Keys
+from drivers.registry import driver_names, find_driver
+
+_BUFFER_SECONDS = 30
+_SMALLEST_BUFFER = 1024
+_UNPACED_BUFFER = 2**17
+
+
+class Wiring(NamedTuple):
+    """How a channel is connected. Other channels may need its unit, so this is settled first."""
+
+    unit: str
+    instrument: InstrumentSettings | None = None
+    keys: Keys | None = None
+    function: Function | None = None
+
+
+def wiring(given: schema.Channel, instruments: Mapping[str, InstrumentSettings]) -> Wiring:
+    instrument = keys = function = None
+    if given.instrument is None:
+        # A file for replay may keep the keys of an instrument that it no longer names.
+        known = [key for name in driver_names() for key in keys_of(find_driver(name).channel_keys)]
+        unknown = {key: value for key, value in given.driver_keys.items() if key not in known}
+        validate(Keys, unknown, keys_of(schema.Channel))
+    elif (instrument := instruments.get(given.instrument)) is None:
+        remedy = suggest(given.instrument, instruments)
+        raise Mistake(("instrument",), f"there is no instrument named {given.instrument!r}. {remedy}")
+    else:
+        keys = validate(instrument.driver.channel_keys, given.driver_keys, keys_of(schema.Channel))
+        function = instrument.driver.function(keys)
+    if not (unit := given.unit or (function and function.unit)):
+        raise Mistake(("unit",), 'is missing. Give the unit of the readings; "1" is a pure number.')
+    if function:
+        with at("unit"):
+            conversion(function.unit, unit)
+    return Wiring(unit, instrument, keys, function)
+
+
+def channel(
+    name: str,
+    given: schema.Channel,
+    wired: Wiring,
+    names: Mapping[str, Named],
+    temperature: Temperature | None,
+    station_report: schema.Report,
+) -> ChannelSettings:
+    unit, instrument, function = wired.unit, wired.instrument, wired.function
+    with at("range"):
+        span, measured = _range(given, wired)
+    with at("rate"):
+        interval = _interval(given.rate) if isinstance(given.rate, Quantity) else None
+    with at("resolution"):
+        resolution = given.resolution.difference(unit) if given.resolution else None
+    with at("rails"):
+        rails = accuracy.low_and_high(given.rails, unit) if given.rails else None
+    with at("average"):
+        averaging = _averaging(given.average, interval) if given.average else Averaging()
+    with at("accuracy"):
+        accuracy_spec, source = _accuracy(given, wired, resolution, temperature)
+    with at("report"):
+        report = _report(station_report, given.report)
+    spec = ChannelSpec(
+        name,
+        unit,
+        accuracy_spec,
+        instrument=instrument.name if instrument else None,
+        interval=interval,
+        range=span,
+        resolution=resolution,
+        rails=rails,
+        errors=error_sources.errors(given.errors, unit, names),
+        averaging=averaging,
+        report=report,
+    )
+    scale = conversion(function.unit, unit)[0] if function else 1.0
+    return ChannelSettings(
+        spec, given.column or name, measured, scale, given.buffer or _buffer(interval), source
+    )
+
+
+def _range(given: schema.Channel, wired: Wiring) -> tuple[float | None, Input[Any] | None]:
+    """The range in the channel's unit, and the driver's input with the range in its own."""
+    span = own_span = given.range.difference(wired.unit) if isinstance(given.range, Quantity) else None
+    if span and (function := wired.function):
+        own_span = Quantity(span, wired.unit).difference(function.unit)
+        if own_span not in function.ranges:
+            *most, last = (f"{choice:g}" for choice in function.ranges)
+            raise ValueError(
+                f"the instrument has no {own_span:g} {function.unit} range. "
+                f"Use {', '.join(most)} or {last} {function.unit}, or auto."
+            )
+    return span, Input(wired.keys, own_span) if wired.keys else None
+
+
+def _interval(rate: Quantity) -> int:
+    try:
+        hertz = rate.difference("Hz")
+    except ValueError:
+        raise ValueError(f"{rate} is not a rate. Write it like 2 Hz or 6/min, or max.") from None
+    if not 1e-7 <= hertz <= 1e7:
+        raise ValueError(f"{rate} is out of range. Keep between 1e-7 Hz and 10 MHz.")
+    return round(SECOND / hertz)
+
+
+def _buffer(interval: int | None) -> int:
+    if interval is None:
+        return _UNPACED_BUFFER
+    return min(max(_SMALLEST_BUFFER, math.ceil(_BUFFER_SECONDS * SECOND / interval)), MAX_WINDOW)
+
+
+def _averaging(given: schema.Average, interval: int | None) -> Averaging:
+    if (given.samples is None) == (given.period is None):
+        raise ValueError("needs either `samples` or `period`. Give exactly one.")
+    if given.period is None:
+        return Averaging(samples=given.samples or 1)
+    with at("period"):
+        period = round(given.period.difference("s") * SECOND)
+        if not SECOND // 1000 <= period <= 366 * DAY:
+            raise ValueError(f"{given.period} is out of range. Keep between 1 ms and a year.")
+        if interval and period < interval:
+            raise ValueError("is shorter than the time between readings. Lengthen it, or raise `rate`.")
+        if interval and period > MAX_WINDOW * interval:
+            raise ValueError(f"would hold over {MAX_WINDOW} readings. Shorten it, or lower `rate`.")
+    return Averaging(period=period)
+
+
+def _accuracy(
+    given: schema.Channel, wired: Wiring, resolution: float | None, temperature: Temperature | None
+) -> tuple[AccuracySpec | None, str]:
+    """The accuracy, and where it comes from."""
+    stated, function = given.accuracy, wired.function
+    if stated is None and "accuracy" in given.model_fields_set:
+        return None, "none"
+    if stated and stated.model_fields_set - accuracy.TREATMENT_KEYS:
+        spec, source = accuracy.stated(stated, wired.unit, resolution), "the settings"
+    elif function and function.datasheet:
+        spec = accuracy.from_datasheet(function.datasheet, function.unit, wired.unit)
+        source = function.datasheet.source
+    else:
+        raise ValueError(
+            "is missing, and no datasheet figure is known for this channel. Copy it from the datasheet, "
+            "as in {reading: 40 ppm, range: 7 ppm}, or write `accuracy: none`."
+        )
+    if accuracy.needs_range(spec) and not (given.range or function):
+        raise ValueError("has a part that is a fraction of the range. Add `range` to the channel.")
+    return replace(
+        spec,
+        gain_offset=stated is not None and stated.model == "gain_offset",
+        function=f"{function.name}/" if function else "",
+        calibrated=wired.instrument.calibrated if wired.instrument else None,
+        temperature=temperature,
+    ), source
+
+
+def _report(station: schema.Report, own: schema.Report) -> Report:
+    k = own.k or (station.k if own.method in (None, Method.GUM) else None)
+    method = own.method or (Method.GUM if k else station.method) or Method.CONVOLUTION
+    check_report(own)
+    coverage = Coverage(method, own.p or station.p or Coverage.p, k)
+    return Report(coverage, own.rounding or station.rounding or Rounding.TWO_DIGITS)
+
+
+def check_report(given: schema.Report) -> None:
+    if given.k and given.method not in (None, Method.GUM):
+        raise Mistake(
+            ("k",), f"the {given.method} method finds its own factor. Use `method: gum`, or remove `k`."
+        )

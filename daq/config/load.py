@@ -1,0 +1,147 @@
+"""Loading a settings file. Nothing but that file is opened."""
+
+import graphlib
+import os
+import re
+import socket
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import ValidationError
+
+from daq.config import accuracy, channels, error_sources, schema
+from daq.config.document import Document, Mistake
+from daq.config.error_sources import Named
+from daq.config.settings import InstrumentSettings, Settings
+from daq.config.units import Quantity, conversion
+from daq.config.validation import at, keys_of, mistakes_in, validate
+from daq.errors import suggest
+from daq.metrology.uncertain import Uncertain
+from daq.pipeline.spec import Temperature
+from drivers.registry import driver_names, find_driver
+
+GivenT = TypeVar("GivenT")
+BuiltT = TypeVar("BuiltT")
+
+
+def load(path: Path, *, live: bool | None = True) -> Settings:
+    """Raises `InputError`.
+
+    With `live`, what only the daemon needs is required too; None leaves that to whether the file
+    gives the address of any instrument.
+    """
+    document = Document(path)
+    if not isinstance(document.data, dict):
+        raise document.error(
+            Mistake((), "there are no settings here. `daq init` writes a file to start from.")
+        )
+    try:
+        file = schema.File.model_validate(document.data)
+    except ValidationError as error:
+        raise document.error(*mistakes_in(schema.File, error)) from None
+    try:
+        settings = _settings(document, file)
+        if live or (live is None and not settings.replay_only):
+            _check_live(file, settings)
+    except Mistake as mistake:
+        raise document.error(mistake) from None
+    return settings
+
+
+def _settings(document: Document, file: schema.File) -> Settings:
+    def each(
+        section: str, given: Mapping[str, GivenT], build: Callable[[str, GivenT], BuiltT]
+    ) -> dict[str, BuiltT]:
+        """Builds all the entries, so that one run reports a mistake in each."""
+        built, mistakes = {}, []
+        for name, entry in given.items():
+            try:
+                with at(section, name):
+                    built[name] = build(name, entry)
+            except Mistake as mistake:
+                mistakes.append(mistake)
+        if mistakes:
+            raise document.error(*mistakes)
+        return built
+
+    station = (
+        file.station or re.sub(r"[^A-Za-z0-9_]", "_", socket.gethostname().partition(".")[0]) or "station"
+    )
+    with at("report"):
+        channels.check_report(file.report)
+    if twice := file.constants.keys() & file.channels.keys():
+        raise Mistake(("channels", min(twice)), "a constant has this name too. Rename one.")
+    instruments = each("instruments", file.instruments, _instrument)
+    constants = each(
+        "constants", file.constants, lambda name, given: error_sources.constant(station, name, given)
+    )
+    wirings = each("channels", file.channels, lambda _, given: channels.wiring(given, instruments))
+    names = constants | {name: Named(name, wired.unit) for name, wired in wirings.items()}
+    temperatures = each("instruments", file.instruments, lambda _, given: _temperature(given, names))
+    built = each(
+        "channels",
+        file.channels,
+        lambda name, given: channels.channel(
+            name, given, wirings[name], names, temperatures.get(given.instrument or ""), file.report
+        ),
+    )
+    try:
+        graphlib.TopologicalSorter({name: channel.spec.needs for name, channel in built.items()}).prepare()
+    except graphlib.CycleError as error:
+        cycle = error.args[1]
+        message = f"needs its own result ({' -> '.join(cycle)}). Use a constant for one of these conditions."
+        raise Mistake(("channels", cycle[0]), message) from None
+    state_dir = document.path.parent / os.path.expanduser(file.state_dir)  # noqa: PTH111 (Path's can raise)
+    return Settings(document, station, state_dir, file.mqtt, instruments, built)
+
+
+def _instrument(name: str, given: schema.Instrument) -> InstrumentSettings:
+    if given.driver not in driver_names():
+        raise Mistake(
+            ("driver",), f"there is no driver {given.driver!r}. {suggest(given.driver, driver_names())}"
+        )
+    driver = find_driver(given.driver)
+    keys = validate(driver.instrument_keys, given.driver_keys, keys_of(schema.Instrument))
+    if given.resource:
+        driver.serial_port(given.resource)
+    with at("timeout"):
+        timeout = given.timeout.difference("s") if given.timeout else None
+        if timeout and not 0.001 <= timeout <= 86400:
+            raise ValueError(f"{given.timeout} is out of range. Keep between 1 ms and a day.")
+    return InstrumentSettings(name, given.driver, driver, given.resource, keys, timeout, given.calibrated)
+
+
+def _temperature(given: schema.Instrument, names: Mapping[str, Named]) -> Temperature | None:
+    if given.temperature is None:
+        return None
+    with at("temperature"):
+        if given.temperature not in names and re.match(r"[-+−.\d]", given.temperature):
+            return Temperature(Uncertain(Quantity.parse(given.temperature).level("degC")))
+        named = error_sources.look_up(given.temperature, names)
+        return Temperature(named.condition, *conversion(named.unit, "degC"))
+
+
+def _check_live(file: schema.File, settings: Settings) -> None:
+    ports: dict[str, str] = {}
+    for name, instrument in settings.instruments.items():
+        with at("instruments", name, "resource"):
+            if instrument.resource is None:
+                raise ValueError("is missing. Give the instrument's address.")
+            port = instrument.driver.serial_port(instrument.resource)
+            if port and (other := ports.setdefault(port, name)) != name:
+                raise ValueError(f"{other} uses this port too. Give all its channels to one instrument.")
+    for name, given in file.channels.items():
+        spec, key = settings.channels[name].spec, ("channels", name)
+        if given.instrument is None:
+            raise Mistake(
+                (*key, "instrument"), "is missing. Name the instrument; only a replay can do without."
+            )
+        instrument = settings.instruments[given.instrument]
+        if given.rate is None and not instrument.streams:
+            raise Mistake((*key, "rate"), "is missing. Say how often to read, as in 2 Hz, or max.")
+        measured = settings.channels[name].input
+        tells_range = measured and instrument.driver.function(measured.keys)
+        if spec.accuracy and accuracy.needs_range(spec.accuracy) and not (spec.range or tells_range):
+            message = f"the {instrument.driver_name} driver cannot tell the range in force. Give a fixed one."
+            raise Mistake((*key, "range"), message)

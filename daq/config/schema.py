@@ -1,0 +1,190 @@
+"""The keys of a settings file and the form of their values. What depends on other keys is checked later."""
+
+import re
+from datetime import date
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
+
+from daq.config.units import Quantity, check_unit
+from daq.metrology.coverage import Method
+from daq.metrology.distributions import Distribution
+from daq.metrology.rounding import Rounding
+from daq.pipeline.spec import MAX_WINDOW
+
+
+def _matching(pattern: str, remedy: str) -> AfterValidator:
+    def check(text: str) -> str:
+        if not re.fullmatch(pattern, text):
+            raise ValueError(f"{text!r} is not allowed. {remedy}")
+        return text
+
+    return AfterValidator(check)
+
+
+def _positive(quantity: Quantity) -> Quantity:
+    if quantity.number <= 0:
+        raise ValueError(f"{quantity} is not above zero. Give a positive value.")
+    return quantity
+
+
+def _not_negative(quantity: Quantity) -> Quantity:
+    if quantity.number < 0:
+        raise ValueError(f"{quantity} is negative. Give its size, without a sign.")
+    return quantity
+
+
+def _positive_or(word: str) -> PlainValidator:
+    return PlainValidator(lambda given: given if given == word else _positive(Quantity.parse(given)))
+
+
+def _probability(given: object) -> float:
+    quantity = Quantity.parse(given)
+    p = quantity.fraction if quantity.unit else quantity.number
+    if p is None or not 0.5 <= p <= 0.9999:
+        raise ValueError(f"{quantity} is not a probability from 0.5 to 0.9999. Write it like 0.95 or 95 %.")
+    return p
+
+
+def _date(given: object) -> date:
+    try:
+        return date.fromisoformat(str(given))
+    except ValueError:
+        raise ValueError(f"{given!r} is not a date. Write it like 2026-03-01.") from None
+
+
+def _accuracy(given: object) -> object:
+    if given is None or (isinstance(given, str) and given.lower() != "none"):
+        raise ValueError("expected terms such as {reading: 40 ppm, range: 7 ppm}, or the word none.")
+    return None if isinstance(given, str) else given
+
+
+Name = Annotated[str, _matching(r"[A-Za-z0-9_]{1,64}", "Use up to 64 letters, digits and _.")]
+Unit = Annotated[str, AfterValidator(check_unit)]
+Signed = Annotated[Quantity, PlainValidator(Quantity.parse)]
+Size = Annotated[Signed, AfterValidator(_not_negative)]
+Positive = Annotated[Signed, AfterValidator(_positive)]
+Factor = Annotated[float, Field(gt=0, le=100)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Mqtt(Section):
+    host: (
+        Annotated[
+            str,
+            _matching(
+                r"[\w.-]{1,253}|[0-9A-Fa-f]*:[0-9A-Fa-f]*:[0-9A-Fa-f:.]*",
+                "Give a host name or an address alone; the port goes in `port`.",
+            ),
+        ]
+        | None
+    ) = None
+    port: int = Field(1883, ge=1, le=65535)
+    prefix: Annotated[
+        str,
+        _matching(
+            r"[A-Za-z0-9_-]{1,64}(/[A-Za-z0-9_-]{1,64}){0,7}",
+            "Use letters, digits, _ and -, with / between levels.",
+        ),
+    ] = "daq"
+
+
+class Report(Section):
+    p: Annotated[float, PlainValidator(_probability)] | None = None
+    method: Method | None = None
+    k: Factor | None = None
+    rounding: Rounding | None = None
+
+
+class Stated(Section):
+    """An uncertainty, in one of its three forms."""
+
+    u: Size | None = None
+    limit: Size | None = None
+    expanded: Size | None = None
+    k: Factor | None = None
+    distribution: Distribution | None = None
+    dof: float | None = Field(None, ge=1)
+    beta: float | None = Field(None, ge=0, le=1)
+
+
+class Constant(Stated):
+    value: Signed
+    unit: Unit | None = None
+
+
+class Error(Stated):
+    name: Name
+    bias: Signed | None = None
+    influence: Name | None = None
+    coefficient: Signed | None = None
+    at: Signed | None = None
+
+
+class Terms(Section):
+    reading: Size | None = None
+    range: Size | None = None
+    counts: float | None = Field(None, ge=0)
+    absolute: Size | None = None
+
+
+class Accuracy(Terms):
+    class_: str | None = Field(None, alias="class")
+    relative: bool = False
+    upper_threshold: Positive | None = None
+    k: Factor | None = None
+    model: Literal["single", "gain_offset"] = "single"
+    valid_for: Positive | None = None
+    tempco: Terms | None = None
+    band: tuple[Signed, Signed] | None = None
+
+
+class Average(Section):
+    samples: int | None = Field(None, ge=1, le=MAX_WINDOW)
+    period: Positive | None = None
+
+
+class DriverSection(Section):
+    """The keys that are not named here belong to the driver."""
+
+    model_config = ConfigDict(extra="allow")
+
+    @property
+    def driver_keys(self) -> dict[str, Any]:
+        return self.model_extra or {}
+
+
+class Instrument(DriverSection):
+    driver: str
+    resource: str | None = Field(None, min_length=1, max_length=500)
+    timeout: Positive | None = None
+    calibrated: Annotated[date, PlainValidator(_date)] | None = None
+    temperature: str | None = None
+
+
+class Channel(DriverSection):
+    instrument: Name | None = None
+    column: str | None = Field(None, min_length=1)
+    unit: Unit | None = None
+    range: Annotated[Quantity | Literal["auto"], _positive_or("auto")] | None = None
+    rate: Annotated[Quantity | Literal["max"], _positive_or("max")] | None = None
+    resolution: Positive | None = None
+    rails: tuple[Signed, Signed] | None = None
+    buffer: int | None = Field(None, ge=2, le=MAX_WINDOW)
+    accuracy: Annotated[Accuracy | None, BeforeValidator(_accuracy)] = None
+    errors: list[Error] = Field(default_factory=list)
+    average: Average | None = None
+    report: Report = Report()
+
+
+class File(Section):
+    station: Name | None = None
+    state_dir: str = Field("state", min_length=1)
+    mqtt: Mqtt = Mqtt()
+    report: Report = Report()
+    instruments: dict[Name, Instrument] = Field(default_factory=dict)
+    constants: dict[Name, Constant] = Field(default_factory=dict)
+    channels: dict[Name, Channel] = Field(min_length=1)

@@ -1,0 +1,70 @@
+"""Settings as the rest of the program sees them: checked, converted and frozen."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from daq.config.document import Document, Mistake
+from daq.config.schema import Mqtt
+from daq.errors import InputError
+from daq.pipeline.spec import ChannelSpec
+from drivers.base import AnyDriver, Input, Keys, StreamingDriver
+
+
+@dataclass(frozen=True)
+class InstrumentSettings:
+    name: str
+    driver_name: str
+    driver: type[AnyDriver]
+    resource: str | None
+    keys: Keys
+    timeout: float | None
+    calibrated: date | None
+
+    @property
+    def streams(self) -> bool:
+        return issubclass(self.driver, StreamingDriver)
+
+
+@dataclass(frozen=True)
+class ChannelSettings:
+    spec: ChannelSpec
+    column: str
+    input: Input[Any] | None  # None without an instrument
+    scale: float  # from the driver's unit to the channel's
+    buffer: int  # readings
+    accuracy_source: str
+
+    @property
+    def name(self) -> str:
+        return self.spec.name
+
+
+@dataclass(frozen=True)
+class Settings:
+    document: Document
+    station: str
+    state_dir: Path
+    mqtt: Mqtt
+    instruments: Mapping[str, InstrumentSettings]
+    channels: Mapping[str, ChannelSettings]
+
+    @property
+    def replay_only(self) -> bool:
+        return not any(instrument.resource for instrument in self.instruments.values())
+
+    def channels_of(self, instrument: str) -> list[ChannelSettings]:
+        return [channel for channel in self.channels.values() if channel.spec.instrument == instrument]
+
+    def driver_for(self, instrument: str) -> AnyDriver:
+        """A new, unopened driver whose inputs are `channels_of(instrument)`."""
+        settings = self.instruments[instrument]
+        inputs = [channel.input for channel in self.channels_of(instrument) if channel.input]
+        assert settings.resource is not None, "these settings were loaded for a replay"
+        return settings.driver(settings.resource, settings.keys, inputs, settings.timeout)
+
+    def error(self, *key: str, message: str) -> InputError:
+        """For a setting that turns out to be wrong only when it is used."""
+        return self.document.error(Mistake(key, message))

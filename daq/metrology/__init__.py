@@ -1,0 +1,1 @@
+"""Mathematics only: uncertain quantities, accuracy, estimators, coverage and rounding."""

@@ -1,0 +1,41 @@
+"""An instrument's limit of error (Novitsky and Zograf, 1-2, 1-3, 1-6)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from daq.metrology.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """The limit `reading·|x| + range·R + absolute + square·x²` at reading x on range R."""
+
+    reading: float = 0.0
+    range: float = 0.0
+    absolute: float = 0.0
+    square: float = 0.0  # one over the upper threshold of a wide-range bridge
+
+    @staticmethod
+    def of_class(percent: float, *, relative: bool = False) -> "Accuracy":
+        return Accuracy(reading=percent / 100) if relative else Accuracy(range=percent / 100)
+
+    @staticmethod
+    def of_two_part_class(at_end: float, at_zero: float) -> "Accuracy":
+        """Class c/d, as in 0.02/0.01."""
+        return Accuracy(reading=(at_end - at_zero) / 100, range=at_zero / 100)
+
+    def plus(self, other: "Accuracy", times: float) -> "Accuracy":
+        return Accuracy(
+            self.reading + other.reading * times,
+            self.range + other.range * times,
+            self.absolute + other.absolute * times,
+            self.square + other.square * times,
+        )
+
+    def offset_limit(self, span: float) -> float:
+        return self.absolute + (self.range * span if self.range else 0.0)
+
+    def gain_limits(self, readings: Floats) -> Floats:
+        """The part that grows with the reading, with the reading's sign."""
+        return readings * (self.reading + self.square * np.abs(readings) if self.square else self.reading)

@@ -1,0 +1,105 @@
+"""The shapes of errors. Each is symmetric about zero and scaled to a standard uncertainty of 1."""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from daq.metrology.arrays import Floats
+
+
+class Distribution(StrEnum):
+    NORMAL = "normal"
+    RECTANGULAR = "rectangular"
+    TRIANGULAR = "triangular"
+    ARCSINE = "arcsine"
+    TRAPEZOIDAL = "trapezoidal"
+    LAPLACE = "laplace"
+    STUDENT = "student"
+
+
+@lru_cache(maxsize=4096)
+def t_factor(p: float, dof: float) -> float:
+    """Student's two-sided factor; the normal one for infinite `dof`."""
+    level = (1 + p) / 2
+    return float(special.ndtri(level) if math.isinf(dof) else special.stdtrit(dof, level))
+
+
+@dataclass(frozen=True, slots=True)
+class Shape:
+    """A normal or Student error with finite `dof` is u·t (JCGM 101, 6.4.9); the others keep their shape."""
+
+    distribution: Distribution = Distribution.NORMAL
+    dof: float = math.inf
+    beta: float = 0.5  # a trapezoid's top over its base
+
+    @property
+    def is_gaussian_family(self) -> bool:
+        return self.distribution in (Distribution.NORMAL, Distribution.STUDENT)
+
+    @property
+    def half_width(self) -> float:
+        """The limit over u; infinite for a shape without one."""
+        if self.distribution is Distribution.ARCSINE:
+            return math.sqrt(2)
+        beta = self._trapezoid
+        return math.inf if beta is None else math.sqrt(6 / (1 + beta**2))
+
+    @property
+    def kurtosis(self) -> float:
+        if (beta := self._trapezoid) is not None:
+            return 3 - 1.2 * ((1 + beta) ** 4 + (1 - beta) ** 4) / (2 + 2 * beta**2) ** 2
+        return {Distribution.ARCSINE: 1.5, Distribution.LAPLACE: 6.0}.get(self.distribution, 3.0)
+
+    @property
+    def _trapezoid(self) -> float | None:
+        return {
+            Distribution.RECTANGULAR: 1.0,
+            Distribution.TRIANGULAR: 0.0,
+            Distribution.TRAPEZOIDAL: self.beta,
+        }.get(self.distribution)
+
+    def quantile(self, p: float) -> float:
+        """The half-width of the central interval of probability `p`."""
+        if self.is_gaussian_family:
+            return t_factor(p, self.dof)
+        if (beta := self._trapezoid) is not None:
+            on_top = p * (1 + beta) / 2
+            return self.half_width * (on_top if on_top <= beta else 1 - math.sqrt((1 - p) * (1 - beta**2)))
+        if self.distribution is Distribution.ARCSINE:
+            return math.sqrt(2) * math.sin(math.pi * p / 2)
+        return -math.log1p(-p) / math.sqrt(2)
+
+    def characteristic(self, t: Floats) -> Floats:
+        """The characteristic function, for t > 0."""
+        if self.is_gaussian_family:
+            return np.exp(-0.5 * t * t) if self.dof > 1e6 else _student_characteristic(t, self.dof)
+        if (beta := self._trapezoid) is not None:  # the sum of two rectangles
+            wide = t * (self.half_width * (1 + beta) / 2)
+            narrow = np.sinc(wide * ((1 - beta) / (1 + beta) / math.pi)) if beta < 1 else 1.0
+            return np.asarray(np.sin(wide) / wide * narrow)
+        if self.distribution is Distribution.ARCSINE:
+            return np.asarray(special.j0(math.sqrt(2) * t))
+        return 1 / (1 + 0.5 * t * t)
+
+
+def _student_characteristic(t: Floats, dof: float) -> Floats:
+    """z^a·K_a(z) over its value at zero, with a = dof/2 and z = t·√dof."""
+    a, z = dof / 2, np.maximum(t * math.sqrt(dof), 1e-30)
+    if dof < 12:
+        scale = (a - 1) * math.log(2) + math.lgamma(a)
+        return np.asarray(special.kve(a, z) * np.exp(a * np.log(z) - z - scale))
+    # K overflows at large orders, where Debye's expansion (DLMF 10.41.4) is accurate, and quicker.
+    ratio = (z / a) ** 2
+    root = np.sqrt(1 + ratio)
+    excess = ratio / (1 + root)  # root − 1, without cancellation
+    leading = np.exp(a * (np.log1p(excess / 2) - excess)) / np.sqrt(root)
+    return np.asarray(leading * _debye_series(1 / root, a) / _debye_series(np.ones(1), a))
+
+
+def _debye_series(p: Floats, a: float) -> Floats:
+    q = p * p
+    return 1 - p * (3 - 5 * q) / (24 * a) + q * (81 - q * (462 - 385 * q)) / (1152 * a * a)

@@ -1,0 +1,35 @@
+"""What a result can say about itself."""
+
+from collections.abc import Set
+from enum import StrEnum
+
+
+class Quality(StrEnum):
+    GOOD = "good"
+    SUSPECT = "suspect"
+    BAD = "bad"
+
+
+class Flag(StrEnum):
+    NO_DATA = "no_data"
+    OVERLOAD = "overload"
+    GAP = "gap"
+    DRIFT = "drift"
+    NOISE_UNRESOLVED = "noise_unresolved"
+    UNCORRECTED = "uncorrected"
+    CALIBRATION_EXPIRED = "calibration_expired"
+    NO_ACCURACY = "no_accuracy"
+    OUTLIERS = "outliers"
+    BIAS_LIMITED = "bias_limited"
+    CORRELATED = "correlated"
+
+
+HARMLESS = frozenset({Flag.OUTLIERS, Flag.BIAS_LIMITED, Flag.CORRELATED})
+FATAL = frozenset({Flag.NO_DATA})
+
+
+def quality(flags: Set[Flag]) -> Quality:
+    """A flag that is not known to be harmless casts a doubt."""
+    if flags & FATAL:
+        return Quality.BAD
+    return Quality.GOOD if flags <= HARMLESS else Quality.SUSPECT

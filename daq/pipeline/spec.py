@@ -1,0 +1,108 @@
+"""What the pipeline is told about a channel. Numbers are in the channel's unit, times in nanoseconds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+from daq.metrology.accuracy import Accuracy
+from daq.metrology.coverage import Coverage
+from daq.metrology.distributions import Shape
+from daq.metrology.rounding import Rounding
+from daq.metrology.uncertain import Uncertain
+
+MAX_WINDOW = 10_000_000  # readings
+
+
+class Amount(NamedTuple):
+    """A fixed part, and a part that is a fraction of the value."""
+
+    absolute: float = 0.0
+    relative: float = 0.0
+
+    def at(self, value: float) -> float:
+        return self.absolute + self.relative * value
+
+
+Condition = Uncertain | str  # a constant, or the name of the channel that measures it
+
+
+@dataclass(frozen=True)
+class Influence:
+    """Adds `coefficient · (condition − at)` to the readings."""
+
+    condition: Condition
+    coefficient: Amount
+    at: float = 0.0
+
+
+@dataclass(frozen=True)
+class ErrorSpec:
+    name: str
+    bias: Amount = field(default_factory=Amount)
+    u: Amount | None = None
+    shape: Shape = field(default_factory=Shape)
+    influence: Influence | None = None
+
+
+@dataclass(frozen=True)
+class Temperature:
+    """The instrument's surroundings: `condition · scale + offset` is in °C."""
+
+    condition: Condition
+    scale: float = 1.0
+    offset: float = 0.0
+
+
+@dataclass(frozen=True)
+class RangeAccuracy:
+    columns: Mapping[int, Accuracy]  # by the days since calibration for which each holds
+    tempco: Accuracy | None = None  # per kelvin outside the band
+
+
+@dataclass(frozen=True)
+class AccuracySpec:
+    ranges: Mapping[float | None, RangeAccuracy]  # under None, what holds on every range
+    k: float | None = None
+    band: tuple[float, float] = (18.0, 28.0)
+    gain_offset: bool = False
+    function: str = ""  # channels share a gain error only within one function
+    calibrated: date | None = None
+    temperature: Temperature | None = None
+
+
+@dataclass(frozen=True)
+class Averaging:
+    """Windows of `period` if there is one, else of `samples` readings."""
+
+    samples: int = 1
+    period: int | None = None
+
+
+@dataclass(frozen=True)
+class Report:
+    coverage: Coverage = field(default_factory=Coverage)
+    rounding: Rounding = Rounding.TWO_DIGITS
+
+
+@dataclass(frozen=True)
+class ChannelSpec:
+    name: str
+    unit: str
+    accuracy: AccuracySpec | None
+    instrument: str | None = None
+    interval: int | None = None  # between readings, where known
+    range: float | None = None
+    resolution: float | None = None
+    rails: tuple[float, float] | None = None
+    errors: tuple[ErrorSpec, ...] = ()
+    averaging: Averaging = field(default_factory=Averaging)
+    report: Report = field(default_factory=Report)
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The channels whose results enter this one's."""
+        conditions = [error.influence.condition for error in self.errors if error.influence]
+        if self.accuracy and self.accuracy.temperature:
+            conditions.append(self.accuracy.temperature.condition)
+        return tuple(dict.fromkeys(name for name in conditions if isinstance(name, str)))

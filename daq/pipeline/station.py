@@ -1,0 +1,96 @@
+"""All the channels of a station: the pipeline as `run` and `replay` see it."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+from daq.pipeline.block import Block
+from daq.pipeline.channel import Channel
+from daq.pipeline.conditions import ConditionTrack
+from daq.pipeline.flags import Flag
+from daq.pipeline.result import Result
+from daq.pipeline.spec import ChannelSpec
+from daq.pipeline.windows import Window
+
+_END_OF_TIME = 2**70
+
+
+@dataclass
+class _Lane:
+    channel: Channel
+    tracks: dict[str, ConditionTrack]  # of the channels that this one needs
+    needed_by: list["_Lane"] = field(default_factory=list)
+    waiting: deque[Window] = field(default_factory=deque)
+    horizon: int = -_END_OF_TIME
+
+    @property
+    def settled_until(self) -> int:
+        return self.waiting[0].start if self.waiting else self.horizon
+
+
+class Pipeline:
+    """A window waits until the channels that it needs have covered it, or are plainly late.
+
+    Every method yields the results that it makes possible, of any channel, and must be run to its end.
+    """
+
+    def __init__(
+        self,
+        station: str,
+        channels: Iterable[ChannelSpec],
+        epoch: str,
+        last_seq: Mapping[str, int] | None = None,
+    ) -> None:
+        specs = {spec.name: spec for spec in channels}
+        self._lanes = {
+            name: _Lane(
+                Channel(station, spec, epoch, (last_seq or {}).get(name, 0)),
+                {need: ConditionTrack(specs[need]) for need in spec.needs},
+            )
+            for name, spec in specs.items()
+        }
+        for lane in self._lanes.values():
+            for need in lane.tracks:
+                self._lanes[need].needed_by.append(lane)
+
+    def push(self, name: str, block: Block) -> Iterator[Result]:
+        lane = self._lanes[name]
+        if block.size:
+            yield from self._accept(lane, lane.channel.push(block), int(block.times[-1]))
+
+    def advance(self, name: str, horizon: int) -> Iterator[Result]:
+        """Tell a channel that no reading older than `horizon` is still to come."""
+        lane = self._lanes[name]
+        return self._accept(lane, lane.channel.windows.advance(horizon), horizon)
+
+    def finish(self) -> Iterator[Result]:
+        """At the end of a recording. Its last windows may be complete."""
+        for lane in self._lanes.values():
+            yield from self._accept(lane, lane.channel.windows.finish(), _END_OF_TIME)
+
+    def flush(self) -> Iterator[Result]:
+        """On stopping: whole windows are not lost for want of their conditions."""
+        for lane in self._lanes.values():
+            yield from self._accept(lane, (), _END_OF_TIME)
+
+    def _accept(self, lane: _Lane, windows: Iterable[Window], horizon: int) -> Iterator[Result]:
+        for window in windows:
+            lane.waiting.append(window)
+            yield from self._release(lane)
+        lane.horizon = horizon
+        yield from self._release(lane)
+
+    def _release(self, lane: _Lane) -> Iterator[Result]:
+        while lane.waiting and all(
+            track.is_settled(lane.waiting[0], self._lanes[need].settled_until)
+            for need, track in lane.tracks.items()
+        ):
+            window = lane.waiting.popleft()
+            flags: set[Flag] = set()
+            conditions = {need: track.during(window, flags) for need, track in lane.tracks.items()}
+            result = lane.channel.result(window, conditions, flags)
+            for other in lane.needed_by:
+                other.tracks[result.channel].add(result)
+            yield result
+        for other in lane.needed_by:
+            yield from self._release(other)

@@ -1,0 +1,65 @@
+"""Everything in a channel's budget that averaging does not reduce."""
+
+import math
+from collections.abc import Mapping
+
+from daq.metrology.distributions import Distribution, Shape
+from daq.metrology.uncertain import Source, Uncertain
+from daq.pipeline.block import Block
+from daq.pipeline.flags import Flag
+from daq.pipeline.instrument_error import InstrumentError
+from daq.pipeline.spec import ChannelSpec, Condition
+
+Conditions = Mapping[str, Uncertain | None]  # other channels over the same window; None where missing
+
+
+class Systematic:
+    def __init__(self, station: str, spec: ChannelSpec) -> None:
+        self._spec = spec
+        self._instrument = InstrumentError(station, spec, spec.accuracy) if spec.accuracy else None
+        own = f"{station}/{spec.name}"
+        self._sources = [
+            Source(f"{own}/error/{error.name}", f"{spec.name} {error.name}", "B", error.shape)
+            for error in spec.errors
+        ]
+        self._own = own
+
+    def correction(
+        self, readings: Block, mean: float, scatter: float, end: int, conditions: Conditions, flags: set[Flag]
+    ) -> Uncertain:
+        """What to add to the mean: minus the known biases, with every systematic source."""
+        total = self._instrument_error(readings, mean, end, conditions, flags)
+        # Noise of half a step or more dithers the converter, and its steps average out.
+        if (step := self._spec.resolution) and scatter < step / 2:
+            total += Uncertain(0.0, {self._quantisation(mean, step): step / math.sqrt(12)})
+        for error, source in zip(self._spec.errors, self._sources, strict=True):
+            total += Uncertain(-error.bias.at(mean), {source: error.u.at(mean)} if error.u else {})
+            if influence := error.influence:
+                if (condition := _look_up(influence.condition, conditions)) is None:
+                    flags.add(Flag.UNCORRECTED)
+                else:
+                    total -= (condition - Uncertain(influence.at)) * influence.coefficient.at(mean)
+        return total
+
+    def _instrument_error(
+        self, readings: Block, mean: float, end: int, conditions: Conditions, flags: set[Flag]
+    ) -> Uncertain:
+        if self._instrument is None or self._spec.accuracy is None:
+            flags.add(Flag.NO_ACCURACY)
+            return Uncertain(0.0)
+        celsius = None
+        if temperature := self._spec.accuracy.temperature:
+            if (condition := _look_up(temperature.condition, conditions)) is None:
+                flags.add(Flag.NO_ACCURACY)
+            else:
+                celsius = condition * temperature.scale + Uncertain(temperature.offset)
+        return self._instrument(readings, mean, end, celsius, flags)
+
+    def _quantisation(self, mean: float, step: float) -> Source:
+        """The error stays while the reading stays on one step, and is another on the next."""
+        name = f"{self._own}/quantisation/{round(mean / step)}x{step:g}"
+        return Source(name, f"{self._spec.name} quantisation", "B", Shape(Distribution.RECTANGULAR))
+
+
+def _look_up(condition: Condition, conditions: Conditions) -> Uncertain | None:
+    return conditions[condition] if isinstance(condition, str) else condition

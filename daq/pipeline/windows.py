@@ -1,0 +1,146 @@
+"""Cutting a channel's readings into windows. The windows never depend on how the blocks were cut."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from daq.pipeline.block import Block
+
+MAX_EMPTY_WINDOWS = 1000  # reported for one hole; a clock set forward by years must not flood the store
+_SHORTEST = 1000  # nanoseconds: messages show microseconds
+
+
+class Window(NamedTuple):
+    start: int
+    end: int
+    readings: Block  # overloads included
+    gap: bool
+
+
+class _Pending:
+    """The open window's readings, in arrays that grow by doubling."""
+
+    def __init__(self) -> None:
+        self._store = Block.empty(16)
+        self.size = 0
+        self.gap = False
+
+    @property
+    def readings(self) -> Block:
+        return self._store.take(slice(self.size))
+
+    def add(self, block: Block) -> None:
+        if (lost := np.isnan(block.values)).any():
+            self.gap = True
+            block = block.take(~lost)
+        if (needed := self.size + block.size) > self._store.size:
+            held, self._store = self.readings, Block.empty(max(needed, 2 * self.size))
+            self._store.put(0, held)
+        self._store.put(self.size, block)
+        self.size = needed
+
+
+def _spacing(readings: Block) -> int | None:
+    if readings.size < 2:
+        return None
+    return int(readings.times[-1] - readings.times[0]) // (readings.size - 1)
+
+
+class CountWindows:
+    """Windows of `samples` readings, which may be changed between two windows."""
+
+    def __init__(self, samples: int, interval: int | None) -> None:
+        self.samples = samples
+        self._interval = interval
+        self._pending = _Pending()
+        self._previous: int | None = None
+
+    def push(self, block: Block) -> Iterator[Window]:
+        present = np.flatnonzero(~np.isnan(block.values))
+        if self._previous is None and not self._pending.size:  # nothing is lost before the first reading
+            if not len(present):
+                return
+            block, present = block.take(slice(present[0], None)), present - present[0]
+        used = position = 0
+        while (wanted := self.samples - self._pending.size) <= len(present) - used:
+            used += wanted
+            end = int(present[used - 1]) + 1
+            self._pending.add(block.take(slice(position, end)))
+            position = end
+            yield self._close()
+        self._pending.add(block.take(slice(position, None)))
+
+    def advance(self, horizon: int) -> Iterator[Window]:
+        """Time alone does not end a count window."""
+        return iter(())
+
+    def finish(self) -> Iterator[Window]:
+        return iter(())
+
+    def _close(self) -> Window:
+        pending, self._pending = self._pending, _Pending()
+        readings = pending.readings
+        first, last = int(readings.times[0]), int(readings.times[-1])
+        since_previous = 0 if self._previous is None or pending.gap else last - self._previous
+        interval = self._interval or _spacing(readings) or since_previous
+        self._previous = last
+        return Window(first, last + max(interval, _SHORTEST), readings, pending.gap)
+
+
+class PeriodWindows:
+    """Windows that start at whole multiples of `period` since 1970, so that all channels line up."""
+
+    def __init__(self, period: int, interval: int | None) -> None:
+        self._period = period
+        self._interval = interval
+        self._pending = _Pending()
+        self._start: int | None = None
+        self._began: int | None = None  # the first time seen, until the first window closes
+
+    def push(self, block: Block) -> Iterator[Window]:
+        if not block.size:
+            return
+        index = block.times // self._period
+        edges = [0, *(np.flatnonzero(np.diff(index)) + 1).tolist(), block.size]
+        for first, end in itertools.pairwise(edges):
+            start = int(index[first]) * self._period
+            if self._start is not None and start < self._start - self._period:  # the clock was set back
+                if self._pending.size:
+                    self._pending.gap = True
+                    yield self._close(self._start)
+                self._start = None
+            if self._start is None:
+                self._start, self._began = start, int(block.times[first])
+            if start < self._start:  # too late: its window has been reported
+                self._pending.gap = True
+                continue
+            yield from self.advance(start)
+            self._pending.add(block.take(slice(first, end)))
+
+    def advance(self, horizon: int) -> Iterator[Window]:
+        """Close the windows that end by `horizon`, before which no more readings will come."""
+        if self._start is None:
+            return
+        due = (horizon - self._start) // self._period
+        first, self._start = self._start, self._start + max(due, 0) * self._period
+        for count in range(min(due, 1 + MAX_EMPTY_WINDOWS)):
+            yield self._close(first + count * self._period)
+
+    def finish(self) -> Iterator[Window]:
+        """At the end of a recording: the last window is complete if the next reading was due after it."""
+        readings = self._pending.readings
+        if readings.size and (interval := self._interval or _spacing(readings)):
+            last = int(readings.times[-1])
+            window_end = (last // self._period + 1) * self._period
+            yield from self.advance(min(window_end, last + interval + interval // 20))
+
+    def _close(self, start: int) -> Window:
+        pending, self._pending = self._pending, _Pending()
+        gap = pending.gap or not pending.size
+        if self._began is not None and pending.size:  # acquisition may have begun in mid-window
+            interval = self._interval or _spacing(pending.readings) or 0
+            gap |= self._began - start >= max(interval, 1)
+        self._began = None
+        return Window(start, start + self._period, pending.readings, gap)

@@ -1,0 +1,1 @@
+"""Keeping messages safe, and getting them to a broker."""

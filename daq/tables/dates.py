@@ -1,0 +1,91 @@
+"""Dates and times of day in their usual spellings."""
+
+import re
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta, tzinfo
+from typing import Literal
+
+from daq.pipeline.block import DAY, SECOND
+
+DateOrder = Literal["dmy", "mdy"]
+
+_DATE = r"(?P<a>\d{1,4})(?P<mark>[-/.])(?P<b>\d{1,2})(?P=mark)(?P<c>\d{1,4})"
+_CLOCK = r"(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,](?P<f>\d+))?)? ?(?P<half>[AP]M)?"
+_ZONE = r"(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?(?P<sign>[+-])(?P<zh>\d\d):?(?P<zm>\d\d)?)"
+_MOMENT = re.compile(rf"(?:{_DATE})?(?:(?:^|T|,? +|_){_CLOCK} ?{_ZONE}?)?", re.IGNORECASE | re.ASCII)
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def has_date(text: str) -> bool:
+    return re.match(_DATE, text.strip()) is not None
+
+
+def order_shown_by(texts: Iterable[str]) -> DateOrder | None:
+    """A part above 12 is the day; so is the first part of a date with points."""
+    for text in texts:
+        if (match := re.match(_DATE, text.strip())) and len(match["a"]) <= 2:
+            if int(match["a"]) > 12 or match["mark"] == ".":
+                return "dmy"
+            if int(match["b"]) > 12:
+                return "mdy"
+    return None
+
+
+class Moments:
+    """Reads successive times. One with no date is on the day of the one before, or on the next."""
+
+    def __init__(self, zone: tzinfo, order: DateOrder | None, start: int | None = None) -> None:
+        self.order = order
+        self._zone = zone
+        self._previous = start
+
+    def read(self, text: str) -> int:
+        """Nanoseconds since 1970. Raises `ValueError` with the remedy."""
+        text = text.strip()
+        if not text or not (match := _MOMENT.fullmatch(text)):
+            raise ValueError(
+                f"{text[:40]!r} is not a time. Write it like 2026-03-01T12:00:00Z, or in seconds."
+            )
+        day = self._day(match)
+        hour = int(match["h"] or 0)
+        if match["half"]:
+            hour = hour % 12 + 12 * (match["half"].upper() == "PM")
+        try:
+            local = datetime(*day, hour, int(match["m"] or 0), int(match["s"] or 0), tzinfo=self._zone)
+            if not 1900 < local.year < 2200:
+                raise ValueError("the year is out of range")
+        except ValueError as error:
+            raise ValueError(f"{text!r} is not a time: {error}. Mend it, or check --date-order.") from None
+        moment = self._utc(local, match) + int((match["f"] or "")[:9].ljust(9, "0"))
+        if self._previous is not None and moment < self._previous:
+            if not match["a"] and self._previous - moment > DAY // 2:
+                moment += DAY
+            elif not match["zone"]:  # the hour that comes twice when summer time ends
+                moment += _nanoseconds(local.replace(fold=1)) - _nanoseconds(local)
+        self._previous = moment
+        return moment
+
+    def _day(self, match: re.Match[str]) -> tuple[int, int, int]:
+        if not match["a"]:
+            day = datetime.fromtimestamp((self._previous or 0) // SECOND, self._zone)
+            return day.year, day.month, day.day
+        a, b, c = int(match["a"]), int(match["b"]), int(match["c"])
+        if len(match["a"]) == 4:
+            return a, b, c
+        if self.order is None and a != b:
+            raise ValueError(
+                f"in {match[0]!r} the day may come first or second. Pass --date-order dmy or mdy."
+            )
+        year = c + 2000 if len(match["c"]) <= 2 else c
+        return (year, a, b) if self.order == "mdy" else (year, b, a)
+
+    @staticmethod
+    def _utc(local: datetime, match: re.Match[str]) -> int:
+        if not match["zone"]:
+            return _nanoseconds(local)
+        ahead = (int(match["zh"] or 0) * 60 + int(match["zm"] or 0)) * (-1 if match["sign"] == "-" else 1)
+        return _nanoseconds(local.replace(tzinfo=UTC)) - ahead * 60 * SECOND
+
+
+def _nanoseconds(moment: datetime) -> int:
+    return (moment - _EPOCH) // timedelta(seconds=1) * SECOND

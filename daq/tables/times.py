@@ -1,0 +1,167 @@
+"""When each row of a table was read: from a time column, else from the instrument's preamble."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+
+import numpy as np
+
+from daq.metrology.arrays import Floats, Ints
+from daq.pipeline.block import SECOND
+from daq.tables.dates import DateOrder, Moments, has_date, order_shown_by
+from daq.tables.layout import normal
+from daq.tables.numbers import DecimalMark, NumberColumn
+from daq.tables.table import Rows, Table
+
+_TIME_NAME = re.compile(
+    r"(?:timestamp|date[/&]?time|(?:unix|epoch|relative|elapsed|utc|local)?time|unix|epoch|utc|elapsed|seconds|t)"
+    r"[(\[/]?(?P<unit>s|sec|seconds|ms|us|μs|ns|min|h|utc|iso|unix)?[)\]]?"
+)
+_NANOSECONDS = {"ms": 10**6, "us": 10**3, "μs": 10**3, "ns": 1, "min": 60 * SECOND, "h": 3600 * SECOND}
+_COUNTERS = ("reading#", "index", "sample#")
+_LATEST = 7.25e18  # the year 2200, within a 64-bit count of nanoseconds
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """What settles a file that can be read in two ways."""
+
+    time_column: str | None = None
+    zone: tzinfo = UTC
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+
+
+class Times:
+    """`taken` are the columns that hold readings. `first` is the table's first chunk."""
+
+    def __init__(self, table: Table, first: Rows, taken: Collection[int], options: FileOptions) -> None:
+        self._table = table
+        self._decimal = options.decimal
+        self._free = {normal(name): i for i, name in reversed(list(enumerate(table.names))) if i not in taken}
+        self.start, self.interval = self._from_preamble(options)
+        self._columns = self._time_columns(first, options)
+        self._fraction = self._number_column("fractionalseconds") if self._columns else None
+        self._counter = None if self._columns or not self.interval else self._number_column(*_COUNTERS)
+        self._moments = Moments(options.zone, options.date_order, self.start)
+        if "fractionalseconds" in self._free and self._moments.order is None:
+            self._moments.order = "mdy"  # a Keithley buffer export
+        self._seconds: NumberColumn | None = None
+        self._unit = SECOND
+        self._rows_read = 0
+        self._previous: int | None = None
+        if self._columns and not any(":" in text or has_date(text) for text in self._texts(first)[:20]):
+            self._seconds = NumberColumn(table, self._columns[0], options.decimal)
+            self._unit = self._numeric_unit(first)
+
+    @property
+    def known(self) -> bool:
+        return bool(self._columns or self.interval)
+
+    def read(self, rows: Rows) -> Ints:
+        """Nanoseconds since 1970. Where the times are not `known`, the rows' numbers from zero."""
+        numbers = self._rows_read + np.arange(len(rows.lines))
+        self._rows_read += len(rows.lines)
+        if self._seconds:
+            times = self._scaled(rows, self._seconds.read(rows).values, self._unit)
+            if self.start and times[0] < 10**8 * SECOND:  # counted from the preamble's start
+                times += self.start
+        elif self._columns:
+            times = self._calendar(rows)
+        elif self.interval:
+            counted = self._counter.read(rows).values - 1 if self._counter else numbers.astype(float)
+            times = (self.start or 0) + self._scaled(rows, counted, self.interval)
+        else:
+            return numbers
+        steps = np.diff(times, prepend=times[0] if self._previous is None else self._previous)
+        if len(back := np.flatnonzero(steps < 0)):
+            message = (
+                "the time goes backwards here. Sort or split the file; for local times, pass --timezone."
+            )
+            raise self._table.error(rows.lines[back[0]], message)
+        self._previous = int(times[-1])
+        return times
+
+    def _number_column(self, *names: str) -> NumberColumn | None:
+        found = [self._free[name] for name in names if name in self._free]
+        return NumberColumn(self._table, found[0], self._decimal) if found else None
+
+    def _time_columns(self, first: Rows, options: FileOptions) -> list[int]:
+        """One column, or a date column and a time-of-day column."""
+        if options.time_column:
+            named = [self._table.require(options.time_column, "Correct --time-column.")]
+        else:  # a capital T is more likely a temperature
+            named = sorted(
+                index
+                for name, index in self._free.items()
+                if _TIME_NAME.fullmatch(name) and (self._table.names[index] != "T")
+            )
+        row = first.cells[0]
+        dated = [index for index in sorted(self._free.values()) if has_date(row[index])]
+        if not named:
+            return dated[:1] or ([self._free["date"]] if "date" in self._free else [])
+        if dated and ":" in row[named[0]] and not has_date(row[named[0]]) and ":" not in row[dated[0]]:
+            return [dated[0], named[0]]
+        return named[:1]
+
+    def _texts(self, rows: Rows) -> list[str]:
+        return [" ".join(row[index].strip() for index in self._columns) for row in rows.cells]
+
+    def _calendar(self, rows: Rows) -> Ints:
+        texts = self._texts(rows)
+        self._moments.order = self._moments.order or order_shown_by(texts)
+        times = np.empty(len(texts), np.int64)
+        for position, text in enumerate(texts):
+            try:
+                times[position] = self._moments.read(text)
+            except ValueError as error:
+                raise self._table.error(rows.lines[position], str(error), self._columns[-1]) from None
+        if self._fraction:
+            times += self._scaled(rows, self._fraction.read(rows).values, SECOND)
+        return times
+
+    def _numeric_unit(self, first: Rows) -> int:
+        name = normal(self._table.names[self._columns[0]])
+        if (match := _TIME_NAME.fullmatch(name)) and match["unit"] in _NANOSECONDS:
+            return _NANOSECONDS[match["unit"]]
+        assert self._seconds
+        size = abs(self._seconds.read(first).values[0])
+        if "date" in name and size < 1e8:
+            message = "these look like a spreadsheet's day numbers. Export the column as dates."
+            raise self._table.error(first.lines[0], message, self._columns[0])
+        # Unix times in seconds, milliseconds, microseconds and nanoseconds lie a thousandfold apart.
+        return next((unit for unit in (SECOND, 10**6, 10**3) if size * unit < _LATEST), 1)
+
+    def _scaled(self, rows: Rows, numbers: Floats, unit: int) -> Ints:
+        if len(wrong := np.flatnonzero(~(np.abs(numbers) * unit < _LATEST))):
+            raise self._table.error(rows.lines[wrong[0]], "the row has no usable time. Mend or remove it.")
+        whole = np.floor(numbers)
+        # A float holds a Unix time to a quarter of a microsecond; what is finer is its rounding.
+        step = 1000 if unit >= 1000 and np.abs(numbers).max() * unit > 1e15 else 1
+        return (
+            whole.astype(np.int64) * unit + np.rint((numbers - whole) * (unit / step)).astype(np.int64) * step
+        )
+
+    def _from_preamble(self, options: FileOptions) -> tuple[int | None, int | None]:
+        """The start and the interval, as a Keysight Truevolt writes them. Its dates have the month first."""
+        start = interval = None
+        for number, line in enumerate(self._table.preamble, 1):
+            text = line.replace('"', "")
+            if match := re.search(r"sample interval:?[\s,;|]*([^\s;|]*[^\s,;|])", text, re.IGNORECASE):
+                seconds = re.fullmatch(r"\d{0,9}[.,]?\d+(e[+-]?\d\d?)?", match[1], re.IGNORECASE)
+                interval = round(float(match[1].replace(",", ".")) * SECOND) if seconds else 0
+                if not 0 < interval < 10**8 * SECOND:
+                    raise self._table.error(
+                        number, f"{match[1]!r} is not a sample interval. Give it in seconds."
+                    )
+            pattern = (
+                r"start date:?[\s,;|]*([\d./-]+)[\s,;|]*start time:?[\s,;|]*([\d:]+(?:[.,]\d+)?(?: [AP]M)?)"
+            )
+            if match := re.search(pattern, text, re.IGNORECASE):
+                order = options.date_order or order_shown_by([match[1]]) or "mdy"
+                try:
+                    start = Moments(options.zone, order).read(f"{match[1]} {match[2]}")
+                except ValueError as error:
+                    raise self._table.error(number, str(error)) from None
+        return start, interval

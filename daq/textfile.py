@@ -1,0 +1,56 @@
+"""Opening text files as editors, spreadsheets and instruments save them."""
+
+import codecs
+import io
+from pathlib import Path
+
+from daq.errors import InputError
+
+_SNIFF = 65536
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # begins like UTF-16's, so it comes first
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+# Numbers are ASCII in every code page, and µ and ° have the same byte in the European ones.
+codecs.register_error("daq-windows-1252", _as_windows_1252)
+
+
+def open_text(path: Path) -> io.TextIOWrapper:
+    """Open UTF-8, UTF-16 or Windows text, with any line end."""
+    try:
+        file = io.BufferedReader(io.FileIO(path), _SNIFF)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be read: {error.strerror}. Check the path and its permissions."
+        ) from None
+    if (encoding := _encoding(file.peek(_SNIFF))) is None:
+        file.close()
+        raise InputError(f"{path}:1: this is not a text file. Save it as text (CSV for a table).")
+    return io.TextIOWrapper(file, encoding, "daq-windows-1252" if encoding == "utf-8-sig" else "replace")
+
+
+def _encoding(head: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):  # xlsx, xls, gzip
+        return None
+    head = head[:1024].rstrip(b"\0")
+    if b"\0" not in head:
+        return "utf-8-sig"
+    for zeros, others, encoding in (
+        (head[1::2], head[::2], "utf-16-le"),
+        (head[::2], head[1::2], "utf-16-be"),
+    ):
+        if zeros.count(0) > len(zeros) / 2 and 0 not in others:
+            return encoding
+    return None

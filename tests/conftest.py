@@ -1,0 +1,98 @@
+import json
+import subprocess
+import sys
+import textwrap
+from contextlib import ExitStack, closing
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+
+from daq.cli.main import main
+
+from support.brokers import Embedded, Mosquitto, Subscriber
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def results(self):
+        assert self.status == 0, self.err
+        return [json.loads(line) for line in self.out.splitlines()]
+
+
+@pytest.fixture
+def write(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def write(name, content):
+        data = content if isinstance(content, bytes) else textwrap.dedent(content).lstrip("\n").encode()
+        (tmp_path / name).write_bytes(data)
+        return name
+
+    return write
+
+
+@pytest.fixture
+def daq(capsys, write):
+    """Runs a command that ends by itself, in this process."""
+    return lambda *arguments: Outcome(main([str(each) for each in arguments]), *capsys.readouterr())
+
+
+@pytest.fixture
+def replay(daq, write):
+    """Replays a table, given as text or as columns; columns are a second apart unless one is `time`."""
+
+    def replay(settings, table, *options):
+        if isinstance(table, dict):
+            table = {"time": range(len(next(iter(table.values())))), **table}
+            rows = [table, *zip(*table.values(), strict=True)]
+            table = "".join(",".join(map(str, row)) + "\n" for row in rows)
+        return daq("replay", write("daq.yaml", settings), write("data.csv", table), *options)
+
+    return replay
+
+
+@pytest.fixture
+def stack():
+    with ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def spawn(tmp_path, write, stack):
+    """Starts `daq` as a process. Its `log` is the file that gets its standard error."""
+
+    def spawn(*arguments, **options):
+        log = tmp_path / f"{len(list(tmp_path.glob('*.log')))}.log"
+        with log.open("w") as errors:
+            command = [sys.executable, "-m", "daq", *map(str, arguments)]
+            process = stack.enter_context(subprocess.Popen(command, stderr=errors, text=True, **options))
+        stack.callback(lambda: print(log.read_text()))
+        stack.callback(process.kill)
+        process.log = log
+        return process
+
+    return spawn
+
+
+@pytest.fixture
+def mosquitto(tmp_path, stack):
+    stack.callback((broker := Mosquitto(tmp_path)).stop)
+    return broker
+
+
+@pytest.fixture(params=["embedded", "mosquitto"])
+def broker(request):
+    return Embedded() if request.param == "embedded" else request.getfixturevalue("mosquitto").start()
+
+
+@pytest.fixture
+def subscribe(stack):
+    return lambda broker, *topic: stack.enter_context(closing(Subscriber(broker.port, *topic)))

@@ -1,0 +1,56 @@
+import threading
+
+import numpy as np
+
+from daq.acquisition.ring import Ring
+from daq.acquisition.schedule import Schedule
+from daq.pipeline.block import SECOND, Block
+
+
+def numbered(first, end):
+    return Block(np.arange(first, end), np.arange(first, end, dtype=float), np.zeros(end - first))
+
+
+def test_a_ring_wraps_around_in_order():
+    ring = Ring(4)
+    ring.extend(numbered(0, 3))
+    assert ring.take().values.tolist() == [0, 1, 2]
+    ring.extend(numbered(3, 6))
+    ring.put(6, 6.0)
+    assert ring.take().values.tolist() == [3, 4, 5, 6]
+    assert (ring.take(), ring.overruns) == (None, 0)
+
+
+def test_an_overrun_is_counted_and_marked_where_it_happened():
+    ring = Ring(4)
+    ring.extend(numbered(0, 10))
+    ring.put(10, 10.0)
+    block = ring.take()
+    assert ring.overruns == 7
+    assert block.times.tolist() == [0, 6, 7, 8, 9, 10]
+    np.testing.assert_equal(block.values, [np.nan, np.nan, 7, 8, 9, 10])
+
+
+def test_between_two_threads_every_reading_is_delivered_or_counted():
+    ring, got = Ring(64), []
+    writer = threading.Thread(target=lambda: [ring.put(i, i) for i in range(50_000)])
+    writer.start()
+    while (alive := writer.is_alive()) | ((block := ring.take()) is not None):
+        got += block.values[~np.isnan(block.values)].tolist() if block else []
+    assert not alive
+    assert got == sorted(set(got))
+    assert len(got) + ring.overruns == 50_000
+
+
+def test_ticks_are_aligned_to_the_clock_and_lateness_does_not_add_up():
+    schedule = Schedule(SECOND // 10, now=5, utc=1_000_000_030_000_000)
+    first = schedule.due
+    assert first == 5 + 70_000_000
+    assert sum(schedule.take(schedule.due + 30_000_000) for _ in range(100_000)) == 0
+    assert schedule.due == first + 10_000 * SECOND
+
+
+def test_a_stall_skips_ticks_and_keeps_the_grid():
+    schedule = Schedule(SECOND, now=0, utc=0)
+    assert schedule.take(5 * SECOND + SECOND // 2) == 5
+    assert schedule.due == 6 * SECOND

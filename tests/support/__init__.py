@@ -1,0 +1,45 @@
+"""Helpers shared by the tests."""
+
+import os
+import socket
+import time
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+
+
+def wait_for(condition, seconds=30):
+    """The first true value of `condition()`. The limit only keeps a failure from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return value
+
+
+def _own_ports():
+    """Below the ports that the system hands out, and apart from those of other test processes."""
+    while True:
+        first = 12000 + os.getpid() % 190 * 100
+        yield from range(first, first + 100)
+
+
+_PORTS = _own_ports()
+
+
+def free_port():
+    for port in _PORTS:
+        try:
+            socket.create_server(("127.0.0.1", port)).close()
+        except OSError:
+            continue
+        return port
+    raise AssertionError
+
+
+def reference_file(name):
+    if not (folder := os.environ.get("DAQ_REFERENCE_DATA")):
+        pytest.skip("DAQ_REFERENCE_DATA does not name a folder of reference data")
+    return Path(folder, name)

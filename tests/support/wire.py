@@ -1,0 +1,35 @@
+"""A scripted instrument, for faults that the simulators do not have."""
+
+from drivers.sim.wire import PtyServer, TcpServer
+
+IDENTITY = "ACME,MODEL 1,42,1.0"
+SERVERS = {"socket": TcpServer, "serial": PtyServer}
+
+
+class Scripted:
+    """Answers the n-th `READ?` with the number n, unless `faults[n]` does something else with the wire."""
+
+    def __init__(self, faults=None, replies=None):
+        self.faults = faults or {}
+        self.replies = {"*IDN?": IDENTITY, **(replies or {})}
+        self.heard = []
+        self.reads = 0
+
+    def serve(self, wire):
+        while True:
+            self.heard.append(command := wire.read_line())
+            if command in self.replies:
+                wire.write(self.replies[command] + "\n")
+            elif command == "READ?":
+                self.reads += 1
+                self.faults.get(self.reads, lambda wire: wire.write(f"{self.reads}\n"))(wire)
+
+
+def says(*steps):
+    """A fault that writes each text and pauses for each number."""
+
+    def fault(wire):
+        for step in steps:
+            wire.write(step) if isinstance(step, str) else wire.pause(step)
+
+    return fault
