@@ -33,7 +33,7 @@ class Document:
         self._lines: dict[Key, int] = {}
         self._values = 0
         with open_text(path) as file:
-            text = file.read(MAX_CHARACTERS + 1)
+            text = file.read(MAX_CHARACTERS + 1).replace("\xa0", " ")  # pasted from a page
         if len(text) > MAX_CHARACTERS:
             raise InputError(f"{path}:1: over {MAX_CHARACTERS} characters. Is this the settings file?")
         try:

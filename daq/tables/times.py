@@ -126,9 +126,12 @@ class Times:
         if (match := _TIME_NAME.fullmatch(name)) and match["unit"] in _NANOSECONDS:
             return _NANOSECONDS[match["unit"]]
         assert self._seconds
-        size = abs(self._seconds.read(first).values[0])
-        if "date" in name and size < 1e8:
-            message = "these look like a spreadsheet's day numbers. Export the column as dates."
+        numbers = self._seconds.read(first).values
+        size = abs(numbers[0])
+        # Days from 2000 to 2100, under an hour apart. As seconds they would start oddly late.
+        like_days = 36526 < size < 73051 and np.ptp(numbers) < len(numbers) / 24
+        if (like_days and not (match and match["unit"])) or ("date" in name and size < 1e8):
+            message = "these look like a spreadsheet's day numbers. Export dates, or name seconds `time_s`."
             raise self._table.error(first.lines[0], message, self._columns[0])
         # Unix times in seconds, milliseconds, microseconds and nanoseconds lie a thousandfold apart.
         return next((unit for unit in (SECOND, 10**6, 10**3) if size * unit < _LATEST), 1)

@@ -84,6 +84,7 @@ WRONG = [
     ),
     ("time,v\n2026-02-30 10:00,1\n", "2: column time: '2026-02-30 10:00' is not a time"),
     ("date,v\n46000.5,1\n", "2: column date: these look like a spreadsheet's day numbers"),
+    ("time,v\n46000.5,1\n46000.50001,1\n", "2: column time: these look like a spreadsheet's day numbers"),
     (b"PK\x03\x04", "1: this is not a text file"),
     ("v\n" + "1" * 200_000, "2: the line is over 100000 characters"),
 ]
