@@ -1,27 +1,41 @@
-"""Asking an instrument for one reading of each of its channels."""
+"""Asking an instrument for a few readings of each of its channels."""
 
 import time
+from typing import NamedTuple
+
+import numpy as np
 
 from daq.config.settings import Settings
+from daq.metrology.arrays import Floats
 from drivers.base import PolledDriver, StreamingDriver
 
+_ENOUGH = 20  # readings
+_PATIENCE = 2.0  # seconds a channel, after which one reading is enough
 
-def probe(settings: Settings, instrument: str) -> tuple[str, dict[str, tuple[float, float]]]:
-    """The identity, and each channel's reading with the seconds that it took. Raises `LinkError`."""
+
+class Probed(NamedTuple):
+    values: Floats
+    seconds: float  # for one reading
+
+
+def probe(settings: Settings, instrument: str) -> tuple[str, dict[str, Probed]]:
+    """The identity, and each channel's readings. Raises `LinkError`."""
     channels, driver = settings.channels_of(instrument), settings.driver_for(instrument)
-    readings = {}
+    probed = {}
     try:
         identity = driver.open()
-        if isinstance(driver, PolledDriver):
-            for index, channel in enumerate(channels):
+        for index, channel in enumerate(channels):
+            if isinstance(driver, PolledDriver):
                 driver.select(index)
-                asked = time.monotonic()
-                readings[channel.name] = driver.read(index).value * channel.scale, time.monotonic() - asked
-        elif isinstance(driver, StreamingDriver):
-            scan = driver.read()[0].tolist()
-            readings = {
-                each.name: (value * each.scale, 0.0) for each, value in zip(channels, scan, strict=True)
-            }
+            values: list[float] = []
+            started = time.monotonic()
+            while not values or (len(values) < _ENOUGH and time.monotonic() - started < _PATIENCE):
+                if isinstance(driver, PolledDriver):
+                    values.append(driver.read(index).value)
+                elif isinstance(driver, StreamingDriver):
+                    values += driver.read()[:, index].tolist()
+            seconds = (time.monotonic() - started) / len(values)
+            probed[channel.name] = Probed(np.array(values) * channel.scale, seconds)
     finally:
         driver.close()
-    return identity, readings
+    return identity, probed

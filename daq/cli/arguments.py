@@ -52,7 +52,7 @@ def parser() -> argparse.ArgumentParser:
     )
 
     check = command("check", "validate settings, and print each channel's expected budget", config=True)
-    check.add_argument("--probe", action="store_true", help="take one reading from each instrument too")
+    check.add_argument("--probe", action="store_true", help="take a few readings of each channel too")
 
     command("run", "run the daemon until SIGTERM or Ctrl-C", config=True)
 

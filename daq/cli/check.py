@@ -12,6 +12,8 @@ from daq.acquisition.probe import probe
 from daq.config.load import load
 from daq.config.settings import ChannelSettings, Settings
 from daq.errors import RunError
+from daq.metrology.arrays import Floats
+from daq.metrology.coverage import systematic_limit, useful_readings
 from daq.metrology.uncertain import Uncertain
 from daq.pipeline.block import SECOND, Block
 from daq.pipeline.flags import Flag
@@ -43,33 +45,32 @@ def _destination(settings: Settings) -> str:
     return f"Results go to {mqtt.prefix}/{settings.station}/result/<channel> on {broker}."
 
 
-def _probe(settings: Settings) -> tuple[dict[str, float], list[str]]:
-    values, failures = {}, []
+def _probe(settings: Settings) -> tuple[dict[str, Floats], list[str]]:
+    """Each channel's usable readings, and what went wrong."""
+    usable, failures = {}, []
     print()
     for name, instrument in settings.instruments.items():
         try:
-            identity, readings = probe(settings, name)
+            identity, probed = probe(settings, name)
         except LinkError as error:
             failures.append(f"{name} ({instrument.resource}) gave no reading: {error}.")
             continue
         print(f"{name}: {identity or 'connected'}")
         load_on_link = 0.0
-        for channel, (value, seconds) in readings.items():
+        for channel, (values, seconds) in probed.items():
             spec = settings.channels[channel].spec
-            load_on_link += seconds * SECOND / spec.interval if spec.interval else 0.0
-            if math.isfinite(value):
-                values[channel] = value
-                print(
-                    f"  {channel} reads {value:.10g} {spec.unit}"
-                    + (f" in {seconds:.3f} s" if seconds else "")
-                )
-            elif math.isinf(value):
+            if spec.interval and not instrument.streams:
+                load_on_link += seconds * SECOND / spec.interval
+            if len(finite := values[np.isfinite(values)]):
+                usable[channel] = finite
+                print(f"  {channel} reads {finite[0]:.10g} {spec.unit}, {seconds:.2g} s a reading")
+            elif np.isinf(values).any():
                 print(f"  {channel} is overloaded")
             else:
                 failures.append(f"{name} gave no usable reading of {channel} within its time-out.")
         if load_on_link > 1:
             print(f"  warning: these rates ask {load_on_link:.1f} times what it can give. Lower `rate`.")
-    return values, failures
+    return usable, failures
 
 
 def _plan(settings: Settings, channel: ChannelSettings) -> str:
@@ -89,8 +90,8 @@ def _plan(settings: Settings, channel: ChannelSettings) -> str:
     return ", ".join(parts)
 
 
-def _budget(station: str, channel: ChannelSettings, reading: float | None) -> list[str]:
-    spec, value = _example(channel.spec, reading)
+def _budget(station: str, channel: ChannelSettings, probed: Floats | None) -> list[str]:
+    spec, value = _example(channel.spec, None if probed is None else float(probed.mean()))
     readings, now = Block(np.zeros(1, np.int64), np.array([value]), np.array([np.nan])), time.time_ns()
     flags: set[Flag] = set()
     correction = Systematic(station, spec).correction(
@@ -107,11 +108,29 @@ def _budget(station: str, channel: ChannelSettings, reading: float | None) -> li
     ]
     lines.append(f"  {'combined':<45} u = {message['u']:.3g} {spec.unit}, k = {message['k']:.3f}")
     lines.append(f"result: {message['text']}")
+    noise = float(probed.std(ddof=1)) if probed is not None and len(probed) > 2 else channel.expected_noise
+    lines.append(_useful_averaging(spec, systematic_limit(quantity.terms()), noise))
     if spec.needs:
         lines.append(f"the measured {', '.join(spec.needs)} will add to this")
     if flags:
         lines.append(f"results will be suspect: {', '.join(sorted(flags))}")
     return lines
+
+
+def _useful_averaging(spec: ChannelSpec, theta: float, noise: float | None) -> str:
+    if not theta:
+        return "averaging is useful for any length: no systematic error is stated"
+    if noise is None:
+        return (
+            f"averaging is useful up to 64·(s/θ)² readings, where θ = {theta:.3g} {spec.unit}; "
+            "give the scatter s as `noise`, or use --probe"
+        )
+    readings = max(1, math.ceil(round(useful_readings(noise, theta), 6)))
+    seconds = f" ({readings * spec.interval / SECOND:.3g} s)" if spec.interval else ""
+    return (
+        f"averaging is useful up to {readings} reading{'s' * (readings > 1)}{seconds}, "
+        f"for independent noise of {noise:.2g} {spec.unit} against θ = {theta:.3g} {spec.unit}"
+    )
 
 
 def _example(spec: ChannelSpec, reading: float | None) -> tuple[ChannelSpec, float]:

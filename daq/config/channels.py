@@ -12,6 +12,8 @@ from daq.config.settings import ChannelSettings, InstrumentSettings
 from daq.config.units import Quantity, conversion
 from daq.config.validation import at, keys_of, validate
 from daq.errors import suggest
+from daq.metrology.averaging import Signal
+from daq.metrology.centres import Centre
 from daq.metrology.coverage import Coverage, Method
 from daq.metrology.rounding import Rounding
 from daq.pipeline.block import DAY, SECOND
@@ -19,6 +21,7 @@ from daq.pipeline.spec import MAX_WINDOW, AccuracySpec, Averaging, ChannelSpec, 
 from drivers.base import Function, Input, Keys
 from drivers.registry import driver_names, find_driver
 
+_AUTO_AT_MOST = 100_000
 _BUFFER_SECONDS = 30
 _SMALLEST_BUFFER = 1024
 _UNPACED_BUFFER = 2**17
@@ -69,6 +72,8 @@ def channel(
         interval = _interval(given.rate) if isinstance(given.rate, Quantity) else None
     with at("resolution"):
         resolution = given.resolution.difference(unit) if given.resolution else None
+    with at("noise"):
+        noise = given.noise.difference(unit) if given.noise else None
     with at("rails"):
         rails = accuracy.low_and_high(given.rails, unit) if given.rails else None
     with at("average"):
@@ -77,6 +82,11 @@ def channel(
         accuracy_spec, source = _accuracy(given, wired, resolution, temperature)
     with at("report"):
         report = _report(station_report, given.report)
+    if averaging.auto and not (accuracy_spec or given.errors or resolution):
+        message = (
+            "with no systematic error, averaging never stops being useful. Give a number, or an `accuracy`."
+        )
+        raise Mistake(("average", "samples"), message)
     spec = ChannelSpec(
         name,
         unit,
@@ -92,7 +102,7 @@ def channel(
     )
     scale = conversion(function.unit, unit)[0] if function else 1.0
     return ChannelSettings(
-        spec, given.column or name, measured, scale, given.buffer or _buffer(interval), source
+        spec, given.column or name, measured, scale, given.buffer or _buffer(interval), source, noise
     )
 
 
@@ -129,8 +139,15 @@ def _buffer(interval: int | None) -> int:
 def _averaging(given: schema.Average, interval: int | None) -> Averaging:
     if (given.samples is None) == (given.period is None):
         raise ValueError("needs either `samples` or `period`. Give exactly one.")
+    if given.max_samples and given.samples != "auto":
+        raise Mistake(("max_samples",), "belongs to `samples: auto`. Remove it.")
+    if given.signal is Signal.VARYING and given.centre is not Centre.MEAN:
+        raise Mistake(("centre",), "a varying signal is measured by its mean. Remove `centre`.")
+    how = Averaging(signal=given.signal, centre=given.centre, outliers=given.outliers)
+    if given.samples == "auto":
+        return replace(how, samples=given.max_samples or _AUTO_AT_MOST, auto=True)
     if given.period is None:
-        return Averaging(samples=given.samples or 1)
+        return replace(how, samples=given.samples or 1)
     with at("period"):
         period = round(given.period.difference("s") * SECOND)
         if not SECOND // 1000 <= period <= 366 * DAY:
@@ -139,7 +156,7 @@ def _averaging(given: schema.Average, interval: int | None) -> Averaging:
             raise ValueError("is shorter than the time between readings. Lengthen it, or raise `rate`.")
         if interval and period > MAX_WINDOW * interval:
             raise ValueError(f"would hold over {MAX_WINDOW} readings. Shorten it, or lower `rate`.")
-    return Averaging(period=period)
+    return replace(how, period=period)
 
 
 def _accuracy(

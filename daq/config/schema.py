@@ -7,10 +7,14 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
 
 from daq.config.units import Quantity, check_unit
+from daq.metrology.averaging import Signal
+from daq.metrology.centres import Centre
 from daq.metrology.coverage import Method
 from daq.metrology.distributions import Distribution
+from daq.metrology.outliers import OutlierRule
 from daq.metrology.rounding import Rounding
 from daq.pipeline.spec import MAX_WINDOW
+from drivers.numbers import NUMBER
 
 
 def _matching(pattern: str, remedy: str) -> AfterValidator:
@@ -44,6 +48,15 @@ def _probability(given: object) -> float:
     if p is None or not 0.5 <= p <= 0.9999:
         raise ValueError(f"{quantity} is not a probability from 0.5 to 0.9999. Write it like 0.95 or 95 %.")
     return p
+
+
+def _samples(given: object) -> object:
+    if given == "auto":
+        return given
+    count = float(given) if isinstance(given, str) and re.fullmatch(NUMBER, given) else 0.0
+    if not (1 <= count <= MAX_WINDOW and count.is_integer()):
+        raise ValueError(f"{given!r} is not allowed. Use a whole number from 1 to {MAX_WINDOW}, or auto.")
+    return int(count)
 
 
 def _date(given: object) -> date:
@@ -143,8 +156,12 @@ class Accuracy(Terms):
 
 
 class Average(Section):
-    samples: int | None = Field(None, ge=1, le=MAX_WINDOW)
+    samples: Annotated[int | Literal["auto"], PlainValidator(_samples)] | None = None
+    max_samples: int | None = Field(None, ge=1, le=MAX_WINDOW)
     period: Positive | None = None
+    signal: Signal = Signal.STEADY
+    centre: Centre = Centre.MEAN
+    outliers: OutlierRule = OutlierRule.GROSS
 
 
 class DriverSection(Section):
@@ -172,6 +189,7 @@ class Channel(DriverSection):
     range: Annotated[Quantity | Literal["auto"], _positive_or("auto")] | None = None
     rate: Annotated[Quantity | Literal["max"], _positive_or("max")] | None = None
     resolution: Positive | None = None
+    noise: Positive | None = None
     rails: tuple[Signed, Signed] | None = None
     buffer: int | None = Field(None, ge=2, le=MAX_WINDOW)
     accuracy: Annotated[Accuracy | None, BeforeValidator(_accuracy)] = None

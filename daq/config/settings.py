@@ -36,6 +36,7 @@ class ChannelSettings:
     scale: float  # from the driver's unit to the channel's
     buffer: int  # readings
     accuracy_source: str
+    expected_noise: float | None  # for planning only
 
     @property
     def name(self) -> str:

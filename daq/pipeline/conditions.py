@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import replace
 
 from daq.metrology.uncertain import Source, Uncertain, weighted_sum
+from daq.pipeline.auto_size import FIRST
 from daq.pipeline.block import SECOND
 from daq.pipeline.flags import HARMLESS, Flag
 from daq.pipeline.result import Result
@@ -15,7 +16,7 @@ _SLACK = 20  # edges within a twentieth of a window are the same edge
 _COVERED = 0.8
 _LATE = 5 * SECOND
 # A condition is expected to change, so that casts no doubt on what it corrects.
-_NOT_INHERITED = HARMLESS | {Flag.DRIFT, Flag.NOISE_UNRESOLVED}
+_NOT_INHERITED = HARMLESS | {Flag.DRIFT}
 
 
 class ConditionTrack:
@@ -24,7 +25,8 @@ class ConditionTrack:
     def __init__(self, spec: ChannelSpec) -> None:
         self._results: deque[Result] = deque(maxlen=_KEPT)
         interval = spec.interval or SECOND
-        self._length = spec.averaging.period or spec.averaging.samples * interval
+        samples = FIRST if spec.averaging.auto else spec.averaging.samples
+        self._length = spec.averaging.period or samples * interval
 
     def add(self, result: Result) -> None:
         self._results.append(result)
@@ -49,7 +51,8 @@ class ConditionTrack:
                 break
             overlap = min(result.end, window.end) - max(result.start, window.start)
             # A short window may fall just between two results.
-            if result.quantity and overlap > -min(SECOND, (result.end - result.start) // 2):
+            near = window.end - window.start <= SECOND and -overlap < min(SECOND, result.end - result.start)
+            if result.quantity and (overlap > 0 or near):
                 used.append((max(overlap, 1), result))
         if not used:
             return None

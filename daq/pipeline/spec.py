@@ -6,8 +6,11 @@ from datetime import date
 from typing import NamedTuple
 
 from daq.metrology.accuracy import Accuracy
+from daq.metrology.averaging import Signal
+from daq.metrology.centres import Centre
 from daq.metrology.coverage import Coverage
 from daq.metrology.distributions import Shape
+from daq.metrology.outliers import OutlierRule
 from daq.metrology.rounding import Rounding
 from daq.metrology.uncertain import Uncertain
 
@@ -73,10 +76,14 @@ class AccuracySpec:
 
 @dataclass(frozen=True)
 class Averaging:
-    """Windows of `period` if there is one, else of `samples` readings."""
+    """Windows of `period` if there is one, else of `samples` readings; with `auto`, of that many at most."""
 
     samples: int = 1
     period: int | None = None
+    auto: bool = False
+    signal: Signal = Signal.STEADY
+    centre: Centre = Centre.MEAN
+    outliers: OutlierRule = OutlierRule.GROSS
 
 
 @dataclass(frozen=True)

@@ -29,8 +29,7 @@ class Systematic:
     ) -> Uncertain:
         """What to add to the mean: minus the known biases, with every systematic source."""
         total = self._instrument_error(readings, mean, end, conditions, flags)
-        # Noise of half a step or more dithers the converter, and its steps average out.
-        if (step := self._spec.resolution) and scatter < step / 2:
+        if (step := self._spec.resolution) and not _is_dithered(readings, scatter, step):
             total += Uncertain(0.0, {self._quantisation(mean, step): step / math.sqrt(12)})
         for error, source in zip(self._spec.errors, self._sources, strict=True):
             total += Uncertain(-error.bias.at(mean), {source: error.u.at(mean)} if error.u else {})
@@ -59,6 +58,11 @@ class Systematic:
         """The error stays while the reading stays on one step, and is another on the next."""
         name = f"{self._own}/quantisation/{round(mean / step)}x{step:g}"
         return Source(name, f"{self._spec.name} quantisation", "B", Shape(Distribution.RECTANGULAR))
+
+
+def _is_dithered(readings: Block, scatter: float, step: float) -> bool:
+    """Noise of half a step lets the steps average out; with the steps themselves it scatters by 0.58."""
+    return readings.size > 1 and max(scatter, float(readings.values.std())) > 0.56 * step
 
 
 def _look_up(condition: Condition, conditions: Conditions) -> Uncertain | None:

@@ -39,6 +39,20 @@ def free_port():
     raise AssertionError
 
 
+# The logs of a steady source, with the number of lines above the first reading.
+STEADY_LOGS = {
+    "hp3458a_short": 6,
+    "keysight34470a_lm399_10v_frontpanel": 3,
+    "keysight34420a_short_100nplc": 1,
+}
+
+
+def log_readings(name, skip):
+    """The second column, read without the product's help."""
+    lines = reference_file(f"logs/{name}.csv").read_text(encoding="utf-8").splitlines()
+    return [float(line.split(",")[1]) for line in lines[skip:]]
+
+
 def reference_file(name):
     if not (folder := os.environ.get("DAQ_REFERENCE_DATA")):
         pytest.skip("DAQ_REFERENCE_DATA does not name a folder of reference data")

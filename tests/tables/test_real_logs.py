@@ -4,7 +4,7 @@ import statistics
 
 import pytest
 
-from support import reference_file
+from support import log_readings, reference_file
 
 # name, column, lines above the first reading, readings, first time
 LOGS = [
@@ -22,7 +22,7 @@ def test_a_real_log_replays_into_results(daq, write, name, column, skip, count, 
     outcome = daq("replay", write("daq.yaml", settings), path)
     results = outcome.results
     assert (len(results), results[0]["start"], outcome.err) == (count // 50, start, "")
-    readings = [float(line.split(",")[1]) for line in path.read_text(encoding="utf-8").splitlines()[skip:]]
+    readings = log_readings(name, skip)
     whole = [result for result in results if not result["rejected"]]
     assert len(whole) >= 0.75 * len(results)
     for result in whole:

@@ -1,0 +1,129 @@
+"""What a steady channel's recent windows say about its noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from daq.metrology.arrays import Floats, Mask
+from daq.metrology.noise.base import MIN_HISTORY, typical, z_score
+from daq.metrology.noise.between import Scatter, scatter_between
+from daq.metrology.noise.levels import Levels, still_valid
+from daq.metrology.noise.window import Spectrum, octaves
+
+_KEPT = 256  # windows
+_MEAN, _CENTRE, _TILT, _VARIANCE, _BANDS = range(5)  # the columns; then the mean power of each octave
+
+_EVENT = 12  # times the usual low-frequency power: something happened in that window
+_STEP = 5  # standard deviations of a difference between two results
+_SLOW = 3  # effective readings in a window, below which the noise is too slow for it
+
+
+@dataclass(frozen=True)
+class Learned:
+    white: bool
+    slow: bool
+    between: Scatter  # of one result
+    variance: float  # of the readings within a window
+    tilt_variance: float
+    windows: int
+    bands: Floats
+    loudness: Levels
+
+
+class History:
+    """A fixed table of summaries of windows of about `n` readings."""
+
+    def __init__(self, n: int) -> None:
+        self.n = n
+        self._slack = max(1, n // 4)
+        self._edges = octaves(n - self._slack - 1)
+        self._widths = np.diff([0, *self._edges, n - 1])
+        self._table = np.empty((0, _BANDS + len(self._widths)))
+        self._unlearned = 0
+        self.learned: Learned | None = None
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def fits(self, n: int) -> bool:
+        return abs(n - self.n) <= self._slack
+
+    def bands(self, spectrum: Spectrum) -> Floats:
+        ends = np.append(self._edges, spectrum.n - 1)
+        return np.asarray(np.diff(spectrum.cumulative[ends - 1], prepend=0) / np.diff(ends, prepend=0))
+
+    def loudness(self, bands: Floats, usual: Floats) -> Floats:
+        """The power over its usual value, with every coefficient counting alike."""
+        weights = np.divide(self._widths / (self.n - 1), usual, out=np.zeros(len(usual)), where=usual > 0)
+        return np.asarray(bands @ weights)
+
+    def low_power(self, bands: Floats) -> Floats:
+        return np.asarray(bands[..., :2].mean(axis=-1))
+
+    def add(self, spectrum: Spectrum, mean: float, centre: float) -> None:
+        row = np.concatenate(([mean, centre, spectrum.tilt, spectrum.variance], self.bands(spectrum)))
+        self._table = np.vstack((self._table[1 - _KEPT :], row))
+        self._unlearned += 1
+        if len(self) >= MIN_HISTORY and self._unlearned >= min(len(self) // 8, 8):
+            self._forget_other_noise()
+            self.learned, self._unlearned = self._learn(), 0
+
+    def _forget_other_noise(self) -> None:
+        bands = self._table[:, _BANDS:]
+        loudness = self.loudness(bands, np.median(bands, axis=0))
+        self._table = self._table[-min(still_valid(loudness), still_valid(self.low_power(bands))) :]
+
+    def _learn(self) -> Learned:
+        low = self.low_power(self._table[:, _BANDS:])
+        low_dof = min(2, len(self._widths))
+        usual = low <= _EVENT * (2 / low_dof) * typical(low, low_dof)
+        rows = self._table[usual]
+        count, variance = len(rows), float(rows[:, _VARIANCE].mean())
+        bands = rows[:, _BANDS:].mean(axis=0)
+        within = Scatter(float(self.low_power(bands)) / self.n, low_dof * count, False)
+        steps = self._steps(rows[:, _CENTRE], within.variance, variance) | (
+            np.diff(np.flatnonzero(usual)) > 1
+        )
+        of_means = scatter_between(rows[:, _MEAN], steps) or within
+        white = self._is_white(rows, of_means)
+        effective = variance * (self.n - 1) / self.n / of_means.variance + 1 if of_means.variance else self.n
+        # Noise that a window can average has levelled off: the means scatter as its lowest octaves do.
+        rise = of_means.variance / within.variance if within.variance else 0.0
+        still_rising = rise > 1.7 and z_score(rise, of_means.dof, within.dof) > 2.7
+        return Learned(
+            white=white,
+            slow=not white and (of_means.wanders or still_rising or effective < min(_SLOW, 0.6 * self.n)),
+            between=scatter_between(rows[:, _CENTRE], steps) or within,
+            variance=variance,
+            tilt_variance=float(rows[:, _TILT].var(ddof=1)),  # about their mean: a lasting slope is no noise
+            windows=count,
+            bands=bands,
+            loudness=Levels.of(self.loudness(rows[:, _BANDS:], bands)),
+        )
+
+    @staticmethod
+    def _steps(results: Floats, within: float, variance: float) -> Mask:
+        """Noise that moved the results far would show inside the windows too; a step need not."""
+        squares = np.diff(results) ** 2
+        usual = min(max(typical(squares, 1), within), 2 * variance)
+        return squares > _STEP**2 * usual
+
+    def _is_white(self, rows: Floats, of_means: Scatter) -> bool:
+        rows = rows[rows[:, _VARIANCE] > 0]
+        if not len(rows):
+            return True
+        nu = self.n - 1
+        of_ratio = self.n * of_means.variance / float(rows[:, _VARIANCE].mean())
+        if of_means.wanders and of_ratio > 1.4:
+            return False
+        of_dof = 1 / (1 / of_means.dof + 3 / (len(rows) * nu))
+        tests = [(of_ratio, of_means.dof, float(len(rows) * nu))]
+        # Each window against its own variance, so that heavy tails do not pass for a shape.
+        shares = (rows[:, _BANDS:-1] / rows[:, [_VARIANCE]]).mean(axis=0)
+        for edge, ratio in zip(
+            self._edges.tolist(), np.cumsum(shares * self._widths[:-1]) / self._edges, strict=True
+        ):
+            dof = len(rows) * edge * (nu + 2) / (nu - edge)
+            tests.append(((ratio * dof + of_ratio * of_dof) / (dof + of_dof), dof + of_dof, np.inf))
+        scores = [(ratio, z_score(ratio, dof, other)) for ratio, dof, other in tests]
+        return not any((ratio > 1.07 and z > 2.7) or (ratio < 0.9 and z < -3.3) for ratio, z in scores)

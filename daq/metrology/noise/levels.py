@@ -1,0 +1,49 @@
+"""Noticing that the noise is no longer what it was."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from daq.metrology.arrays import Floats
+from daq.metrology.noise.base import MIN_HISTORY
+
+_NOTABLE = math.log(1.3)
+
+
+class Levels(NamedTuple):
+    """Where the logarithms of a series of noise powers lie, and how they scatter."""
+
+    centre: float
+    spread: float
+
+    @staticmethod
+    def of(powers: Floats) -> "Levels":
+        logs = np.log(powers[powers > 0])
+        if len(logs) < 4:
+            return Levels(0.0, math.inf)
+        low, centre, high = np.quantile(logs, (0.16, 0.5, 0.84)).tolist()
+        return Levels(centre, max((high - low) / 2, _NOTABLE / 3))
+
+    def excess(self, power: float) -> float:
+        """How many times louder than usual `power` is; 1 unless that is beyond the usual scatter."""
+        if power > 0 and (above := math.log(power) - self.centre) > 2.5 * self.spread:
+            return math.exp(min(above, 200))
+        return 1.0
+
+
+def still_valid(powers: Floats) -> int:
+    """How many of the latest `powers` have one level: all, unless the last few stand apart."""
+    for recent in (MIN_HISTORY, 4 * MIN_HISTORY):
+        if len(powers) < recent + MIN_HISTORY:
+            break
+        before = Levels.of(powers[:-recent])
+        if math.isinf(before.spread):
+            if powers[-recent:].all():  # it was silent, and is not
+                return recent
+            continue
+        scores = (np.log(np.maximum(powers[-recent:], 1e-300)) - before.centre) / before.spread
+        shift = float(np.clip(scores, -3, 3).mean())  # clipped, so that one event is no change
+        if abs(shift) > 5 * math.sqrt(1 / recent + 1.5 / (len(powers) - recent)):
+            return recent
+    return len(powers)

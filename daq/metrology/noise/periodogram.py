@@ -1,0 +1,77 @@
+"""The spectrum of a long record, without the steps in it: a step has power at every frequency."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from daq.metrology.arrays import Floats
+from daq.metrology.noise.base import typical
+
+LOBE = 4  # bins on each side of a line, and of zero, that the taper fills
+DOF_PER_BIN = 2 / 3.2  # the taper makes neighbouring bins alike
+
+_JUMP = 10  # standard deviations of a second difference
+_STEP = 5  # standard deviations of a fitted height
+_REACHES = (8, 32, 128)  # points on each side of a step
+_MOST_STEPS = 12
+
+
+def periodogram(record: Floats) -> Floats:
+    """Scaled so that white noise gives its variance."""
+    record, places = _without_jumps(record)
+    places += _small_steps(record)
+    places = sorted(set(places), key=lambda place: abs(2 * place - len(record)))[:_MOST_STEPS]
+    steps = np.arange(len(record))[:, None] >= np.array(places, dtype=int)
+    transforms = _transform(np.column_stack((record, steps)))
+    spectrum, of_steps = transforms[:, 0], transforms[:, 1:]
+    # The heights are fitted where the spectrum is quiet, which is where an error in them would show.
+    for _ in range(5 if places else 0):
+        level = np.convolve(np.abs(spectrum) ** 2, np.ones(9), "same")
+        weighted = of_steps.conj().T / np.maximum(level, level.max() * 1e-30 + 1e-290)
+        heights = np.linalg.lstsq((weighted @ of_steps).real, (weighted @ spectrum).real)[0]
+        spectrum = spectrum - of_steps @ heights
+    power: Floats = np.abs(spectrum) ** 2
+    return power
+
+
+def _transform(columns: Floats) -> NDArray[np.complex128]:
+    """Less a parabola, and under a sin⁶ taper, whose leakage falls by 42 dB an octave."""
+    x = (np.arange(len(columns)) + 0.5) / len(columns)
+    taper = np.sin(math.pi * x)[:, None] ** 6
+    powers = np.vander(x - 0.5, 3)
+    trends = np.linalg.solve(powers.T @ (taper * powers), powers.T @ (taper * columns))
+    return np.fft.rfft((columns - powers @ trends) * taper, axis=0) / math.sqrt(float(np.sum(taper**2)))
+
+
+def _without_jumps(record: Floats) -> tuple[Floats, list[int]]:
+    """Closes the steps that stand out from one point to the next. A spike returns, and is left as noise."""
+    slopes = np.diff(record)
+    limit = _JUMP * math.sqrt(typical(np.diff(slopes) ** 2, 1))
+    excess = slopes - ndimage.median_filter(slopes, 9, mode="mirror")
+    places = []
+    for at in np.flatnonzero(np.abs(excess) > limit).tolist():
+        near = slice(max(at - 1, 0), at + 2)
+        if abs(excess[near].sum()) > max(limit, abs(excess[at]) / 2):
+            slopes[near] -= excess[near]
+            excess[near] = 0
+            places.append(at + 1)
+    return np.concatenate(([0.0], np.cumsum(slopes))), places
+
+
+def _small_steps(record: Floats) -> list[int]:
+    """Where a line with a step in it fits much better than a line."""
+    record = ndimage.median_filter(record, 5, mode="nearest")
+    places: list[int] = []
+    for reach in (each for each in _REACHES if 8 * each <= len(record)):
+        x = np.arange(-reach, reach) + 0.5
+        kernel = np.linalg.pinv(np.column_stack((np.sign(x) / 2, x)))[0]
+        for _ in range(_MOST_STEPS // len(_REACHES)):
+            heights = np.correlate(record, kernel)
+            at = int(np.abs(heights).argmax())
+            if heights[at] ** 2 <= _STEP**2 * typical(heights**2, 1):
+                break
+            record[at + reach :] -= heights[at]
+            places.append(at + reach)
+    return places

@@ -1,0 +1,115 @@
+"""The random error of a signal that should stand still, so that all variation in a window is error."""
+
+import math
+
+from daq.metrology.arrays import Floats
+from daq.metrology.centres import Estimate
+from daq.metrology.distributions import t_factor
+from daq.metrology.noise.base import UNKNOWN, RandomError, own_doubt
+from daq.metrology.noise.history import History, Learned
+from daq.metrology.noise.window import DRIFT_RISK, Spectrum
+
+_FIRST_RISK = 2e-3  # for each octave, of calling white noise correlated
+_LATER_RISK = 1e-4  # the same, against a history that says white
+_SURPRISE = 14  # times the learned low-frequency power
+_STRAYS = 3  # windows in a row of another size, after which that is the size
+
+
+class SteadyNoise:
+    def __init__(self) -> None:
+        self._history: History | None = None
+        self._strays = 0
+
+    @property
+    def is_new(self) -> bool:
+        return self._history is None
+
+    def __call__(self, deviations: Floats, mean: float, centre: Estimate | None = None) -> RandomError:
+        """Judges a window by those before it, and then learns from it. `centre` replaces the mean."""
+        history = self._history
+        if len(deviations) == 1:
+            if not (history and (learned := history.learned)):
+                return UNKNOWN
+            u = math.sqrt(learned.variance + (0 if learned.white else learned.between.variance))
+            return RandomError(u, learned.windows, u, u * learned.slow, not learned.white)
+        spectrum = Spectrum(deviations)
+        if not (history and history.learned):
+            error = _from_window(spectrum, centre, _FIRST_RISK)
+            error = error._replace(doubt=own_doubt(error.u, error.scatter))
+        elif history.learned.white:
+            error = _as_white(spectrum, centre, history, history.learned)
+        else:
+            error = _as_learned(spectrum, history, history.learned)
+        self._learn(spectrum, mean, centre.value if centre else mean)
+        return error
+
+    def _learn(self, spectrum: Spectrum, mean: float, centre: float) -> None:
+        history = self._history
+        self._strays = 0 if history and history.fits(spectrum.n) else self._strays + 1
+        if history is None or self._strays >= min(_STRAYS, len(history)):
+            history = self._history = History(spectrum.n)
+            self._strays = 0
+        if not self._strays:
+            history.add(spectrum, mean, centre)
+
+
+def _from_window(spectrum: Spectrum, centre: Estimate | None, risk: float) -> RandomError:
+    n, scatter = spectrum.n, math.sqrt(spectrum.variance)
+    u, dof = (centre.u, centre.dof) if centre else (scatter / math.sqrt(n), n - 1)
+    if spectrum.is_flat(risk):
+        return RandomError(u, dof, scatter)
+    drift = spectrum.change if spectrum.drifts() else 0.0
+    rest = spectrum.detrended if drift else spectrum
+    if drift and rest.is_flat(risk):
+        return RandomError(u, dof, scatter, drift=drift)
+    level, count = rest.low_level()
+    u = max(u, math.sqrt(level / n), u * math.sqrt(level) / scatter)
+    return RandomError(u, min(dof, count), scatter, own_doubt(u, scatter), True, drift)
+
+
+def _as_white(spectrum: Spectrum, centre: Estimate | None, history: History, learned: Learned) -> RandomError:
+    if spectrum.variance == 0:  # coarse readings sometimes all fall on one step
+        scatter = math.sqrt(learned.variance)
+        return RandomError(scatter / math.sqrt(spectrum.n), spectrum.n - 1, scatter)
+    error = _from_window(spectrum, centre, _LATER_RISK)
+    if error.correlated or error.drift:
+        return error
+    if centre:  # its own formula is rough, and its scatter between windows is a fact
+        error = _as_learned(spectrum, history, learned)._replace(correlated=False)
+    noise = max(learned.variance, spectrum.variance - spectrum.tilt**2 / (spectrum.n - 1))
+    drifts = _is_significant(spectrum.tilt, noise, learned.windows * (history.n - 1))
+    return error._replace(drift=spectrum.change * drifts)
+
+
+def _as_learned(spectrum: Spectrum, history: History, learned: Learned) -> RandomError:
+    scatter = math.sqrt(spectrum.variance)
+    # A short window scatters more, but no more than one reading does.
+    variance = learned.between.variance
+    variance = min(variance * max(1.0, history.n / spectrum.n), variance + learned.variance)
+    if not history.fits(spectrum.n):
+        own = _from_window(spectrum, None, _FIRST_RISK)
+        u = max(math.sqrt(variance), own.u * own.correlated)
+        return RandomError(u, learned.between.dof, scatter, u * learned.slow, True)
+
+    def loudness(of: Spectrum) -> float:
+        return learned.loudness.excess(float(history.loudness(history.bands(of), learned.bands)))
+
+    rest, drift = spectrum, 0.0
+    if _is_significant(spectrum.tilt, learned.tilt_variance, learned.windows - 1):
+        louder = loudness(spectrum.detrended)
+        if _is_significant(spectrum.tilt, learned.tilt_variance * louder, learned.windows - 1):
+            rest, drift = spectrum.detrended, spectrum.change
+    louder = loudness(rest)
+    u, dof = math.sqrt(variance * louder), learned.between.dof
+    doubt = max(u, scatter) * learned.slow
+    low = float(history.low_power(history.bands(rest)))
+    if low > _SURPRISE * louder * history.low_power(learned.bands) and low > u * u * spectrum.n:
+        u, dof = math.sqrt(low / spectrum.n), min(2, spectrum.n - 1)
+        doubt = max(u, scatter)
+    if drift:
+        u = max(u, scatter / math.sqrt(spectrum.n))
+    return RandomError(u, dof, scatter, doubt, True, drift)
+
+
+def _is_significant(tilt: float, variance: float, dof: float) -> bool:
+    return tilt * tilt > t_factor(1 - DRIFT_RISK, dof) ** 2 * variance

@@ -1,0 +1,95 @@
+"""The random error of the mean of a changing signal: smooth change is signal, and only the floor is error."""
+
+import math
+
+import numpy as np
+
+from daq.metrology.arrays import Floats
+from daq.metrology.noise.base import MIN_HISTORY, UNKNOWN, RandomError, own_doubt, typical
+from daq.metrology.noise.floor import MIN_RECORD, Floor, noise_floor
+from daq.metrology.noise.levels import Levels, still_valid
+
+_POINTS_A_WINDOW = 64  # at least; longer windows are kept as means of blocks
+_WINDOWS_KEPT = 128
+_SHORTEST_STRETCH = 10  # readings whose roughness is taken together
+_ORDER = 6  # of the differences in which a smooth signal has vanished
+
+
+class VaryingNoise:
+    def __init__(self) -> None:
+        self._n = 0
+        self._restart(1)
+
+    def _restart(self, n: int) -> None:
+        self._block = max(1, n // _POINTS_A_WINDOW)
+        self._record = self._unblocked = self._unmeasured = self._roughness = np.empty(0)
+        self._stretch = max(n, _SHORTEST_STRETCH)
+        self._floor: Floor | None = None
+        self._levels = Levels(0.0, math.inf)
+        self._new_points = 0
+        self._strays = 0
+
+    def __call__(self, values: Floats) -> RandomError:
+        n = len(values)
+        self._strays = 0 if n / 2 <= self._n <= 2 * n else self._strays + 1
+        if self._strays >= (3 if self._is_mature else 1):
+            self._n = n
+            self._restart(n)
+        louder = self._measure_roughness(values)
+        self._extend(values)
+        if (floor := self._floor) is None:
+            return self._from_few(n)
+        scatter = math.sqrt(floor.level * self._block * louder)
+        u = scatter / math.sqrt(n)
+        doubt = own_doubt(u, scatter) if floor.slow or not self._is_mature else 0.0
+        return RandomError(u, floor.dof, scatter, doubt, floor.correlated)
+
+    @property
+    def _is_mature(self) -> bool:
+        return len(self._record) * self._block >= max(MIN_HISTORY * self._n - self._block, 2 * MIN_RECORD)
+
+    def _measure_roughness(self, values: Floats) -> float:
+        """Returns how much louder than usual the noise is now, and forgets noise that is no more."""
+        self._unmeasured = np.concatenate((self._unmeasured, values))
+        if len(self._unmeasured) >= _ORDER + _SHORTEST_STRETCH:
+            squares = np.sort(np.diff(self._unmeasured, _ORDER) ** 2)
+            # Less the few that one step or spike disturbs.
+            roughness = squares[: -_ORDER - 1 if len(squares) > 4 * _ORDER else None].mean()
+            self._roughness = np.append(self._roughness[1 - _WINDOWS_KEPT :], roughness)
+            self._unmeasured = self._unmeasured[-_ORDER:]
+        if not len(self._roughness):
+            return 1.0
+        recent = self._roughness[-1:] if self._n > 4 * _ORDER else self._roughness[-3:]
+        return self._levels.excess(float(recent.min()))
+
+    def _extend(self, values: Floats) -> None:
+        waiting = np.concatenate((self._unblocked, values))
+        whole = len(waiting) - len(waiting) % self._block
+        points, self._unblocked = (
+            waiting[:whole].reshape(-1, self._block).mean(axis=1),
+            waiting[whole:].copy(),
+        )
+        self._record = np.concatenate((self._record, points))[-_WINDOWS_KEPT * self._stretch // self._block :]
+        self._new_points += len(points)
+        due = min(len(self._record) // 8, 8 * self._stretch // self._block)
+        if len(self._record) >= MIN_RECORD and self._new_points >= due:
+            if (valid := still_valid(self._roughness)) < len(self._roughness):
+                self._roughness = self._roughness[-valid:]
+                self._record = self._record[-valid * self._stretch // self._block - 1 :]
+            self._floor = noise_floor(self._record, self._n / self._block)
+            self._levels = Levels.of(self._roughness) if len(self._roughness) >= MIN_HISTORY else self._levels
+            self._new_points = 0
+
+    def _from_few(self, n: int) -> RandomError:
+        """Too few readings for a spectrum: the scatter about a curve through the window itself."""
+        record = self._record
+        if len(record) == 1:
+            return UNKNOWN
+        if n < 3:  # nothing is added to the budget, but the readings so far tell whether noise can matter
+            order = min(2, len(record) - 1)
+            doubt = math.sqrt(typical(np.diff(record, order) ** 2, 1) / math.comb(2 * order, order))
+            return RandomError(0.0, 0.0, doubt, doubt)
+        degree, x, values = min(n // 3, 3), np.arange(n), record[-n:] - record[-1]
+        residuals = values - np.polynomial.Polynomial.fit(x, values, degree)(x)
+        scatter = math.sqrt(float(residuals @ residuals) / (n - degree - 1))
+        return RandomError(scatter / math.sqrt(n), n - degree - 1, scatter, scatter)

@@ -1,0 +1,1 @@
+"""Long runs, outside the test suite. From the tests folder: `python -m benchmarks.<name>`."""
