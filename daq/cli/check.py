@@ -19,7 +19,7 @@ from daq.pipeline.block import SECOND, Block
 from daq.pipeline.flags import Flag
 from daq.pipeline.result import Result
 from daq.pipeline.spec import ChannelSpec, Condition
-from daq.pipeline.systematic import Systematic
+from daq.pipeline.systematic import Measured, Systematic
 from drivers.errors import LinkError
 
 
@@ -144,7 +144,7 @@ def _example(spec: ChannelSpec, reading: float | None) -> tuple[ChannelSpec, flo
     return spec, (spec.range or 1.0) if reading is None else reading
 
 
-def _nominal_conditions(spec: ChannelSpec) -> dict[str, Uncertain]:
+def _nominal_conditions(spec: ChannelSpec) -> dict[str, Measured]:
     """Each measured condition at the value where it has no effect."""
     nominal: list[tuple[Condition, float]] = []
     if spec.accuracy and (temperature := spec.accuracy.temperature):
@@ -152,4 +152,8 @@ def _nominal_conditions(spec: ChannelSpec) -> dict[str, Uncertain]:
             (temperature.condition, (sum(spec.accuracy.band) / 2 - temperature.offset) / temperature.scale)
         )
     nominal += [(error.influence.condition, error.influence.at) for error in spec.errors if error.influence]
-    return {name: Uncertain(value) for name, value in nominal if isinstance(name, str)}
+    return {
+        name: Measured(Uncertain(value), np.array([value]))
+        for name, value in nominal
+        if isinstance(name, str)
+    }

@@ -1,17 +1,21 @@
 """From a channel's successive windows of readings to values with their random errors."""
 
+import math
+from collections import deque
 from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from daq.metrology.arrays import Floats, Mask
+from daq.metrology.arrays import Floats, Ints, Mask
 from daq.metrology.centres import FEWEST, Centre, estimate
 from daq.metrology.noise.base import RandomError
 from daq.metrology.noise.steady import SteadyNoise
 from daq.metrology.noise.varying import VaryingNoise
 from daq.metrology.outliers import OutlierRule, find_outliers
+
+_BRIDGED = 3  # lost readings in a row
 
 
 class Signal(StrEnum):
@@ -57,12 +61,24 @@ class Averager:
         self._resolution = resolution
         self._steady = SteadyNoise()
         self._varying = VaryingNoise()
+        self._rejections: deque[tuple[int, int, float]] = deque(maxlen=16)  # readings, rejected, their excess
 
-    def __call__(self, values: Floats) -> Average:
+    def __call__(self, values: Floats, missing: Ints | None = None) -> Average:
+        """`missing` counts the readings that were lost before each one."""
         # One reading is a value at an instant: there is no window for the signal to be steady in.
         if self._signal is Signal.VARYING or (len(values) == 1 and self._steady.is_new):
-            return self._of_varying(values)
-        rejected = find_outliers(values, self._outliers, self._resolution, self._step)
+            average = self._of_varying(values, missing)
+        else:
+            average = self._of_steady(values)
+        if doubt := max(
+            self._recurring_outliers(values, average), self._unstated_steps(values[~average.rejected])
+        ):
+            return average._replace(error=average.error._replace(doubt=max(doubt, average.error.doubt)))
+        return average
+
+    def _of_steady(self, values: Floats) -> Average:
+        learned = self._steady.least_scale if self._outliers is OutlierRule.GROSS else 0.0
+        rejected = find_outliers(values, self._outliers, max(self._resolution, learned), self._step)
         kept = values[~rejected]
         deviations = kept - kept[0]  # keeps the digits that a large mean would cancel
         mean = float(kept[0] + (offset := deviations.mean()))
@@ -72,12 +88,58 @@ class Averager:
             centre.value if centre else mean, self._steady(deviations - offset, mean, centre), rejected
         )
 
-    def _of_varying(self, values: Floats) -> Average:
+    def _of_varying(self, values: Floats, missing: Ints | None) -> Average:
         """An outlier is replaced by its neighbours' median: leaving its instant out would shift the mean."""
         rejected = np.zeros(len(values), dtype=bool)
         if len(values) >= FEWEST and self._outliers is not OutlierRule.NONE:
             local = ndimage.median_filter(values, 5, mode="mirror")
             pace = max(float(np.quantile(np.abs(np.diff(values)), 0.6)), self._resolution)
-            rejected = find_outliers(values - local, self._outliers, pace, self._step)
+            found = find_outliers(values - local, self._outliers, pace, self._step)
+            # Two in a row may be a pulse, and one at the edge may be a step.
+            rejected[1:-1] = found[1:-1] & ~found[:-2] & ~found[2:]
             values = np.where(rejected, local, values)
-        return Average(float(values[0] + (values - values[0]).mean()), self._varying(values), rejected)
+        error = self._varying(values) if missing is None else self._across_gaps(values, missing)
+        return Average(float(values[0] + (values - values[0]).mean()), error, rejected)
+
+    def _across_gaps(self, values: Floats, missing: Ints) -> RandomError:
+        """A hole in a moving signal would pass for noise. Short ones are bridged, for learning only."""
+        unbridged = np.flatnonzero((missing > _BRIDGED) | ((missing > 0) & (np.arange(len(values)) == 0)))
+        first = 0
+        if len(unbridged) and self._varying.is_mature:
+            self._varying.interrupt()
+            first = int(unbridged[-1])
+        slots = np.cumsum(np.minimum(missing[first:], _BRIDGED) + 1)
+        bridged = np.interp(np.arange(slots[0], slots[-1] + 1), slots, values[first:])
+        error = self._varying(bridged)
+        return error._replace(u=error.u * math.sqrt(len(bridged) / len(values)))
+
+    def _recurring_outliers(self, values: Floats, average: Average) -> float:
+        """What they would add to the mean, if they are too many and too one-sided to be accidents."""
+        if self._outliers is not OutlierRule.GROSS or len(values) < 3:
+            return 0.0
+        count = len(values) - average.n
+        self._rejections.append(
+            (len(values), count, (values.mean() - average.value) * len(values) if count else 0)
+        )
+        if not count or len(self._rejections) < 4:
+            return 0.0
+        readings, rejected, excess = map(sum, zip(*self._rejections, strict=True))
+        windows = len(self._rejections)
+        if self._signal is Signal.VARYING:
+            recurring = rejected > 0.015 * readings and rejected > windows / 2
+        else:
+            recurring = rejected > 0.03 * readings and rejected > 1.5 * windows
+        one_sided = abs(excess) > 0.5 * sum(abs(each[2]) for each in self._rejections)
+        return float(abs(excess) / readings) if recurring and one_sided else 0.0
+
+    def _unstated_steps(self, values: Floats) -> float:
+        """Readings on only two levels are too coarse to average, and a median cannot get between levels."""
+        if self._resolution or len(values) < 2 * FEWEST:
+            return 0.0
+        if self._centre is not Centre.MEAN:
+            levels = np.unique(values)
+            return float(np.diff(levels).min()) / math.sqrt(12) if 1 < len(levels) < len(values) / 2 else 0.0
+        low, high = values.min(), values.max()
+        on_two_levels = np.count_nonzero(values == low) + np.count_nonzero(values == high) == len(values)
+        too_large = self._step and high - low > 2 * self._step  # the signal's step, not the converter's
+        return float(high - low) / math.sqrt(12) if on_two_levels and not too_large else 0.0

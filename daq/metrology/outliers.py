@@ -58,7 +58,8 @@ def _beyond_kurtosis_bound(values: Floats, least_scale: float) -> Mask:
         return gross
     rest = values[~gross]
     scale = max(float(rest.std(ddof=1)), least_scale)
-    return np.abs(values - float(rest.mean())) > kurtosis_bound(len(values), kurtosis(rest)) * scale
+    found = np.abs(values - float(rest.mean())) > kurtosis_bound(len(values), kurtosis(rest)) * scale
+    return found if scale else gross
 
 
 def _gross(values: Floats, least_scale: float, step: float) -> Mask:

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
+from daq.metrology.arrays import Ints
 from daq.metrology.averaging import Average, Averager
 from daq.metrology.coverage import SYSTEMATIC_ONLY_ABOVE, systematic_limit
 from daq.metrology.distributions import Distribution, Shape
@@ -26,6 +28,7 @@ class Channel:
         self._station = station
         self._epoch = epoch
         self._seq = last_seq
+        self._last_reading: int | None = None
         self._systematic = Systematic(station, spec)
         how = spec.averaging
         self._averager = Averager(
@@ -54,17 +57,29 @@ class Channel:
             readings = readings.take(usable)
         if not readings.size:
             return self._result(window, flags & {Flag.GAP, Flag.OVERLOAD} | {Flag.NO_DATA})
-        average = self._averager(readings.values)
+        effect = self._systematic.measured_influences(readings.values, conditions)
+        values = readings.values if effect is None else readings.values - effect
+        average = self._averager(values, self._missing(readings.times) if window.gap else None)
+        self._last_reading = int(readings.times[-1])
         if average.n < readings.size:
             flags.add(Flag.OUTLIERS)
-            readings = readings.take(~average.rejected)
+            readings, values = readings.take(~average.rejected), values[~average.rejected]
+        raw = average.value if effect is None else average.value + float(effect.mean())
         correction = self._systematic.correction(
-            readings, average.value, average.error.scatter, window.end, conditions, flags
+            readings, raw, average.error.scatter, window.end, conditions, flags
         )
         self._judge_noise(average, correction, flags)
+        quantity = Uncertain(raw, self._noise(average)) + correction
+        corrected = readings._replace(values=values + (quantity.value - average.value))
         return self._result(
-            window, flags, Uncertain(average.value, self._noise(average)) + correction, average
+            window, flags, quantity, average.n, average.n_eff, int(average.rejected.sum()), corrected
         )
+
+    def _missing(self, times: Ints) -> Ints:
+        """How many readings were lost before each."""
+        pauses = np.diff(times, prepend=self._last_reading or times[0])
+        interval = self.spec.interval or float(np.median(pauses)) or math.inf
+        return np.asarray(np.maximum(np.rint(pauses / interval) - 1, 0), dtype=np.int64)
 
     def _judge_noise(self, average: Average, correction: Uncertain, flags: set[Flag]) -> None:
         error, terms = average.error, correction.terms()
@@ -98,18 +113,11 @@ class Channel:
             parts[source("drift", Shape(Distribution.RECTANGULAR))] = error.drift / math.sqrt(12)
         return parts
 
-    def _result(
-        self,
-        window: Window,
-        flags: set[Flag],
-        quantity: Uncertain | None = None,
-        average: Average | None = None,
-    ) -> Result:
+    def _result(self, window: Window, flags: set[Flag], *measured: Any) -> Result:
         spec = self.spec
         identity = self._station, spec.name, self._epoch, self._seq
-        counts = (average.n, average.n_eff, len(average.rejected) - average.n) if average else (0, 0.0, 0)
         return Result(
-            *identity, window.start, window.end, spec.unit, spec.report, frozenset(flags), quantity, *counts
+            *identity, window.start, window.end, spec.unit, spec.report, frozenset(flags), *measured
         )
 
 

@@ -1,14 +1,19 @@
 """What another channel measured while a window was open."""
 
+import math
 from collections import deque
-from dataclasses import replace
 
+import numpy as np
+
+from daq.metrology.arrays import Ints
+from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.uncertain import Source, Uncertain, weighted_sum
 from daq.pipeline.auto_size import FIRST
 from daq.pipeline.block import SECOND
 from daq.pipeline.flags import HARMLESS, Flag
 from daq.pipeline.result import Result
 from daq.pipeline.spec import ChannelSpec
+from daq.pipeline.systematic import Measured
 from daq.pipeline.windows import Window
 
 _KEPT = 50_000  # results, should the channel that needs them fall silent
@@ -41,9 +46,9 @@ class ConditionTrack:
             length = max(length, last.end - last.start)
         return horizon > window.end + 2 * length + _LATE
 
-    def during(self, window: Window, flags: set[Flag]) -> Uncertain | None:
-        """The mean over `window`, or None if it is not known. Doubts are added to `flags`."""
-        while len(self._results) > 1 and self._results[1].start <= window.start:
+    def during(self, window: Window, flags: set[Flag]) -> Measured | None:
+        """None if it is not known. Doubts are added to `flags`."""
+        while len(self._results) > 2 and self._results[2].start <= window.start:
             self._results.popleft()
         used: list[tuple[int, Result]] = []
         for result in self._results:
@@ -54,7 +59,8 @@ class ConditionTrack:
             near = window.end - window.start <= SECOND and -overlap < min(SECOND, result.end - result.start)
             if result.quantity and (overlap > 0 or near):
                 used.append((max(overlap, 1), result))
-        if not used:
+        instants = window.readings.times[np.isfinite(window.readings.values)]
+        if not (used and len(instants)):
             return None
         covered = sum(overlap for overlap, _ in used)
         if _COVERED * (window.end - window.start) - covered > SECOND // 10:
@@ -63,19 +69,40 @@ class ConditionTrack:
             if overlap > covered / (_SLACK * len(used)):
                 flags |= result.flags - _NOT_INHERITED
         mean = weighted_sum([(overlap / covered, each.quantity) for overlap, each in used if each.quantity])
-        return mean if len(used) == 1 else _with_one_noise(mean, window)
+        before = [each for each in [self._results[0]] if each.quantity and each.start < used[0][1].start]
+        return _at_instants(mean, [each for _, each in used], before, instants)
 
 
 def _inner_end(window: Window) -> int:
     return window.end - (window.end - window.start) // _SLACK
 
 
-def _with_one_noise(mean: Uncertain, window: Window) -> Uncertain:
-    """Keeps the budget short. The noise of successive results may be correlated, so it adds linearly."""
-    parts: dict[Source, float] = {}
-    merged: dict[str, Source] = {}
-    for source, u in mean.parts.items():
-        if source.type == "A":
-            source = merged.setdefault(source.name, replace(source, id=f"{source.id}/until/{window.end}"))
-        parts[source] = parts.get(source, 0.0) + u
-    return Uncertain(mean.value, parts)
+def _at_instants(mean: Uncertain, used: list[Result], before: list[Result], instants: Ints) -> Measured:
+    """The results' readings tell the condition's course, which their means do not where windows differ."""
+    times = np.concatenate([each.readings.times for each in before + used]) - instants[0]
+    values = np.concatenate([each.readings.values for each in before + used])
+    origin, instants = int(instants[0]), instants - instants[0]
+    course = np.interp(instants, times, values)
+    parts = {source: u for source, u in mean.parts.items() if source.type == "B"}
+    inside = int(np.count_nonzero((times >= 0) & (times <= instants[-1])))
+    # Read about as often as the channel itself, its noise is in the corrected readings' scatter.
+    if inside < max(len(instants) / 2, 3):
+        # Successive results may be correlated, so their noise adds linearly.
+        noise = {
+            s: u
+            for s, u in mean.parts.items()
+            if s.shape.distribution is Distribution.STUDENT and s.type == "A"
+        }
+        u = (
+            sum(map(abs, noise.values())) * math.sqrt(max(each.n for each in used) / max(inside, 1))
+            if noise
+            else 0.0
+        )
+        if len(times) > 1 and times[-1] > times[-2]:  # after its last reading it may have gone on as before
+            unseen = float(np.maximum(instants - times[-1], 0).mean())
+            u = math.hypot(u, abs(values[-1] - values[-2]) * unseen / float(times[-1] - times[-2]))
+        last = used[-1]
+        name = f"{last.station}/{last.channel}/course/{last.epoch}/{origin}+{instants[-1]}"
+        shape = next(iter(noise)).shape if noise else Shape()
+        parts[Source(name, f"{last.channel} noise and change", "A", shape)] = u
+    return Measured(Uncertain(float(course.mean()), parts), course)

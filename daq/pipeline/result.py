@@ -1,7 +1,7 @@
 """A result, and the message that it is published as."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -10,6 +10,7 @@ import orjson
 from daq.metrology.distributions import t_factor
 from daq.metrology.rounding import rounded
 from daq.metrology.uncertain import Source, Uncertain, combined, effective_dof
+from daq.pipeline.block import Block
 from daq.pipeline.flags import Flag, quality
 from daq.pipeline.spec import Report
 
@@ -37,6 +38,7 @@ class Result:
     n: int = 0
     n_eff: float = 0.0
     rejected: int = 0
+    readings: Block = field(default_factory=Block.empty)  # those that were used, corrected as the value is
 
     def message(self) -> dict[str, Any]:
         flags = [flag.value for flag in Flag if flag in self.flags]

@@ -2,7 +2,12 @@
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
+import numpy as np
+
+from daq.metrology.arrays import Floats
+from daq.metrology.centres import Centre
 from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.uncertain import Source, Uncertain
 from daq.pipeline.block import Block
@@ -10,7 +15,15 @@ from daq.pipeline.flags import Flag
 from daq.pipeline.instrument_error import InstrumentError
 from daq.pipeline.spec import ChannelSpec, Condition
 
-Conditions = Mapping[str, Uncertain | None]  # other channels over the same window; None where missing
+
+class Measured(NamedTuple):
+    """Another channel during a window."""
+
+    mean: Uncertain
+    course: Floats  # at each of the window's readings
+
+
+Conditions = Mapping[str, Measured | None]  # None where the channel gave no value
 
 
 class Systematic:
@@ -24,12 +37,24 @@ class Systematic:
         ]
         self._own = own
 
+    def measured_influences(self, values: Floats, conditions: Conditions) -> Floats | None:
+        """Their effect on each reading, which must not be taken for noise or drift."""
+        effects = [
+            (measured.course - influence.at) * influence.coefficient.at(float(values.mean()))
+            for error in self._spec.errors
+            if (influence := error.influence)
+            and isinstance(influence.condition, str)
+            and (measured := conditions[influence.condition])
+        ]
+        return np.sum(effects, axis=0) if effects else None
+
     def correction(
         self, readings: Block, mean: float, scatter: float, end: int, conditions: Conditions, flags: set[Flag]
     ) -> Uncertain:
         """What to add to the mean: minus the known biases, with every systematic source."""
         total = self._instrument_error(readings, mean, end, conditions, flags)
-        if (step := self._spec.resolution) and not _is_dithered(readings, scatter, step):
+        by_mean = self._spec.averaging.centre is Centre.MEAN  # other centres stay on the steps
+        if (step := self._spec.resolution) and not (by_mean and _is_dithered(readings, scatter, step)):
             total += Uncertain(0.0, {self._quantisation(mean, step): step / math.sqrt(12)})
         for error, source in zip(self._spec.errors, self._sources, strict=True):
             total += Uncertain(-error.bias.at(mean), {source: error.u.at(mean)} if error.u else {})
@@ -66,4 +91,6 @@ def _is_dithered(readings: Block, scatter: float, step: float) -> bool:
 
 
 def _look_up(condition: Condition, conditions: Conditions) -> Uncertain | None:
-    return conditions[condition] if isinstance(condition, str) else condition
+    if not isinstance(condition, str):
+        return condition
+    return measured.mean if (measured := conditions[condition]) else None

@@ -241,3 +241,11 @@ def test_automatic_averaging_stops_where_it_stops_being_useful(daq, replay, nois
     assert np.median([result["n"] for result in results]) == pytest.approx(samples, rel=0.25)
     useful = math.ceil(64 * noise**2)
     assert f"averaging is useful up to {useful} reading" in daq("check", "daq.yaml").out
+
+
+@pytest.mark.parametrize(("keys", "centre"), [("resolution: 1, ", "median"), ("", "median"), ("", "mean")])
+def test_coarse_readings_are_never_confidently_wrong(replay, keys, centre):
+    readings = np.round(np.random.default_rng(1).normal(10.3, 0.15 if centre == "mean" else 1, 3000))
+    channel = f"{keys}unit: V, accuracy: {{reading: 0.1 %}}, average: {{samples: 100, centre: {centre}}}"
+    results = replay(f"channels: {{v: {{{channel}}}}}", {"v": readings}).results
+    assert all(result["low"] < 10.3 < result["high"] or result["quality"] == "suspect" for result in results)

@@ -60,3 +60,20 @@ def test_errors_of_one_meter_add_in_absolute_value(replay):
     (result,) = of(replay(settings % "average: {period: 10 s}", {"v": [1] * 10, "t": [20] * 10}), "v")
     assert result["u"] == pytest.approx(0.007 / math.sqrt(3))
     assert math.hypot(*(line["u"] for line in result["budget"])) == pytest.approx(result["u"])
+
+
+@pytest.mark.parametrize("average", ["average: {samples: 60, signal: varying}", "average: {period: 10 s}"])
+def test_a_changing_influence_is_followed_and_is_not_taken_for_noise(replay, average):
+    rng = np.random.default_rng(1)
+    temperatures = 20 + 4 * np.sin(np.arange(1200) / 70)
+    table = {"v": 1 + 0.01 * (temperatures - 20) + rng.normal(0, 1e-4, 1200), "t": temperatures}
+    results = of(replay(SETTINGS % average, table), "v")[20:]
+    assert [result["value"] for result in results] == pytest.approx([1] * 100, abs=2e-4)
+    assert max(result["u"] for result in results) == pytest.approx(0.005 / math.sqrt(3), rel=0.01)
+
+
+def test_a_seldom_read_influence_adds_its_unseen_change(replay):
+    seconds = np.arange(600)
+    table = {"v": 1 + 0.01 * seconds / 60, "t": [20 + t / 60 if t % 60 == 0 else "" for t in seconds]}
+    results = list(of(replay(SETTINGS % "", table), "v")[6:])
+    assert all(result["low"] < 1 < result["high"] for result in results)

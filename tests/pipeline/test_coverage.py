@@ -182,3 +182,55 @@ def test_the_memory_of_a_channel_is_bounded(signal):
             averager(window)
         sizes.append(len(pickle.dumps(averager)))
     assert sizes[1] <= 1.05 * sizes[0] < 100_000
+
+
+def test_skewed_noise():
+    assert_honest(trial(lambda rng, size: rng.exponential(size=size) - 1, 30, windows=200, runs=10).score)
+
+
+@pytest.mark.parametrize("kind", [noise.white_plus(noise.hum(0.2137), 3), noise.differenced(0.9)])
+def test_fast_noise_under_a_varying_signal(kind):
+    assert_honest(trial(kind, 10, 200, 10, noise.smooth_signals(10)["ramp"], signal=Signal.VARYING).score)
+
+
+def test_hum_in_step_with_the_windows_is_no_drift():
+    outcome = trial(noise.white_plus(noise.hum(0.05), 30), 1000, windows=100, runs=10)
+    assert_honest(outcome.score)
+    assert flagged(outcome.results, "drift").mean() < 0.01
+
+
+def test_noise_that_becomes_correlated_is_soon_relearned():
+    results = []
+    for seed in range(40):
+        later = noise.autoregressive(0.8)(np.random.default_rng(seed), 3000).reshape(30, 100)
+        results += messages(np.vstack((white(100, 100, seed + 100), later)))[108:]
+    assert Score.of(column(results, "value"), column(results, "expanded")).coverage > 91
+
+
+def test_a_warm_up_is_forgotten_once_it_is_over():
+    results = messages(white(150, 100) + 100 * np.exp(-np.arange(15_000) / 500).reshape(150, 100))[75:]
+    assert not flagged(results, "noise_unresolved").any()
+    assert np.median(column(results, "u")) == pytest.approx(0.1, rel=0.15)
+
+
+def test_pulses_on_a_varying_signal_are_signal():
+    windows = 0.001 * white(20, 50)
+    windows[:, 20:22] += 1
+    assert column(messages(windows, signal=Signal.VARYING), "value") == pytest.approx([0.04] * 20, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("signal", "places"), [(Signal.STEADY, slice(5, None, 20)), (Signal.VARYING, [20, 70])]
+)
+def test_outliers_that_keep_coming_on_one_side_are_a_doubt(signal, places):
+    windows = white(30, 100)
+    windows[:, places] += 100
+    assert flagged(messages(windows, signal=signal), "noise_unresolved").all()
+
+
+@pytest.mark.parametrize("lost", [slice(4000, 4010), slice(2003, None, 23)])
+def test_gaps_in_a_varying_signal_are_not_taken_for_noise(lost):
+    readings = white(80, 100) + 100 * np.sin(np.arange(8000) / 50).reshape(80, 100)
+    readings.ravel()[lost] = np.nan
+    results = messages(readings, signal=Signal.VARYING)[45:]
+    assert column(results, "u").max() < 0.14

@@ -33,6 +33,10 @@ def moving_average(points):
     return _filtered(np.ones(points) / np.sqrt(points), [1], white)
 
 
+def differenced(weight):
+    return _filtered([1, -weight], [1], white)
+
+
 def low_pass(cutoff):
     return _filtered(*signal.butter(2, 2 * cutoff), white)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from daq.metrology.arrays import Floats, Mask
 
+_SETTLED = 24  # windows
 _HIDDEN_STEP = 18  # an F ratio that the best of some hundred cuts of white noise seldom reaches
 
 
@@ -38,3 +39,12 @@ def scatter_between(results: Floats, steps: Mask) -> Scatter | None:
     if variance > 2 * successive:  # wander has no variance to converge to
         return Scatter(2 * successive, dof * 2 / 3, wanders)
     return Scatter(variance, dof, wanders)
+
+
+def since_settling(results: Floats) -> int:
+    """How many `results` to keep: the last few, if a movement far beyond their scatter is over."""
+    if len(results) > 1.5 * _SETTLED:
+        recent = scatter_between(results[-_SETTLED:], np.zeros(_SETTLED - 1, dtype=bool))
+        if recent and not recent.wanders and results.var() > 10 * recent.variance:
+            return _SETTLED
+    return len(results)

@@ -22,6 +22,7 @@ _ENOUGH_BINS = 12
 _AROUND = 31  # bins, whose median is the level around a line
 _LINE = 12  # times the level around it
 _GROWTH = 6  # the most for noise from one octave to the next; a random walk has 4
+_HUM_K, _HUM_POWER = 3.5, 25  # a line that is this fast, and within this many times the noise, is noise
 _SLOW = 3.3  # effective readings in a window
 
 
@@ -40,7 +41,28 @@ class _Octave(NamedTuple):
 
 def noise_floor(record: Floats, per_window: float) -> Floor:
     """`per_window` is the number of the record's points in one window."""
-    octaves = _noise_octaves(periodogram(record), 2 * per_window / len(record))
+    power, k_per_bin = periodogram(record), 2 * per_window / len(record)
+    octaves = _noise_octaves(power, k_per_bin)
+    floor = _near_zero(octaves, per_window)
+    return floor._replace(level=max(floor.level, _as_felt(power, k_per_bin, octaves, floor)))
+
+
+def _as_felt(power: Floats, k_per_bin: float, octaves: list[_Octave], floor: Floor) -> float:
+    """The whole spectrum under the window's response, which matters where the fast noise is the louder."""
+    k = np.arange(len(power)) * k_per_bin
+    response = (np.sinc(k / 2) / np.sinc(k / (2 * k[-1]))) ** 2
+    noise = np.full(len(power), floor.level)
+    for octave in octaves if floor.correlated else ():
+        noise[k >= octave.k] = octave.level
+    if floor.correlated and octaves[0].level < floor.level:
+        noise[k < octaves[0].k] = octaves[0].level
+    lines = np.where((k >= _HUM_K) & (power > _LINE * noise), power, 0)
+    noise = np.where((k >= _FAST_K / 2) & (power <= _LINE * noise) & floor.correlated, power, noise)
+    is_hum = lines.sum() < _HUM_POWER * noise.sum()
+    return float(np.average(noise + lines * is_hum, weights=response))
+
+
+def _near_zero(octaves: list[_Octave], per_window: float) -> Floor:
     if not octaves[0].level:
         return Floor(0.0, octaves[0].dof, False, False)
     flat = next(

@@ -1,19 +1,21 @@
 """What a steady channel's recent windows say about its noise."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from daq.metrology.arrays import Floats, Mask
 from daq.metrology.noise.base import MIN_HISTORY, typical, z_score
-from daq.metrology.noise.between import Scatter, scatter_between
-from daq.metrology.noise.levels import Levels, still_valid
+from daq.metrology.noise.between import Scatter, scatter_between, since_settling
+from daq.metrology.noise.levels import Levels, since_rise, still_valid
 from daq.metrology.noise.window import Spectrum, octaves
 
 _KEPT = 256  # windows
 _MEAN, _CENTRE, _TILT, _VARIANCE, _BANDS = range(5)  # the columns; then the mean power of each octave
 
 _EVENT = 12  # times the usual low-frequency power: something happened in that window
+_SURPRISE = 5  # the same: worth learning from at once
 _STEP = 5  # standard deviations of a difference between two results
 _SLOW = 3  # effective readings in a window, below which the noise is too slow for it
 
@@ -22,6 +24,7 @@ _SLOW = 3  # effective readings in a window, below which the noise is too slow f
 class Learned:
     white: bool
     slow: bool
+    skewed: bool  # s then rises and falls with the mean, and Student's interval fails
     between: Scatter  # of one result
     variance: float  # of the readings within a window
     tilt_variance: float
@@ -38,6 +41,7 @@ class History:
         self._slack = max(1, n // 4)
         self._edges = octaves(n - self._slack - 1)
         self._widths = np.diff([0, *self._edges, n - 1])
+        self._low_dof = min(2, len(self._widths))
         self._table = np.empty((0, _BANDS + len(self._widths)))
         self._unlearned = 0
         self.learned: Learned | None = None
@@ -64,18 +68,24 @@ class History:
         row = np.concatenate(([mean, centre, spectrum.tilt, spectrum.variance], self.bands(spectrum)))
         self._table = np.vstack((self._table[1 - _KEPT :], row))
         self._unlearned += 1
-        if len(self) >= MIN_HISTORY and self._unlearned >= min(len(self) // 8, 8):
+        learned = self.learned
+        surprising = learned and self.low_power(row[_BANDS:]) > _SURPRISE * self.low_power(learned.bands)
+        if len(self) >= MIN_HISTORY and (surprising or self._unlearned >= min(len(self) // 8, 8)):
             self._forget_other_noise()
-            self.learned, self._unlearned = self._learn(), 0
+            if len(self) >= MIN_HISTORY:  # else the old noise serves meanwhile, scaled to each window
+                self.learned, self._unlearned = self._learn(), 0
 
     def _forget_other_noise(self) -> None:
         bands = self._table[:, _BANDS:]
-        loudness = self.loudness(bands, np.median(bands, axis=0))
-        self._table = self._table[-min(still_valid(loudness), still_valid(self.low_power(bands))) :]
+        loudness, low = self.loudness(bands, np.median(bands, axis=0)), self.low_power(bands)
+        slowness = np.divide(low, loudness, out=np.zeros(len(low)), where=loudness > 0)
+        valid = min(still_valid(loudness), still_valid(low), since_rise(slowness, self._low_dof))
+        if self.learned and self.learned.slow:
+            valid = min(valid, since_settling(self._table[:, _MEAN]))
+        self._table = self._table[-valid:]
 
     def _learn(self) -> Learned:
-        low = self.low_power(self._table[:, _BANDS:])
-        low_dof = min(2, len(self._widths))
+        low, low_dof = self.low_power(self._table[:, _BANDS:]), self._low_dof
         usual = low <= _EVENT * (2 / low_dof) * typical(low, low_dof)
         rows = self._table[usual]
         count, variance = len(rows), float(rows[:, _VARIANCE].mean())
@@ -95,11 +105,22 @@ class History:
             slow=not white and (of_means.wanders or still_rising or effective < min(_SLOW, 0.6 * self.n)),
             between=scatter_between(rows[:, _CENTRE], steps) or within,
             variance=variance,
-            tilt_variance=float(rows[:, _TILT].var(ddof=1)),  # about their mean: a lasting slope is no noise
+            tilt_variance=self._tilt_variance(rows, variance - float(bands.min())),
+            skewed=_are_related(rows[:, _MEAN], rows[:, _VARIANCE]),
             windows=count,
             bands=bands,
             loudness=Levels.of(self.loudness(rows[:, _BANDS:], bands)),
         )
+
+    def _tilt_variance(self, rows: Floats, above_floor: float) -> float:
+        """A lasting slope is no noise. But hum in step with the windows tilts each one alike too."""
+        tilts = rows[:, _TILT]
+        lasting = float(tilts.mean())
+        moves_results = float(np.median(np.diff(rows[:, _MEAN]))) * lasting > 0.5 * lasting**2 * math.sqrt(
+            12 / self.n
+        )
+        is_a_line = lasting**2 > 0.7 * above_floor * (self.n - 1)
+        return float(tilts.var(ddof=1)) + (0.0 if moves_results or is_a_line else lasting**2)
 
     @staticmethod
     def _steps(results: Floats, within: float, variance: float) -> Mask:
@@ -127,3 +148,12 @@ class History:
             tests.append(((ratio * dof + of_ratio * of_dof) / (dof + of_dof), dof + of_dof, np.inf))
         scores = [(ratio, z_score(ratio, dof, other)) for ratio, dof, other in tests]
         return not any((ratio > 1.07 and z > 2.7) or (ratio < 0.9 and z < -3.3) for ratio, z in scores)
+
+
+def _are_related(one: Floats, other: Floats) -> bool:
+    """By Spearman's rank correlation. Coarse readings give mostly ties, which say nothing."""
+    if min(len(np.unique(one)), len(np.unique(other))) < 0.8 * len(one):
+        return False
+    differences = one.argsort().argsort() - other.argsort().argsort()
+    rho = 1 - 6 * float(differences @ differences) / (len(one) ** 3 - len(one))
+    return abs(rho) > 0.25 and rho**2 * (len(one) - 2) > 3.1**2 * (1 - rho**2)

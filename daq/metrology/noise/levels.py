@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.metrology.arrays import Floats
-from daq.metrology.noise.base import MIN_HISTORY
+from daq.metrology.noise.base import MIN_HISTORY, z_score
 
 _NOTABLE = math.log(1.3)
 
@@ -45,5 +45,19 @@ def still_valid(powers: Floats) -> int:
         scores = (np.log(np.maximum(powers[-recent:], 1e-300)) - before.centre) / before.spread
         shift = float(np.clip(scores, -3, 3).mean())  # clipped, so that one event is no change
         if abs(shift) > 5 * math.sqrt(1 / recent + 1.5 / (len(powers) - recent)):
+            towards_new = np.clip(scores[::-1], -3, 3) / shift - 0.5
+            return max(int(towards_new.cumsum().argmax()) + 1, recent // 2)  # less those before the change
+    return len(powers)
+
+
+def since_rise(powers: Floats, dof: int) -> int:
+    """As `still_valid`, for χ²-distributed `powers` that have risen. It is the quicker to notice."""
+    for recent in (MIN_HISTORY, 2 * MIN_HISTORY, 4 * MIN_HISTORY):
+        if (earlier := len(powers) - recent) < 2 * MIN_HISTORY or not (
+            level := float(powers[:earlier].mean())
+        ):
+            break
+        ratio = float(np.minimum(powers[earlier:] / level, 16 / dof).mean())
+        if z_score(ratio, dof * recent, dof * earlier) > 4:
             return recent
     return len(powers)

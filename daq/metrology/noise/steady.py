@@ -24,6 +24,12 @@ class SteadyNoise:
     def is_new(self) -> bool:
         return self._history is None
 
+    @property
+    def least_scale(self) -> float:
+        """For judging outliers: a quiet window must not make the noise's usual tail look gross."""
+        learned = self._history.learned if self._history else None
+        return math.sqrt(learned.variance) * (2 if learned.skewed else 1) if learned else 0.0
+
     def __call__(self, deviations: Floats, mean: float, centre: Estimate | None = None) -> RandomError:
         """Judges a window by those before it, and then learns from it. `centre` replaces the mean."""
         history = self._history
@@ -74,7 +80,7 @@ def _as_white(spectrum: Spectrum, centre: Estimate | None, history: History, lea
     error = _from_window(spectrum, centre, _LATER_RISK)
     if error.correlated or error.drift:
         return error
-    if centre:  # its own formula is rough, and its scatter between windows is a fact
+    if centre or learned.skewed:  # the formula is then rough, and the scatter between windows is a fact
         error = _as_learned(spectrum, history, learned)._replace(correlated=False)
     noise = max(learned.variance, spectrum.variance - spectrum.tilt**2 / (spectrum.n - 1))
     drifts = _is_significant(spectrum.tilt, noise, learned.windows * (history.n - 1))

@@ -1,6 +1,7 @@
 """The random error of the mean of a changing signal: smooth change is signal, and only the floor is error."""
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -28,11 +29,17 @@ class VaryingNoise:
         self._levels = Levels(0.0, math.inf)
         self._new_points = 0
         self._strays = 0
+        self._learned_from = 0  # points
+        self._was_slow: deque[bool] = deque(maxlen=4)
+
+    def interrupt(self) -> None:
+        """The next readings do not follow on from the last. What was learned holds for now."""
+        self._record = self._unblocked = self._unmeasured = np.empty(0)
 
     def __call__(self, values: Floats) -> RandomError:
         n = len(values)
         self._strays = 0 if n / 2 <= self._n <= 2 * n else self._strays + 1
-        if self._strays >= (3 if self._is_mature else 1):
+        if self._strays >= (3 if self.is_mature else 1):
             self._n = n
             self._restart(n)
         louder = self._measure_roughness(values)
@@ -41,12 +48,13 @@ class VaryingNoise:
             return self._from_few(n)
         scatter = math.sqrt(floor.level * self._block * louder)
         u = scatter / math.sqrt(n)
-        doubt = own_doubt(u, scatter) if floor.slow or not self._is_mature else 0.0
+        slow = floor.slow or sum(self._was_slow) >= 2  # one estimate may miss what the others saw
+        doubt = own_doubt(u, scatter) if slow or not self.is_mature else 0.0
         return RandomError(u, floor.dof, scatter, doubt, floor.correlated)
 
     @property
-    def _is_mature(self) -> bool:
-        return len(self._record) * self._block >= max(MIN_HISTORY * self._n - self._block, 2 * MIN_RECORD)
+    def is_mature(self) -> bool:
+        return self._learned_from * self._block >= max((MIN_HISTORY - 1) * self._n, 2 * MIN_RECORD)
 
     def _measure_roughness(self, values: Floats) -> float:
         """Returns how much louder than usual the noise is now, and forgets noise that is no more."""
@@ -72,13 +80,15 @@ class VaryingNoise:
         self._record = np.concatenate((self._record, points))[-_WINDOWS_KEPT * self._stretch // self._block :]
         self._new_points += len(points)
         due = min(len(self._record) // 8, 8 * self._stretch // self._block)
-        if len(self._record) >= MIN_RECORD and self._new_points >= due:
+        enough = max(MIN_RECORD, min(self._learned_from, 4 * MIN_HISTORY * self._stretch // self._block))
+        if len(self._record) >= enough and self._new_points >= due:
             if (valid := still_valid(self._roughness)) < len(self._roughness):
                 self._roughness = self._roughness[-valid:]
                 self._record = self._record[-valid * self._stretch // self._block - 1 :]
             self._floor = noise_floor(self._record, self._n / self._block)
             self._levels = Levels.of(self._roughness) if len(self._roughness) >= MIN_HISTORY else self._levels
-            self._new_points = 0
+            self._new_points, self._learned_from = 0, len(self._record)
+            self._was_slow.append(self._floor.slow and self.is_mature)
 
     def _from_few(self, n: int) -> RandomError:
         """Too few readings for a spectrum: the scatter about a curve through the window itself."""
