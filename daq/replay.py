@@ -1,7 +1,9 @@
 """A data file through the pipeline."""
 
 import itertools
+import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,6 +11,7 @@ import numpy as np
 
 from daq.config.accuracy import needs_range
 from daq.config.settings import ChannelSettings, Settings
+from daq.config.units import conversion
 from daq.metrology.arrays import Floats, Ints
 from daq.pipeline.block import SECOND, Block, mark_holes
 from daq.pipeline.result import Result
@@ -64,6 +67,16 @@ def _pace_by_rate(table: Table, feeds: list["_Feed"], start: int, warn: Warn) ->
         feed.pace = start, feed.spec.interval or SECOND
 
 
+def _check_unit(table: Table, index: int, unit: str) -> None:
+    """Against a unit in the column's name, as in `v (mV)`."""
+    if not (named := re.search(r"[(\[](.+)[)\]]$", table.names[index])):
+        return
+    with suppress(ValueError):  # the brackets hold something else
+        if conversion(named[1], unit) != (1, 0):
+            message = f"the readings are in {named[1]}, but the channel is in {unit}. Change its `unit`."
+            raise table.error(table.header_line, message, index)
+
+
 class _Feed:
     """Turns one channel's columns into blocks."""
 
@@ -72,6 +85,7 @@ class _Feed:
         self.spec = spec = channel.spec
         self.pace: tuple[int, int] | None = None  # start and interval, where the file has no times
         self._index = table.require(channel.column, f"Name it in the `column` key of {spec.name}.")
+        _check_unit(table, self._index, spec.unit)
         self._values = NumberColumn(table, self._index, options.decimal)
         found = (table.find(f"{name}.range") for name in (spec.name, channel.column))
         self._range_index = next((index for index in found if index is not None), None)
@@ -122,10 +136,12 @@ class _Feed:
         if not pauses.any():
             return
         usual = float(np.quantile(pauses[pauses > 0], 0.75, method="lower"))
+        stated = self.spec.interval
+        if stated and abs(np.quantile(pauses, 0.3, method="lower") - stated) <= stated / 10:
+            usual = stated  # however many readings are missing
         self._longest_pause = _HOLE * usual
         # The mean, because coarse time stamps make most pauses zero.
         seen = round(float(pauses[pauses <= self._longest_pause].mean()))
-        stated = self.spec.interval
         if not (stated and abs(seen - stated) <= stated / 10):
             self.spec = replace(self.spec, interval=max(seen, 1))
 

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import signal
 import time
 from collections import deque
 from contextlib import closing, suppress
@@ -25,14 +24,6 @@ log = logging.getLogger(__name__)
 _CYCLE = 0.05  # seconds between two passes over the rings; each pass is one sync at most
 _FLUSH_WITHIN = 3.0  # on stopping; what is left goes out after the next start
 _LAST_DELIVERY = 0.2  # for the embedded broker to pass the last messages on
-
-
-def stop_on_signals() -> asyncio.Event:
-    """An event that SIGTERM and Ctrl-C set."""
-    stop = asyncio.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    return stop
 
 
 async def serve(settings: Settings, stop: asyncio.Event) -> None:
@@ -96,7 +87,7 @@ class _Service:
                 await self._process(stop)
             finally:
                 await asyncio.to_thread(self._bench.stop)
-            await self._outbox.commit(partial(self._produce, last=True))
+            await self._drain()
             self._publisher.finish()
             await asyncio.wait([publisher], timeout=_FLUSH_WITHIN)
             publisher.cancel()
@@ -115,6 +106,14 @@ class _Service:
             with suppress(TimeoutError):
                 async with asyncio.timeout(_CYCLE):
                     await stop.wait()
+
+    async def _drain(self) -> None:
+        deadline = time.monotonic() + _FLUSH_WITHIN
+        while self._bench.unprocessed() and time.monotonic() < deadline:
+            await self._outbox.commit(self._produce)
+        await self._outbox.commit(partial(self._produce, last=True))
+        if left := self._bench.unprocessed():
+            log.warning("stopped with %d readings not processed; average more of them a result", left)
 
     def _produce(self, *, last: bool = False) -> list[Message]:
         results: list[Result] = []

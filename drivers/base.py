@@ -62,6 +62,7 @@ class Input(Generic[ChannelKeysT]):
 
     keys: ChannelKeysT
     range: float | None = None
+    unit: str | None = None  # spelt out, as `volt`; a reply that names another is refused
 
 
 class Reading(NamedTuple):
@@ -98,6 +99,10 @@ class Driver(ABC, Generic[InstrumentKeysT, ChannelKeysT]):
         """The unit, ranges and accuracy of a channel with these keys, where the driver knows them."""
         return None
 
+    @classmethod
+    def check_input(cls, keys: InstrumentKeysT, channel: ChannelKeysT) -> None:
+        """Raise `SettingError` if a channel's keys do not go with the instrument's."""
+
     def default_timeout(self) -> float:
         return DEFAULT_TIMEOUT
 
@@ -120,6 +125,9 @@ class PolledDriver(Driver[InstrumentKeysT, ChannelKeysT]):
     @abstractmethod
     def read(self, index: int) -> Reading:
         """Take a new reading of `inputs[index]`."""
+
+    def confirm(self) -> None:
+        """Raise `LinkError` unless each reading so far answered its own question."""
 
 
 class StreamingDriver(Driver[InstrumentKeysT, ChannelKeysT]):

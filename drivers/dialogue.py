@@ -69,8 +69,13 @@ class Dialogue:
         reply = self.ask(query)
         self._warm = True
         if (value := parse(reply)) is None:
-            raise LinkError(f"the reply to {query} is not a reading: {quoted(reply)}")
+            raise LinkError(f"the reply to {query} is not a reading in the unit expected: {quoted(reply)}")
         return value if time.monotonic() - asked <= self._timeout else math.nan
+
+    def confirm(self) -> None:
+        """A stray reply that came just after a question was taken for its answer, and shows only here."""
+        if (reply := self.ask("*IDN?")) != self._identity:
+            raise LinkError(f"the replies are out of step: {quoted(reply)} came for *IDN?")
 
     def _open(self) -> tuple[Link, Lines]:
         if self._connection is None:

@@ -89,6 +89,9 @@ class Meter(PolledDriver[SerialKeys, ChannelKeys]):
                 self._dialogue.write(self.profile.commands.local)
         self._dialogue.close()
 
+    def confirm(self) -> None:
+        self._dialogue.confirm()
+
     def select(self, index: int) -> None:
         if self._setups[index] != self._setup_in_force:
             # One at a time: the input buffer is small, and an error then names its command.

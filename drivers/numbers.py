@@ -8,8 +8,14 @@ NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 # SCPI's overload is ±9.9e37 and its not-a-number 9.91e37; the 3458A's overload is ±1e38.
 OVERLOAD_MARKER = 9e37
 
-# Some meters are left appending the unit. No prefixed unit is here: `mV` must not pass for volts.
-_SCPI_READING = re.compile(rf"({NUMBER}) ?(?:VDC|VAC|ADC|AAC|OHM4W|OHM|HZ|[VACFK])?")
+# Some meters are left appending the unit.
+_UNITS = {
+    **dict.fromkeys(("V", "VDC", "VAC"), "volt"),
+    **dict.fromkeys(("A", "ADC", "AAC"), "ampere"),
+    **dict.fromkeys(("OHM", "OHM4W"), "ohm"),
+    **{"HZ": "hertz", "C": "degree_Celsius", "F": "degree_Fahrenheit", "K": "kelvin"},
+}
+_SCPI_READING = re.compile(rf"({NUMBER}) ?({'|'.join(_UNITS)})?")
 
 
 def measured(text: str) -> float:
@@ -18,7 +24,9 @@ def measured(text: str) -> float:
     return value if abs(value) < OVERLOAD_MARKER else math.copysign(math.inf, value)
 
 
-def scpi_reading(text: str) -> float | None:
-    """The value of one element of a reply, or None if it is not a reading."""
+def scpi_reading(text: str, unit: str | None = None) -> float | None:
+    """The value of one element of a reply, or None if it is not a reading in `unit`."""
     match = _SCPI_READING.fullmatch(text.strip())
-    return measured(match[1]) if match else None
+    if not match or (match[2] and unit and _UNITS[match[2]] != unit):
+        return None
+    return measured(match[1])

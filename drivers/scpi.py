@@ -77,6 +77,9 @@ class ScpiDriver(PolledDriver[InstrumentKeys, ChannelKeys]):
     def close(self) -> None:
         self._dialogue.close()
 
+    def confirm(self) -> None:
+        self._dialogue.confirm()
+
     def select(self, index: int) -> None:
         if index != self._selected:
             for command in self.inputs[index].keys.setup:
@@ -84,18 +87,20 @@ class ScpiDriver(PolledDriver[InstrumentKeys, ChannelKeys]):
             self._selected = index
 
     def read(self, index: int) -> Reading:
-        keys = self.inputs[index].keys
-        return Reading(self._dialogue.measure(keys.query, lambda reply: _pick(reply, keys.field)), math.nan)
+        keys, unit = self.inputs[index].keys, self.inputs[index].unit
+        return Reading(
+            self._dialogue.measure(keys.query, lambda reply: _pick(reply, keys.field, unit)), math.nan
+        )
 
 
-def _pick(reply: str, field: int | None) -> float | None:
+def _pick(reply: str, field: int | None, unit: str | None) -> float | None:
     elements = reply.replace(";", ",").split(",")
     if field is not None:
-        return scpi_reading(elements[field]) if field < len(elements) else None
+        return scpi_reading(elements[field], unit) if field < len(elements) else None
     # A Keithley appends its channel, as in `+2.5E+01VDC,00INTCHAN`. Anything else could be an error
     # code with its text, two replies run together, or a decimal comma.
     if not all(element.endswith("CHAN") for element in elements[1:]):
         raise LinkError(
             f"the reply {quoted(reply)} has several fields; if it is right, choose one with `field`"
         )
-    return scpi_reading(elements[0])
+    return scpi_reading(elements[0], unit)

@@ -1,7 +1,8 @@
 """The `serial-lines` driver: a board that prints one line of numbers per scan.
 
 Such lines have no checksum. What can be checked is their form: a line counts only if it has as
-many fields as its neighbours, with numbers in the same places. Anything else is a lost reading.
+many fields as its neighbours, with the same labels, and numbers in the same places. Anything else
+is a lost reading.
 """
 
 import math
@@ -21,12 +22,13 @@ from drivers.links.lines import Lines
 from drivers.links.serial_port import SerialLink
 from drivers.numbers import NUMBER, measured
 
-_LABEL = re.compile(r"\b[A-Za-z_]\w* ?[:=] ?", re.ASCII)
+_LABEL = re.compile(r"\b([A-Za-z_]\w*) ?[:=] ?", re.ASCII)
 _FIELD = re.compile(rf"({NUMBER})|[+-]?(inf|ovf)|[+-]?nan", re.IGNORECASE)
-_SOCKET_URL = re.compile(r"socket://[^/?\s]+:[0-9]{1,5}")
+_SOCKET_URL = re.compile(r"socket://[^/?\s]+:([0-9]{1,5})")
 _AGREEING, _AGREEING_WITH_WORDS = 2, 5  # lines
 
 Scan = list[float | None]  # None where a field is not a number
+Form = tuple[list[str], list[bool]]  # the labels, and which fields are numbers
 
 
 class InstrumentKeys(SerialKeys):
@@ -54,8 +56,8 @@ def _value(field: str) -> float | None:
     return math.inf if match[2] else math.nan
 
 
-def _form(scan: Scan) -> list[bool]:
-    return [value is not None for value in scan]
+def _form(line: str, scan: Scan) -> Form:
+    return _LABEL.findall(line), [value is not None for value in scan]
 
 
 class SerialLinesDriver(StreamingDriver[InstrumentKeys, ChannelKeys]):
@@ -72,14 +74,14 @@ class SerialLinesDriver(StreamingDriver[InstrumentKeys, ChannelKeys]):
         super().__init__(resource, keys, inputs, timeout)
         self._wanted = [wanted.keys.field for wanted in self.inputs]
         self._connection: tuple[SerialLink, Lines] | None = None
-        self._form: list[bool] | None = None
-        self._candidates: list[Scan] = []
+        self._form: Form | None = None
+        self._candidates: list[tuple[Form, Scan]] = []
         self._last_line = ""
         self._deadline = 0.0
 
     @classmethod
     def serial_port(cls, resource: str) -> str | None:
-        if _SOCKET_URL.fullmatch(resource):
+        if (url := _SOCKET_URL.fullmatch(resource)) and 0 < int(url[1]) < 65536:
             return None
         if "://" in resource or "::" in resource:
             raise SettingError(
@@ -87,6 +89,11 @@ class SerialLinesDriver(StreamingDriver[InstrumentKeys, ChannelKeys]):
                 f"{resource!r} is not a serial port. Write it like /dev/ttyACM0 or socket://host:port.",
             )
         return resource
+
+    @classmethod
+    def check_input(cls, keys: InstrumentKeys, channel: ChannelKeys) -> None:
+        if keys.fields and channel.field >= keys.fields:
+            raise SettingError("field", f"the lines have {keys.fields} fields. Count them from zero.")
 
     def open(self) -> str:
         link = SerialLink(self.resource, self.keys, self.timeout)
@@ -116,19 +123,17 @@ class SerialLinesDriver(StreamingDriver[InstrumentKeys, ChannelKeys]):
 
     def _rows(self, line: str) -> list[Scan]:
         scan = parse_line(line)
-        scans = [scan]
+        form, scans = _form(line, scan), [scan]
         if self._form is None:
             self._last_line = line
             if not self._usable(scan):
                 return []
-            scans = self._candidates = [
-                each for each in self._candidates if _form(each) == _form(scan)
-            ] + scans
+            self._candidates = [each for each in self._candidates if each[0] == form] + [(form, scan)]
             # A banner can hold numbers too, so the form is taken from several lines that agree.
-            if len(scans) < (_AGREEING_WITH_WORDS if None in scan else _AGREEING):
+            if len(self._candidates) < (_AGREEING_WITH_WORDS if None in scan else _AGREEING):
                 return []
-            self._form = _form(scan)
-        elif _form(scan) != self._form:
+            self._form, scans = form, [each for _, each in self._candidates]
+        elif form != self._form:
             self._last_line = line
             return [[math.nan] * len(self._wanted)]
         self._last_line = ""

@@ -5,13 +5,18 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+from daq.acquisition.polling import Poller
+from daq.acquisition.reader import Reader, StreamReader, Tap
 from daq.acquisition.ring import Ring
-from daq.acquisition.worker import Tap, Worker
+from daq.acquisition.worker import Worker
 from daq.config.settings import Settings
 from daq.pipeline.block import Block
+from daq.pipeline.spec import MAX_WINDOW, Averaging
+from drivers.base import AnyDriver, PolledDriver, StreamingDriver
 
 _REMIND_EVERY = 60.0  # seconds between two events about one channel's losses
 _JOIN_WITHIN = 2.0
+_WINDOWS_A_PASS = 300  # of one channel, so that a flood of results cannot hold up the others, or a stop
 
 Notify = Callable[..., None]  # an event's name, its text, and its other fields by keyword
 
@@ -21,6 +26,7 @@ class Bench:
 
     def __init__(self, settings: Settings, notify: Notify) -> None:
         self._notify = notify
+        self._portions = {name: _portion(each.spec.averaging) for name, each in settings.channels.items()}
         self._taps: dict[str, Tap] = {}
         self._workers: list[tuple[Worker, list[str]]] = []
         self._reported: dict[str, tuple[int, int, float]] = {}
@@ -31,7 +37,9 @@ class Bench:
             }
             if taps:
                 worker = Worker(
-                    name, settings.driver_for(name), [*taps.values()], partial(notify, instrument=name)
+                    name,
+                    _reader(settings.driver_for(name), [*taps.values()]),
+                    partial(notify, instrument=name),
                 )
                 self._workers.append((worker, [*taps]))
                 self._taps |= taps
@@ -50,10 +58,16 @@ class Bench:
     def collect(self) -> Iterator[tuple[str, Block | None, int]]:
         """Each channel's new readings, and the time before which it will have no more."""
         for worker, channels in self._workers:
-            horizon = worker.horizon()
+            horizon = worker.reader.horizon()
             for name in channels:
-                yield name, self._taps[name].ring.take(), horizon
+                ring = self._taps[name].ring
+                block = ring.take(self._portions[name])
+                behind = block is not None and block.size >= self._portions[name]
+                yield name, block, int(block.times[-1]) if block is not None and behind else horizon
                 self._report_losses(name)
+
+    def unprocessed(self) -> int:
+        return sum(len(tap.ring) for tap in self._taps.values())
 
     def states(self) -> list[str]:
         return [worker.state for worker, _ in self._workers]
@@ -80,5 +94,18 @@ class Bench:
                 f"{missed - missed_before} readings were garbled, or not taken in time (is `rate` too high?)"
             )
         if overruns > overruns_before:
-            causes.append(f"{overruns - overruns_before} readings were overwritten (raise `buffer`)")
+            causes.append(
+                f"{overruns - overruns_before} readings were overwritten (see `average` and `buffer`)"
+            )
         self._notify("gap", f"{name}: {'; '.join(causes)}", channel=name, missed=missed, overruns=overruns)
+
+
+def _reader(driver: AnyDriver, taps: list[Tap]) -> Reader[Any]:
+    if isinstance(driver, PolledDriver):
+        return Poller(driver, taps)
+    assert isinstance(driver, StreamingDriver)
+    return StreamReader(driver, taps)
+
+
+def _portion(averaging: Averaging) -> int:
+    return MAX_WINDOW if averaging.period else _WINDOWS_A_PASS * averaging.samples

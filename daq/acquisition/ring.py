@@ -44,13 +44,17 @@ class Ring:
                 self._written += part.size
                 block = block.take(slice(part.size, None))
 
-    def take(self) -> Block | None:
-        """Everything since the last call, or None if there is nothing."""
+    def __len__(self) -> int:
+        return self._written - self._read
+
+    def take(self, most: int = 2**62) -> Block | None:
+        """The oldest readings, or None if there are none."""
         with self._lock:
             if self._read == self._written:
                 return None
-            block = self._store.take(np.arange(self._read, self._written) % self._capacity)
-            self._read = self._written
+            end = min(self._written, self._read + most)
+            block = self._store.take(np.arange(self._read, end) % self._capacity)
+            self._read = end
             lost, self._lost_between = self._lost_between, None
         return block.with_losses(np.zeros(2, np.int64), np.array(lost)) if lost else block
 

@@ -13,6 +13,7 @@ from string import Template
 
 import orjson
 
+from daq.cli.run import stop_on_signals
 from daq.config.load import load
 from daq.config.schema import Mqtt
 from daq.config.settings import Settings
@@ -20,7 +21,7 @@ from daq.errors import InputError
 from daq.publish import mqtt
 from daq.publish.embedded import free_port, port_is_free
 from daq.publish.publisher import LOOPBACK
-from daq.service import serve, stop_on_signals
+from daq.service import serve
 from drivers.sim.hp34401a import Hp34401a
 from drivers.sim.lines import LinePrinter
 from drivers.sim.scpi import ScpiDevice

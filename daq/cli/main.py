@@ -3,11 +3,11 @@
 import importlib
 import logging
 import os
-import signal
 import sys
 from collections.abc import Sequence
 
 from daq.cli.arguments import parser
+from daq.cli.signals import defer_stops
 from daq.errors import InputError, RunError
 
 _UNTIL_STOPPED = ("demo", "run", "sim")
@@ -22,8 +22,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if arguments.command is None:
         command_line.print_help(sys.stderr)
         return 2
-    if arguments.command in _UNTIL_STOPPED:  # a stop is no failure, even while the imports are running
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if arguments.command in _UNTIL_STOPPED:
+        defer_stops()
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
     logging.getLogger("daq").setLevel(logging.INFO)
     if hasattr(sys.stdout, "reconfigure"):
@@ -35,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(error, file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
-        return 0 if arguments.command in _UNTIL_STOPPED else 130
+        return 130
     except BrokenPipeError:  # as in `daq replay ... | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0

@@ -3,13 +3,20 @@
 import asyncio
 from argparse import Namespace
 
+from daq.cli.signals import on_stop
 from daq.config.load import load
 from daq.config.settings import Settings
-from daq.service import serve, stop_on_signals
+from daq.service import serve
 
 
 def main(arguments: Namespace) -> None:
     asyncio.run(_run(load(arguments.config)))
+
+
+def stop_on_signals() -> asyncio.Event:
+    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+    on_stop(lambda: loop.call_soon_threadsafe(stop.set))
+    return stop
 
 
 async def _run(settings: Settings) -> None:

@@ -1,9 +1,9 @@
 """`daq sim`: one simulated instrument."""
 
 import sys
-import threading
 from argparse import Namespace
 
+from daq.cli.signals import wait_for_stop
 from daq.errors import InputError
 from drivers.sim.hp34401a import Hp34401a
 from drivers.sim.lines import LinePrinter
@@ -22,7 +22,7 @@ def main(arguments: Namespace) -> None:
     with server:
         print(server.serial_resource if isinstance(device, LinePrinter) else server.visa_resource, flush=True)
         print(f"Use that as `resource`, with `driver: {arguments.model}`. Ctrl-C stops.", file=sys.stderr)
-        threading.Event().wait()
+        wait_for_stop()
 
 
 def _device(arguments: Namespace) -> Device:

@@ -1,6 +1,7 @@
 """One channel's settings, checked against its instrument and converted to its unit."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ from daq.config import accuracy, error_sources, schema
 from daq.config.document import Mistake
 from daq.config.error_sources import Named
 from daq.config.settings import ChannelSettings, InstrumentSettings
-from daq.config.units import Quantity, conversion
+from daq.config.units import Quantity, conversion, spelt_out
 from daq.config.validation import at, keys_of, validate
 from daq.errors import suggest
 from daq.metrology.averaging import Signal
@@ -48,6 +49,7 @@ def wiring(given: schema.Channel, instruments: Mapping[str, InstrumentSettings])
         raise Mistake(("instrument",), f"there is no instrument named {given.instrument!r}. {remedy}")
     else:
         keys = validate(instrument.driver.channel_keys, given.driver_keys, keys_of(schema.Channel))
+        instrument.driver.check_input(instrument.keys, keys)
         function = instrument.driver.function(keys)
     if not (unit := given.unit or (function and function.unit)):
         raise Mistake(("unit",), 'is missing. Give the unit of the readings; "1" is a pure number.')
@@ -117,12 +119,14 @@ def _range(given: schema.Channel, wired: Wiring) -> tuple[float | None, Input[An
                 f"the instrument has no {own_span:g} {function.unit} range. "
                 f"Use {', '.join(most)} or {last} {function.unit}, or auto."
             )
-    return span, Input(wired.keys, own_span) if wired.keys else None
+    return span, Input(wired.keys, own_span, spelt_out(wired.unit)) if wired.keys else None
 
 
 def _interval(rate: Quantity) -> int:
     try:
         hertz = rate.difference("Hz")
+        if rate.unit and re.search("radian|revolution|turn|cycle|degree", spelt_out(rate.unit)):
+            raise ValueError("an angle would bring in a factor of 2π")
     except ValueError:
         raise ValueError(f"{rate} is not a rate. Write it like 2 Hz or 6/min, or max.") from None
     if not 1e-7 <= hertz <= 1e7:

@@ -78,6 +78,10 @@ def check_unit(unit: str) -> str:
     return unit
 
 
+def spelt_out(unit: str) -> str:
+    return f"{_parse(unit):D}"
+
+
 @cache
 def conversion(source: str, target: str) -> tuple[float, float]:
     """The scale and offset that take a value in `source` to one in `target`."""

@@ -23,6 +23,11 @@ class Block(NamedTuple):
     def empty(size: int = 0) -> "Block":
         return Block(np.zeros(size, np.int64), np.zeros(size), np.zeros(size))
 
+    @staticmethod
+    def blank(times: Ints) -> "Block":
+        """To be filled in with `_replace`."""
+        return Block(times, np.full(len(times), np.nan), np.full(len(times), np.nan))
+
     @property
     def size(self) -> int:
         return len(self.times)

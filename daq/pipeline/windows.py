@@ -1,14 +1,17 @@
 """Cutting a channel's readings into windows. The windows never depend on how the blocks were cut."""
 
 import itertools
+from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from daq.pipeline.block import Block
+from daq.metrology.arrays import Ints
+from daq.pipeline.block import SECOND, Block
 
 MAX_EMPTY_WINDOWS = 1000  # reported for one hole; a clock set forward by years must not flood the store
+_SLACK = SECOND // 4  # of delay that is an operating system's doing
 _SHORTEST = 1000  # nanoseconds: messages show microseconds
 
 
@@ -48,6 +51,33 @@ def _spacing(readings: Block) -> int | None:
     return int(readings.times[-1] - readings.times[0]) // (readings.size - 1)
 
 
+class _Holes:
+    """Notices a stall or a step of the clock, which nobody was there to mark as a loss."""
+
+    def __init__(self, interval: int | None) -> None:
+        self._interval = interval
+        self._longest: deque[int] = deque(maxlen=3)
+
+    def among(self, times: Ints) -> bool:
+        pauses = np.diff(times)
+        if not len(pauses):
+            return False
+        longest, earlier = int(pauses.max()), min(self._longest, default=0)
+        self._longest.append(longest)
+        if pauses.min() < -_SLACK // 100:
+            return True
+        if longest <= (self._interval or 0) + _SLACK:
+            return False
+        usual = max(
+            self._interval or 0,
+            float(np.quantile(pauses[pauses > 0], 0.75, method="lower")) * (len(pauses) > 3),
+        )
+        if self._interval:
+            return longest > 1.75 * usual + _SLACK
+        # A board with no stated rate may send in bursts, so a pause that every window has is its pace.
+        return bool(usual or earlier) and longest > max(4 * usual, 2 * earlier) + _SLACK
+
+
 class CountWindows:
     """Windows of `samples` readings, which may be changed between two windows."""
 
@@ -55,6 +85,7 @@ class CountWindows:
         self.samples = samples
         self._interval = interval
         self._pending = _Pending()
+        self._holes = _Holes(interval)
         self._previous: int | None = None
 
     def push(self, block: Block) -> Iterator[Window]:
@@ -82,10 +113,11 @@ class CountWindows:
     def _close(self) -> Window:
         pending, self._pending = self._pending, _Pending()
         readings = pending.readings
-        first, last = int(readings.times[0]), int(readings.times[-1])
+        first, last = int(readings.times.min()), int(readings.times.max())
+        pending.gap |= self._holes.among(np.concatenate(([self._previous or first], readings.times)))
         since_previous = 0 if self._previous is None or pending.gap else last - self._previous
         interval = self._interval or _spacing(readings) or since_previous
-        self._previous = last
+        self._previous = int(readings.times[-1])
         return Window(first, last + max(interval, _SHORTEST), readings, pending.gap)
 
 
@@ -96,6 +128,7 @@ class PeriodWindows:
         self._period = period
         self._interval = interval
         self._pending = _Pending()
+        self._holes = _Holes(interval)
         self._start: int | None = None
         self._began: int | None = None  # the first time seen, until the first window closes
 
@@ -139,6 +172,10 @@ class PeriodWindows:
     def _close(self, start: int) -> Window:
         pending, self._pending = self._pending, _Pending()
         gap = pending.gap or not pending.size
+        if pending.size:
+            gap |= self._holes.among(
+                np.concatenate(([start], pending.readings.times, [start + self._period]))
+            )
         if self._began is not None and pending.size:  # acquisition may have begun in mid-window
             interval = self._interval or _spacing(pending.readings) or 0
             gap |= self._began - start >= max(interval, 1)

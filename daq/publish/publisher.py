@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 LOOPBACK = "127.0.0.1"
 _RETRY = 0.5  # seconds, with no back-off: a broker that returns after hours is found at once
 _STATUS_EVERY = 5.0
+_BATCH = 2000  # messages between two turns at the store, which the pipeline also waits for
 
 
 class Publisher:
@@ -108,8 +109,11 @@ class Publisher:
             if time.monotonic() >= self._status_due:
                 self._status_due = time.monotonic() + _STATUS_EVERY
                 await connection.publish([self._status("online", self._details())])
-            if batch := await self._outbox.undelivered(mqtt.IN_FLIGHT):
-                await connection.publish(self._packet(message) for _, message in batch)
+            if batch := await self._outbox.undelivered(_BATCH):
+                for first in range(0, len(batch), mqtt.IN_FLIGHT):
+                    await connection.publish(
+                        self._packet(each) for _, each in batch[first : first + mqtt.IN_FLIGHT]
+                    )
                 await self._outbox.mark_delivered(batch[-1][0], len(batch))
             elif finishing:
                 await connection.publish([self._status("offline", self._details())])

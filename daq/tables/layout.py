@@ -73,10 +73,10 @@ def find_layout(lines: Sequence[str], wanted: Iterable[str]) -> Layout | None:
                 fit, join_dates = max(_fit(names, below, separator, join) for join in (False, True))
             except (csv.Error, ValueError):
                 continue
-            # Among comments the header is the last. Elsewhere it is the first that will do, however
-            # much better a later one fits: the rows between them must not be passed over in silence.
-            place = index if commented else -index
-            score = (matched, bool(fit) if matched else fit, not commented, place, fit, len(names) > 1, -rank)
+            # The first that will do, however much better a later one fits: the rows between them must
+            # not be passed over in silence. Only within one run of comments is it the last.
+            place = -position, not commented, index
+            score = (matched, bool(fit) if matched else fit, *place, fit, len(names) > 1, -rank)
             if best is None or score > best[0]:
                 best = score, Layout(index, separator, names, not join_dates)
     return best[1] if best and (best[0][0] or best[0][1]) else None

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from daq.errors import InputError, suggest
-from daq.tables.layout import BLANKS, find_layout, is_data, normal, split_rows, width
+from daq.tables.layout import BLANKS, COMMENT, find_layout, is_data, normal, split_rows, width
 from daq.textfile import open_text
 
 HEADER_WITHIN = 500  # lines
@@ -80,7 +80,10 @@ class Table:
         """The rows, each as wide as the header. Comments, blank rows and repeated headers are passed over."""
         shortest: int | None = None
         while batch := list(itertools.islice(self._lines, _CHUNK_LINES)):
-            if not (kept := [pair for pair in batch if is_data(pair[1]) and pair[1] != self._header]):
+            kept = [pair for pair in batch if is_data(pair[1]) and pair[1] != self._header]
+            if len(kept) < len(batch):
+                self._check_comments(batch)
+            if not kept:
                 continue
             numbers, lines = zip(*kept, strict=True)
             rows = self._split(numbers, lines)
@@ -93,6 +96,15 @@ class Table:
             yield Rows(numbers, rows)
         if shortest is None:
             raise self.error(self.header_line, "there are no readings below the header. Check the export.")
+
+    def _check_comments(self, batch: list[tuple[int, str]]) -> None:
+        """A log that was appended to may announce other columns."""
+        own = [normal(name) for name in self.names]
+        for number, line in batch:
+            if line.startswith(COMMENT):
+                names = [normal(name) for name in line[1:].split(self.separator.strip(BLANKS) or None)]
+                if len(own) > 1 and set(own) <= set(names) and names[: len(own)] != own:
+                    raise self.error(number, "the columns change here. Split the file at this line.")
 
     def _numbered_lines(self) -> Iterator[tuple[int, str]]:
         number = 0

@@ -44,6 +44,7 @@ CASES = [
     ("range: 10 V", "unit: A", "10: channels.a.unit: V cannot be converted to A"),
     ("range: 10 V", "rate: 1", "11: channels.a.rate: given twice, first on line 10"),
     ("rate: 2 Hz", "rate: 2 s", "11: channels.a.rate: 2 s is not a rate"),
+    ("rate: 2 Hz", "rate: 60 rpm", "11: channels.a.rate: 60 rpm is not a rate"),
     ("rate: 2 Hz", "rate: 0", "11: channels.a.rate: 0 is not above zero"),
     ("rate: 2 Hz", "rate: on", "11: channels.a.rate: 'on' is not a quantity"),
     ("rate: 2 Hz", "", "8: channels.a.rate: is missing"),

@@ -6,6 +6,7 @@ import pytest
 
 from drivers.base import Input
 from drivers.errors import LinkError
+from drivers.numbers import scpi_reading
 from drivers.scpi import ChannelKeys, InstrumentKeys, ScpiDriver
 from drivers.sim.wire import Hangup, PtyServer, TcpServer
 
@@ -163,3 +164,9 @@ def test_an_unplugged_port_is_a_link_error_and_a_port_has_one_user():
             rival.open()
     with closing(driver), pytest.raises(LinkError):
         driver.read(0)
+
+
+@pytest.mark.parametrize(("reply", "unit"), [("+9.98E+02OHM", "volt"), ("+1.0E+00VDC", "millivolt")])
+def test_a_reply_in_another_unit_is_no_reading(reply, unit):
+    assert scpi_reading(reply, unit) is None
+    assert scpi_reading("+1.0E+00VDC", "volt") == 1

@@ -110,3 +110,7 @@ def test_a_decimal_comma_between_semicolons_is_not_split():
 @given(st.lists(st.floats(-1e30, 1e30), min_size=1, max_size=8), st.sampled_from([",", ";", " ", "\t"]))
 def test_printed_numbers_are_read_back(numbers, separator):
     assert parse_line(separator.join(map(repr, numbers))) == numbers
+
+
+def test_a_line_with_other_labels_is_no_reading(printing):
+    np.testing.assert_equal(scans(printing(["\n1\n2\nERROR: 42\n3\n"], 0), 4), [[1], [2], [NAN], [3]])

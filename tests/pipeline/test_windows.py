@@ -68,3 +68,17 @@ def test_windows_do_not_depend_on_how_blocks_are_cut(lost, cut, size, by_period)
     one, two = (PeriodWindows(size * SECOND, None) if by_period else CountWindows(size, None) for _ in "12")
     in_parts = [*two.push(whole.take(slice(cut))), *two.push(whole.take(slice(cut, None)))]
     assert summary(in_parts) == summary(one.push(whole))
+
+
+@pytest.mark.parametrize("interval", [SECOND // 10, None])
+def test_a_stall_flags_the_window_in_which_it_begins_and_that_in_which_it_ends(interval):
+    times = [t / 10 for t in range(101) if not 48 <= t < 70]
+    windows = PeriodWindows(2 * SECOND, interval).push(block(times))
+    assert [window.gap for window in windows] == [False, False, True, True, False]
+
+
+@pytest.mark.parametrize("step", [-600, -1.5, 3600])
+def test_a_step_of_the_clock_flags_a_count_window(step):
+    windows = list(CountWindows(4, SECOND).push(block([1000 + t + step * (t > 5) for t in range(12)])))
+    assert [window.gap for window in windows] == [False, True, False]
+    assert all(window.start < window.end for window in windows)

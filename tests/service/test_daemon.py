@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 import sqlite3
+import time
 from contextlib import closing
 from pathlib import Path
 
@@ -253,4 +254,64 @@ def test_a_taken_port_and_a_taken_state_directory_are_refused(start_simple, subs
     second = start_simple(Embedded())
     assert second.wait(20) == 2
     assert "state_dir: another daemon is using state" in second.log.read_text()
+    stop(daemon)
+
+
+class TwoInputs(Scripted):
+    """`A?` is 1 and `B?` is 5. One reply is sent again, just after the next question."""
+
+    def serve(self, wire):
+        while True:
+            reply = {"A?": "1\n", "B?": "5\n", "*IDN?": "ACME,TWO,0,0\n"}.get(wire.read_line(), "")
+            self.reads += 1
+            says(0.02, reply, *([0.01, reply] if self.reads == 41 else []))(wire)
+
+
+def test_a_doubled_reply_does_not_swap_channels(start, subscribe, stack):
+    broker, device = Embedded(), TwoInputs()
+    meter = stack.enter_context(TcpServer(device))
+    daemon = start(
+        broker,
+        f"meter: {{driver: scpi, resource: '{meter.visa_resource}'}}",
+        ",".join(
+            f"{name}: {{instrument: meter, query: '{name.upper()}?', {CHANNEL}, rate: max}}" for name in "ab"
+        ),
+    )
+    subscriber = subscribe(broker)
+    wait_for(lambda: len(subscriber.results("b")) > 40)
+    stop(daemon)
+    assert [{result["value"] for result in subscriber.results(name)} for name in "ab"] == [{1}, {5}]
+    assert "link_lost" in str(stored("SELECT payload FROM messages WHERE channel IS NULL"))
+
+
+def test_a_query_that_is_never_answered_does_not_starve_the_other_channels(start, subscribe, stack):
+    broker, meter = Embedded(), stack.enter_context(TcpServer(TwoInputs()))
+    window = f"{CHANNEL}, rate: 5, average: {{samples: 5}}"
+    daemon = start(
+        broker,
+        f"meter: {{driver: scpi, resource: '{meter.visa_resource}', timeout: 0.5}}",
+        f"x: {{instrument: meter, query: 'X?', {window}}}, a: {{instrument: meter, query: 'A?', {window}}}",
+    )
+    subscriber = subscribe(broker)
+    assert wait_for(lambda: good(subscriber.results("a")))[0]["value"] == 1
+    assert "X?" in subscriber.status()["instruments"]["meter"]["error"]
+    stop(daemon)
+
+
+def test_a_flood_of_results_does_not_hold_up_a_stop(start, subscribe, stack):
+    broker, board = Embedded(), stack.enter_context(PtyServer(LinePrinter([Source(0.5)], rate=5000)))
+    channels = ",".join(f"{name}: {{instrument: adc, {CHANNEL}}}" for name in "vwxy")
+    daemon = start(broker, f"adc: {{driver: serial-lines, resource: {board.serial_resource}}}", channels)
+    wait_for(lambda: len(stored()) > 3000)
+    stop(daemon)
+
+
+@pytest.mark.parametrize("delay", [0, 0.2, 0.5])
+def test_a_stop_during_start_up_is_clean_and_so_is_a_second(start_simple, delay):
+    daemon = start_simple(Embedded())
+    status = Path(f"/proc/{daemon.pid}/status")
+    wait_for(lambda: "SigBlk:\t0000000000004002" in status.read_text() or stored())
+    time.sleep(delay)
+    daemon.terminate()
+    time.sleep(0.3)
     stop(daemon)

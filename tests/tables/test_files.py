@@ -24,6 +24,7 @@ SAME = {
     "blanks, date apart": "date time v\n2026-03-15 12:00:00 1.25\n2026-03-15 12:00:02 -0.5\n",
     "title and blank rows": "Readings of v\n\nOperator,7\n" + CLEAN.replace("\n", "\n,\n"),
     "header in a comment": "# about v\n# " + CLEAN + "# the end\n",
+    "header repeated in a comment": "# " + CLEAN.replace("1.25\n", "1.25\n# time, v\n"),
     "repeated header": CLEAN.replace("1.25\n", "1.25\ntime,v\n"),
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "case and spaces": CLEAN.replace("time,v", " Time , V ").replace(",", " , "),
@@ -85,6 +86,7 @@ WRONG = [
     ("time,v\n2026-02-30 10:00,1\n", "2: column time: '2026-02-30 10:00' is not a time"),
     ("date,v\n46000.5,1\n", "2: column date: these look like a spreadsheet's day numbers"),
     ("time,v\n46000.5,1\n46000.50001,1\n", "2: column time: these look like a spreadsheet's day numbers"),
+    ("# time,v,w\n0,1,2\n# time,w,v\n1,2,1\n", "3: the columns change here"),
     (b"PK\x03\x04", "1: this is not a text file"),
     ("v\n" + "1" * 200_000, "2: the line is over 100000 characters"),
 ]
@@ -139,3 +141,14 @@ def test_a_window_spans_the_chunks_of_a_long_file(replay):
         SETTINGS.replace("unit", "average: {samples: 15000}, unit"), {"v": range(45_000)}
     ).results
     assert [result["value"] for result in results] == [7499.5, 22499.5, 37499.5]
+
+
+def test_a_column_in_another_unit_is_refused(replay):
+    outcome = replay(SETTINGS.replace("unit", "column: v (mV), unit"), {"v (mV)": [1]})
+    assert "the readings are in mV, but the channel is in V" in outcome.err
+
+
+def test_a_stated_rate_shows_readings_missing_however_often(replay):
+    times = [t / 10 for t in range(60) if t % 3]
+    settings = SETTINGS.replace("unit", "rate: 10, average: {samples: 10}, unit")
+    assert all("gap" in result["flags"] for result in replay(settings, {"time": times, "v": times}).results)
