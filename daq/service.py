@@ -17,6 +17,7 @@ from daq.pipeline.station import Pipeline
 from daq.publish.embedded import EmbeddedBroker, port_is_free
 from daq.publish.outbox import Outbox
 from daq.publish.publisher import Publisher
+from daq.publish.recorder import Recorder
 from daq.publish.store import Message, StateInUse, Store
 
 log = logging.getLogger(__name__)
@@ -24,6 +25,7 @@ log = logging.getLogger(__name__)
 _CYCLE = 0.05  # seconds between two passes over the rings; each pass is one sync at most
 _FLUSH_WITHIN = 3.0  # on stopping; what is left goes out after the next start
 _LAST_DELIVERY = 0.2  # for the embedded broker to pass the last messages on
+_LEVELS = {"link_back": logging.INFO, "correction_made": logging.DEBUG}
 
 
 async def serve(settings: Settings, stop: asyncio.Event) -> None:
@@ -70,6 +72,7 @@ class _Service:
         self._outbox = outbox
         self._broker = broker
         self._events: deque[Message] = deque()
+        self._recorder = Recorder(settings.record, [*settings.channels]) if settings.record else None
         self._bench = Bench(settings, self._notify)
         specs = [channel.spec for channel in settings.channels.values()]
         self._pipeline = Pipeline(settings.station, specs, store.epoch, store.last_seq)
@@ -94,6 +97,8 @@ class _Service:
             if broker:
                 await asyncio.sleep(_LAST_DELIVERY)
                 broker.cancel()
+        if self._recorder:
+            self._recorder.close()
         if backlog := self._outbox.backlog:
             log.warning("stopped with %d messages unsent; they go out after the next start", backlog)
 
@@ -119,18 +124,25 @@ class _Service:
         results: list[Result] = []
         for channel, block, horizon in self._bench.collect():
             if block is not None:
+                if self._recorder:
+                    self._recorder.add(channel, block)
                 results += self._pipeline.push(channel, block)
             results += self._pipeline.advance(channel, horizon)
         if last:
             results += self._pipeline.flush()
+        for result in results:
+            self._bench.observe(result)
+        while self._pipeline.notices:
+            notice = self._pipeline.notices.popleft()
+            self._notify(notice.event, notice.text, notice.time, **notice.fields)
         events = [self._events.popleft() for _ in range(len(self._events))]
         return events + [
             Message(each.station, each.channel, each.seq, each.end, each.encode()) for each in results
         ]
 
-    def _notify(self, event: str, text: str, **fields: object) -> None:
-        log.log(logging.INFO if event == "link_back" else logging.WARNING, "%s", text)
-        now = time.time_ns()
+    def _notify(self, event: str, text: str, at: int | None = None, /, **fields: object) -> None:
+        log.log(_LEVELS.get(event, logging.WARNING), "%s", text)
+        now = at or time.time_ns()
         message = {
             "schema": SCHEMA,
             "station": self._station,

@@ -54,6 +54,7 @@ class Function:
     unit: str
     ranges: tuple[float, ...]
     datasheet: Datasheet | None
+    seconds: float  # for one reading
 
 
 @dataclass(frozen=True)
@@ -136,6 +137,21 @@ class StreamingDriver(Driver[InstrumentKeysT, ChannelKeysT]):
     @abstractmethod
     def read(self) -> NDArray[np.float64]:
         """Wait for readings, and return as they arrive: one row a scan, one column an input."""
+
+
+class SwitchDriver(Driver[InstrumentKeysT, ChannelKeysT]):
+    """An instrument that connects an input to one thing or another. It may give readings too."""
+
+    @classmethod
+    @abstractmethod
+    def check_position(cls, position: str) -> None:
+        """Raise `ValueError`, with the remedy, unless this names a relay."""
+
+    @abstractmethod
+    def switch(self, position: str, closed: bool) -> None: ...
+
+    def check_link(self) -> None:
+        """Raise `LinkError` if the instrument has gone. Called before each reading, so be quick."""
 
 
 AnyDriver = Driver[Any, Any]

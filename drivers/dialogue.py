@@ -82,13 +82,17 @@ class Dialogue:
             raise LinkError("not connected")
         return self._connection
 
-    def _ask(self, query: str, timeout: float) -> str:
+    def check_quiet(self) -> None:
         lines = self._open()[1]
         for line in lines.waiting():
             if not self._is_owed_identity(line):
                 raise LinkError(f"a reply came that was not asked for: {quoted(line)}")
         if lines.in_mid_line and not self._identities_owed:
             raise LinkError("bytes came that were not asked for")
+
+    def _ask(self, query: str, timeout: float) -> str:
+        self.check_quiet()
+        lines = self._open()[1]
         self._identities_before_abandoned = self._identities_owed
         self.write(query)
         deadline = time.monotonic() + timeout

@@ -58,7 +58,11 @@ class Meter(PolledDriver[SerialKeys, ChannelKeys]):
             )
         table = profile.functions[keys.function]
         return Function(
-            keys.function, table.unit, tuple(table.ranges), profile.datasheet(keys.function, nplc)
+            keys.function,
+            table.unit,
+            tuple(table.ranges),
+            profile.datasheet(keys.function, nplc),
+            profile.nplc[nplc].seconds,
         )
 
     @classmethod

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from drivers.base import Input, Keys, PolledDriver, Reading
+from drivers.base import Input, Keys, PolledDriver, Reading, SwitchDriver
 from drivers.dialogue import Dialogue, quoted
 from drivers.errors import LinkError
 from drivers.links import visa
@@ -37,6 +37,7 @@ Setup = Annotated[
 
 class InstrumentKeys(SerialKeys):
     setup: Setup = ()
+    open_all: Setup = ()
     line_end: Literal["lf", "cr", "crlf"] = "lf"
 
 
@@ -46,7 +47,7 @@ class ChannelKeys(Keys):
     field: int | None = Field(None, ge=0)
 
 
-class ScpiDriver(PolledDriver[InstrumentKeys, ChannelKeys]):
+class ScpiDriver(PolledDriver[InstrumentKeys, ChannelKeys], SwitchDriver[InstrumentKeys, ChannelKeys]):
     """Sends `*IDN?` and what is configured, and nothing else."""
 
     instrument_keys = InstrumentKeys
@@ -76,6 +77,22 @@ class ScpiDriver(PolledDriver[InstrumentKeys, ChannelKeys]):
 
     def close(self) -> None:
         self._dialogue.close()
+
+    @classmethod
+    def check_position(cls, position: str) -> None:
+        _not_a_query(_one_line(position))
+
+    def switch(self, position: str, closed: bool) -> None:
+        """A number is a scanner's channel. Anything else is the command that makes the connection."""
+        if position.isdecimal():
+            commands: Sequence[str] = [f"ROUT:{'CLOS' if closed else 'OPEN'} (@{position})"]
+        else:
+            commands = [*self.keys.open_all, position] if closed else []
+        for command in commands:
+            self._dialogue.write(command)
+
+    def check_link(self) -> None:
+        self._dialogue.check_quiet()
 
     def confirm(self) -> None:
         self._dialogue.confirm()

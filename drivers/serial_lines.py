@@ -19,12 +19,11 @@ from drivers.dialogue import START_UP_ALLOWANCE, quoted
 from drivers.errors import LinkError, LinkTimeout, SettingError
 from drivers.links.base import SerialKeys
 from drivers.links.lines import Lines
-from drivers.links.serial_port import SerialLink
+from drivers.links.serial_port import SerialLink, serial_port
 from drivers.numbers import NUMBER, measured
 
 _LABEL = re.compile(r"\b([A-Za-z_]\w*) ?[:=] ?", re.ASCII)
 _FIELD = re.compile(rf"({NUMBER})|[+-]?(inf|ovf)|[+-]?nan", re.IGNORECASE)
-_SOCKET_URL = re.compile(r"socket://[^/?\s]+:([0-9]{1,5})")
 _AGREEING, _AGREEING_WITH_WORDS = 2, 5  # lines
 
 Scan = list[float | None]  # None where a field is not a number
@@ -81,14 +80,7 @@ class SerialLinesDriver(StreamingDriver[InstrumentKeys, ChannelKeys]):
 
     @classmethod
     def serial_port(cls, resource: str) -> str | None:
-        if (url := _SOCKET_URL.fullmatch(resource)) and 0 < int(url[1]) < 65536:
-            return None
-        if "://" in resource or "::" in resource:
-            raise SettingError(
-                "resource",
-                f"{resource!r} is not a serial port. Write it like /dev/ttyACM0 or socket://host:port.",
-            )
-        return resource
+        return serial_port(resource)
 
     @classmethod
     def check_input(cls, keys: InstrumentKeys, channel: ChannelKeys) -> None:

@@ -1,13 +1,17 @@
 """Asking an instrument for each channel's readings when they are due."""
 
 import math
+import random
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
+from daq.acquisition.health import Health
 from daq.acquisition.reader import Reader, Tap
 from daq.acquisition.schedule import Schedule
-from daq.pipeline.block import SECOND
+from daq.acquisition.switching import Switching
+from daq.pipeline.block import SECOND, Phase
 from drivers.base import PolledDriver
 from drivers.errors import LinkError, LinkTimeout
 
@@ -18,61 +22,74 @@ _REST = 10  # times as long as a channel's failure held up the others
 
 class Poller(Reader[PolledDriver[Any, Any]]):
     """A reply that comes twice can put every later one a question behind, and so swap channels. So the
-    readings of several channels are held until the driver confirms that it is still in step.
+    readings of several inputs are held until the driver confirms that it is still in step.
     """
 
-    def __init__(self, driver: PolledDriver[Any, Any], taps: Sequence[Tap]) -> None:
-        super().__init__(driver, taps)
-        self._held: list[tuple[Tap, int, float, float]] = []
+    def __init__(self, driver: PolledDriver[Any, Any], taps: Sequence[Tap], health: Health) -> None:
+        super().__init__(driver, taps, health)
+        self._held: list[tuple[Tap, int, float, float, Phase]] = []
         self._busy_since = 0
         self._failures = [0] * len(taps)  # in a row
         self._rest_until = [0] * len(taps)
+        self._schedules: list[Schedule] = []
+        self._off_grid_due: dict[int, int] = {}
+        self._ticks = [0] * len(taps)
+        self._random = random.Random(0)
 
-    def run(self, working: Callable[[], None]) -> None:
+    def run(self) -> None:
         self._resume()
         self._held = []
-        schedules = self._schedules()
-        unread = set(range(len(schedules)))
+        if not any(self._failures):
+            self.driver.select(0)
+        self._start_schedules()
+        unread = set(range(len(self._taps)))
         while not self.driver.cancelled.is_set():
-            index = min(range(len(schedules)), key=lambda each: schedules[each].due)
-            if (wait := schedules[index].due - time.monotonic_ns()) > 0:
+            ticks = [(schedule.due, index, False) for index, schedule in enumerate(self._schedules)]
+            due, index, off_grid = min(
+                ticks + [(due, index, True) for index, due in self._off_grid_due.items()]
+            )
+            if (wait := due - time.monotonic_ns()) > 0:
                 if self._held:
                     self._confirm()
                 else:
                     self.driver.cancelled.wait(wait / SECOND)
                     self._busy_since = time.monotonic_ns()
                 continue
-            if self._take(index, schedules[index]):
+            if self._attend(index, off_grid):
                 unread.discard(index)
-            if len(self._taps) == 1:
+            if len(self._taps) == 1 and not self._switchings:
                 self._release()
             if time.monotonic_ns() - self._busy_since > (_HOLD if self._held else _CONFIRM_ALONE):
                 self._confirm()
             if not unread:
-                working()
+                self.health.working()
 
-    def _schedules(self) -> list[Schedule]:
+    def _start_schedules(self) -> None:
         """A channel that keeps failing rests, so that it does not starve the others."""
-        now = time.monotonic_ns()
-        rests = [0 if all(self._failures) else max(until - now, 0) for until in self._rest_until]
-        if not any(self._failures):
-            self.driver.select(0)
         now, utc = time.monotonic_ns(), time.time_ns()
-        self._busy_since = now
-        return [
+        rests = [0 if all(self._failures) else max(until - now, 0) for until in self._rest_until]
+        self._schedules = [
             Schedule(tap.interval, now + rest, utc + rest)
             for tap, rest in zip(self._taps, rests, strict=True)
         ]
+        self._busy_since, self._off_grid_due = now, {}
 
-    def _take(self, index: int, schedule: Schedule) -> bool:
-        tap, began = self._taps[index], time.monotonic_ns()
+    def _attend(self, index: int, off_grid: bool) -> bool:
+        """Whether a reading was got."""
+        began, readings = time.monotonic_ns(), self.health.readings
         try:
             self.driver.select(index)
-            asked = self._stamp()
-            if skipped := schedule.take(time.monotonic_ns()):
-                tap.missed += skipped
-                self._held.append((tap, asked, math.nan, math.nan))
-            value, range_in_force = self.driver.read(index)
+            if off_grid:
+                del self._off_grid_due[index]
+            if switching := self._taps[index].switching:
+                with self._turn(switching):
+                    self._switched(index, switching, off_grid)
+            else:
+                if any(each.astray for each in self._switchings):  # the meter has one input for all we know
+                    self._return_to_signals()
+                if not off_grid:
+                    self._tick(index)
+                self._read(index, Phase.OFF_GRID if off_grid else Phase.SIGNAL)
         except LinkError as error:
             self._failures[index] += 1
             if self._failures[index] > 1:
@@ -81,13 +98,31 @@ class Poller(Reader[PolledDriver[Any, Any]]):
             if isinstance(error, LinkTimeout) and self._held:  # a question behind, a reply would have come
                 self._release()
             raise
-        self._held.append((tap, (asked + time.time_ns()) // 2, value * tap.scale, range_in_force * tap.scale))
+        return self.health.readings > readings
+
+    def _tick(self, index: int) -> None:
+        tap, schedule = self._taps[index], self._schedules[index]
+        if skipped := schedule.take(time.monotonic_ns()):
+            tap.missed += skipped
+            self._mark(tap, Phase.SIGNAL)
+        self._ticks[index] += 1
+        if tap.off_grid and tap.interval and self._ticks[index] % tap.off_grid == 0:
+            self._off_grid_due[index] = schedule.due - round(tap.interval * self._random.uniform(0.2, 0.8))
+
+    def _read(self, index: int, phase: Phase) -> None:
+        tap, asked = self._taps[index], self._stamp()
+        value, in_force = self.driver.read(index)
+        self._held.append(
+            (tap, (asked + time.time_ns()) // 2, value * tap.scale, in_force * tap.scale, phase)
+        )
         if math.isnan(value):
             tap.missed += 1
-            return False
-        self.readings += 1
-        self._failures[index] = self._rest_until[index] = 0
-        return True
+        else:
+            self.health.readings += 1
+            self._failures[index] = self._rest_until[index] = 0
+
+    def _mark(self, tap: Tap, phase: Phase) -> None:
+        self._held.append((tap, self._stamp(), math.nan, math.nan, phase))
 
     def _confirm(self) -> None:
         self.driver.confirm()
@@ -95,6 +130,71 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         self._busy_since = time.monotonic_ns()
 
     def _release(self) -> None:
-        for tap, stamp, value, range_in_force in self._held:
-            tap.ring.put(stamp, value, range_in_force)
+        for tap, stamp, value, in_force, phase in self._held:
+            tap.ring.put(stamp, value, in_force, phase)
         self._held, self._unsettled_since = [], None
+
+    def _switched(self, index: int, switching: Switching, off_grid: bool) -> None:
+        tap = self._taps[index]
+        if off_grid:
+            if self._go(switching, Phase.SIGNAL):
+                self._read(index, Phase.OFF_GRID)
+            return
+        if (plan := switching.correction_due()) and switching.switch.is_there():
+            began = time.monotonic_ns()
+            with self._pause():
+                for phase, count in plan:
+                    for _ in range(count if self._go(switching, phase) else 0):
+                        self._read(index, phase)
+                        if time.monotonic_ns() - self._busy_since > _HOLD:
+                            self._confirm()
+                if self._go(switching, Phase.SIGNAL):
+                    switching.corrected(began)
+            return
+        self._tick(index)
+        for phase in switching.next_sample():
+            if not self._go(switching, phase):
+                # An empty attempt tells the pipeline that the last correction can no longer be renewed.
+                self._mark(tap, Phase.ZERO if switching.usable_without_switch else Phase.SIGNAL)
+                if switching.usable_without_switch:
+                    self._read(index, Phase.SIGNAL)
+                return
+            self._read(index, phase)
+
+    def _go(self, switching: Switching, phase: Phase) -> bool:
+        if not switching.go(phase):
+            return False
+        wait = (switching.settled_at(phase) or 0) - time.monotonic_ns()
+        if wait > 0 and self.driver.cancelled.wait(wait / SECOND):
+            raise LinkError("cancelled")
+        return True
+
+    def _return_to_signals(self) -> None:
+        for switching in self._switchings:
+            if switching.astray:
+                with self._turn(switching):
+                    self._go(switching, Phase.SIGNAL)
+
+    @contextmanager
+    def _pause(self) -> Iterator[None]:
+        """All the instrument's channels wait meanwhile, and that is no loss of readings."""
+        for tap in self._taps:
+            self._mark(tap, Phase.SETTLE)
+        yield
+        for tap in self._taps:
+            self._mark(tap, Phase.SETTLE)
+        self._start_schedules()
+
+    @contextmanager
+    def _turn(self, switching: Switching) -> Iterator[None]:
+        turn = switching.switch.turn
+        if not turn.acquire(timeout=0.1):
+            with self._pause():
+                self._confirm()
+                while not turn.acquire(timeout=0.1):
+                    if self.driver.cancelled.is_set():
+                        raise LinkError("cancelled")
+        try:
+            yield
+        finally:
+            turn.release()

@@ -1,18 +1,20 @@
-"""Taking an open instrument's readings into its channels' rings."""
+"""What polling and streaming share."""
 
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
-import numpy as np
-
+from daq.acquisition.health import Health
 from daq.acquisition.ring import Ring
-from daq.pipeline.block import SECOND, Block
-from drivers.base import AnyDriver, StreamingDriver
+from daq.acquisition.switching import Switching
+from daq.pipeline.block import SECOND, Phase
+from drivers.base import AnyDriver
 from drivers.dialogue import START_UP_ALLOWANCE
+from drivers.errors import LinkError
 
 DriverT = TypeVar("DriverT", bound=AnyDriver)
 
@@ -24,23 +26,26 @@ class Tap:
     ring: Ring
     interval: int | None
     scale: float = 1.0
+    off_grid: int | None = None  # an extra reading after every so many
+    switching: Switching | None = None
     missed: int = 0  # readings that were due while the link was up, and were not got
 
 
 class Reader(ABC, Generic[DriverT]):
-    """Runs in the link's thread; only `horizon` is for another."""
+    """Takes an open instrument's readings into its rings, in the link's thread; `horizon` is for another."""
 
-    def __init__(self, driver: DriverT, taps: Sequence[Tap]) -> None:
+    def __init__(self, driver: DriverT, taps: Sequence[Tap], health: Health) -> None:
         self.driver = driver
-        self.readings = 0
+        self.health = health
         self._taps = taps
+        self._switchings = [tap.switching for tap in taps if tap.switching]
         self._interrupted = False
         self._unsettled_since: int | None = None
         self._longest_wait = round((3 * max(driver.timeout, START_UP_ALLOWANCE) + 1) * SECOND)
 
     @abstractmethod
-    def run(self, working: Callable[[], None]) -> None:
-        """Until the driver is cancelled or fails. Calls `working` when every input has given a reading."""
+    def run(self) -> None:
+        """Until the driver is cancelled or fails."""
 
     def horizon(self) -> int:
         """No reading that is still to come will be stamped before this. Ask before emptying the rings."""
@@ -55,7 +60,20 @@ class Reader(ABC, Generic[DriverT]):
         self._mark_loss(time.time_ns())
         self._unsettled_since, self._interrupted = None, True
 
+    def park(self) -> None:
+        """Put every input back on its signal, as far as the switches can be reached."""
+        for switching in self._switchings:
+            # Whoever has the turn for longer will leave the switch on a signal too.
+            if switching.switch.turn.acquire(timeout=1):
+                with suppress(LinkError):
+                    switching.go(Phase.SIGNAL)
+                switching.switch.turn.release()
+
     def _resume(self) -> None:
+        for switching in self._switchings:
+            switching.restart()
+            if switching.switch.health is None:
+                switching.switch.forget()
         if self._interrupted:
             self._mark_loss(time.time_ns())
             self._interrupted = False
@@ -68,17 +86,3 @@ class Reader(ABC, Generic[DriverT]):
     def _mark_loss(self, at: int) -> None:
         for tap in self._taps:
             tap.ring.put(at, math.nan)
-
-
-class StreamReader(Reader[StreamingDriver[Any, Any]]):
-    def run(self, working: Callable[[], None]) -> None:
-        while not self.driver.cancelled.is_set():
-            scans = self.driver.read()
-            self._resume()
-            block = Block.blank(np.full(len(scans), self._stamp()))
-            for tap, values in zip(self._taps, scans.T, strict=True):
-                tap.missed += int(np.isnan(values).sum())
-                tap.ring.extend(block._replace(values=values * tap.scale))
-            self._unsettled_since = None
-            self.readings += int((~np.isnan(scans)).sum())
-            working()

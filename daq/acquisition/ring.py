@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 
-from daq.pipeline.block import Block
+from daq.pipeline.block import Block, Phase
 
 
 class Ring:
@@ -23,7 +23,9 @@ class Ring:
         self._lost_between: tuple[int, int] | None = None
         self.overruns = 0
 
-    def put(self, time: int, value: float, range_in_force: float = np.nan) -> None:
+    def put(
+        self, time: int, value: float, range_in_force: float = np.nan, phase: Phase = Phase.SIGNAL
+    ) -> None:
         with self._lock:
             self._make_room(1)
             at = self._written % self._capacity
@@ -32,6 +34,7 @@ class Ring:
                 value,
                 range_in_force,
             )
+            self._store.phases[at] = phase
             self._written += 1
 
     def extend(self, block: Block) -> None:

@@ -82,6 +82,14 @@ def parser() -> argparse.ArgumentParser:
     sim.add_argument("--offset", type=_number(), default=0.0, help="added to each reading")
     sim.add_argument("--gain-error", type=_number(), default=0.0, help="a fraction: 0.005 reads 0.5 %% high")
     sim.add_argument("--drift", type=_number(), default=0.0, help="change of the offset per second")
+    sim.add_argument(
+        "--sine",
+        type=_number(0),
+        nargs=2,
+        default=(0, 0),
+        metavar=("AMPLITUDE", "HZ"),
+        help="added to the true value",
+    )
     sim.add_argument("--rate", type=_number(0.001, 1e5), default=10.0, help="lines a second; default: 10")
     sim.add_argument("--seed", type=int, help="for repeatable noise")
     return top

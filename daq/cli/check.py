@@ -10,7 +10,7 @@ import numpy as np
 
 from daq.acquisition.probe import probe
 from daq.config.load import load
-from daq.config.settings import ChannelSettings, Settings
+from daq.config.settings import ChannelSettings, InstrumentSettings, Settings
 from daq.errors import RunError
 from daq.metrology.arrays import Floats
 from daq.metrology.coverage import systematic_limit, useful_readings
@@ -18,14 +18,19 @@ from daq.metrology.uncertain import Uncertain
 from daq.pipeline.block import SECOND, Block
 from daq.pipeline.flags import Flag
 from daq.pipeline.result import Result
-from daq.pipeline.spec import ChannelSpec, Condition
+from daq.pipeline.spec import ChannelSpec, Condition, SamplingSpec
 from daq.pipeline.systematic import Measured, Systematic
 from drivers.errors import LinkError
+
+_BITS_A_READING = 230  # a query and its reply on a serial line
 
 
 def main(arguments: Namespace) -> None:
     settings = load(arguments.config, live=True if arguments.probe else None)
     print(f"{arguments.config} is valid. {_destination(settings)}")
+    for instrument in settings.instruments.values():
+        if (demand := _demand(settings, instrument)) > 1:
+            print(f"Warning: {instrument.name} cannot reach this rate; it is {demand:.1f} times too slow.")
     readings, failures = _probe(settings) if arguments.probe else ({}, [])
     for channel in settings.channels.values():
         print(f"\n{channel.name}: {_plan(settings, channel)}")
@@ -92,16 +97,20 @@ def _plan(settings: Settings, channel: ChannelSettings) -> str:
 
 def _budget(station: str, channel: ChannelSettings, probed: Floats | None) -> list[str]:
     spec, value = _example(channel.spec, None if probed is None else float(probed.mean()))
-    readings, now = Block(np.zeros(1, np.int64), np.array([value]), np.array([np.nan])), time.time_ns()
+    readings, now = Block.of(np.zeros(1, np.int64), np.array([value])), time.time_ns()
     flags: set[Flag] = set()
     correction = Systematic(station, spec).correction(
-        readings, value, 0.0, now, _nominal_conditions(spec), flags
+        readings, np.array([bool(spec.correction)]), value, 0.0, now, _nominal_conditions(spec), flags
     )
     quantity = Uncertain(value) + correction
+    if spec.correction and (reference := spec.correction.reference):
+        quantity += (reference - Uncertain(reference.value)) * (value / reference.value)
     message = Result(
         station, spec.name, "", 0, now, now, spec.unit, spec.report, frozenset(), quantity
     ).message()
     lines = [f"accuracy: {channel.accuracy_source}", f"budget at {value:.10g} {spec.unit}, before noise:"]
+    if spec.correction:
+        lines[-1] = lines[-1].replace("before noise", "once corrected, before noise and drift")
     lines += [
         f"  {line['name']:<32} {line['distribution']:<12} u = {abs(line['u']):.3g} {spec.unit}"
         for line in message["budget"]
@@ -110,6 +119,8 @@ def _budget(station: str, channel: ChannelSettings, probed: Floats | None) -> li
     lines.append(f"result: {message['text']}")
     noise = float(probed.std(ddof=1)) if probed is not None and len(probed) > 2 else channel.expected_noise
     lines.append(_useful_averaging(spec, systematic_limit(quantity.terms()), noise))
+    if spec.sampling and spec.sampling.bandwidth:
+        lines.append(_predicted_sampling(channel.spec, spec.sampling, spec.sampling.bandwidth))
     if spec.needs:
         lines.append(f"the measured {', '.join(spec.needs)} will add to this")
     if flags:
@@ -131,6 +142,41 @@ def _useful_averaging(spec: ChannelSpec, theta: float, noise: float | None) -> s
         f"averaging is useful up to {readings} reading{'s' * (readings > 1)}{seconds}, "
         f"for independent noise of {noise:.2g} {spec.unit} against θ = {theta:.3g} {spec.unit}"
     )
+
+
+def _predicted_sampling(spec: ChannelSpec, sampling: SamplingSpec, bandwidth: float) -> str:
+    if not (amplitude := sampling.amplitude):
+        return "sampling: give `amplitude` or a fixed `range` for a prediction"
+    needed = bandwidth / sampling.reconstruction.frequency_for(sampling.max_error / amplitude)
+    text = f"sampling: {amplitude:g} {spec.unit} at {bandwidth:g} Hz needs {needed:.3g} readings a second"
+    if not spec.interval:
+        return text
+    frequency = bandwidth * spec.interval / SECOND
+    error = amplitude * float(sampling.reconstruction.gains(np.array([frequency]))[0])
+    text += f"; at this rate the error is {error:.3g} {spec.unit}"
+    if frequency > 0.5:
+        return f"{text}. Warning: undersampled, and results will be aliased"
+    return f"{text}. Warning: undersampled" if error > sampling.max_error else text
+
+
+def _demand(settings: Settings, instrument: InstrumentSettings) -> float:
+    """The share of an instrument's time that its channels ask for, as far as the settings tell."""
+    demand = 0.0
+    for channel in settings.channels_of(instrument.name):
+        spec, switching = channel.spec, channel.switching
+        if not (spec.interval and channel.input) or instrument.streams:
+            continue
+        function = instrument.driver.function(channel.input.keys)
+        seconds = function.seconds if function else 0.0
+        if instrument.resource and instrument.driver.serial_port(instrument.resource):
+            seconds += _BITS_A_READING / getattr(instrument.keys, "baud", math.inf)
+        if spec.sampling and spec.sampling.off_grid:
+            seconds *= 1 + 1 / spec.sampling.off_grid
+        if switching and spec.correction and spec.correction.is_paired:
+            positions = 2 if spec.correction.reversal else len(switching.positions)
+            seconds = seconds * positions + switching.settle / SECOND * (positions - 1)
+        demand += seconds * SECOND / spec.interval
+    return demand
 
 
 def _example(spec: ChannelSpec, reading: float | None) -> tuple[ChannelSpec, float]:

@@ -10,6 +10,7 @@ from contextlib import suppress
 from importlib import resources
 from pathlib import Path
 from string import Template
+from typing import Any
 
 import orjson
 
@@ -24,6 +25,7 @@ from daq.publish.publisher import LOOPBACK
 from daq.service import serve
 from drivers.sim.hp34401a import Hp34401a
 from drivers.sim.lines import LinePrinter
+from drivers.sim.relays import LcusBoard, Relays, SwitchedSource
 from drivers.sim.scpi import ScpiDevice
 from drivers.sim.source import Source
 from drivers.sim.wire import PtyServer, TcpServer
@@ -34,29 +36,39 @@ def main(arguments: Namespace) -> None:
     if arguments.web_port is not None:
         print("--web-port is ignored: this version serves no page.", file=sys.stderr)
     port = _port(arguments.mqtt_port)
+    relays = Relays()
+    poor: dict[str, Any] = {"noise": 3e-4, "gain_error": 0.005, "offset": 0.02, "drift": 2e-5}
     sources = {
         "v_ref": Source(10.000012, noise=4e-6, gain_error=12e-6, offset=-10e-6),
         "v_cell": Source(0.928571, noise=1e-6, offset=4e-6),
         "v_supply": Source(3.3, noise=5e-4, gain_error=4e-4),
         "v_sensor": Source(1.25, noise=5e-4, offset=-1e-3),
+        "v_raw": Source(4.5, **poor),
+        "v_fixed": SwitchedSource(4.5, relays=relays, inputs={1: 4.5, 2: 0, 3: 8}, **poor),
+        "v_ripple": Source(2.0, noise=5e-4, amplitude=0.5, frequency=5),
     }
     with (
         tempfile.TemporaryDirectory(prefix="daq-demo-") as folder,
         PtyServer(Hp34401a(sources["v_ref"])) as dvm,
         TcpServer(ScpiDevice(sources["v_cell"])) as meter,
-        PtyServer(LinePrinter([sources["v_supply"], sources["v_sensor"]], rate=50)) as adc,
+        PtyServer(LinePrinter([*sources.values()][2:], rate=50)) as adc,
+        PtyServer(LcusBoard(relays)) as board,
     ):
         template = Template((resources.files("daq.cli") / "demo.yaml").read_text(encoding="utf-8"))
         path = Path(folder, "demo.yaml")
         path.write_text(
             template.substitute(
-                port=port, dvm=dvm.visa_resource, meter=meter.visa_resource, adc=adc.serial_resource
+                port=port,
+                dvm=dvm.visa_resource,
+                meter=meter.visa_resource,
+                adc=adc.serial_resource,
+                relays=board.serial_resource,
             ),
             encoding="utf-8",
         )
         truths = ", ".join(f"{name} {source.value} V" for name, source in sources.items())
         print(
-            f"A simulated 34401A, a SCPI meter and a serial ADC. True values: {truths}.\n"
+            f"A simulated 34401A, a SCPI meter, a serial ADC and a relay board.\nTrue values: {truths}.\n"
             f"To subscribe: mosquitto_sub -h {LOOPBACK} -p {port} -t 'daq/#' -v    (Ctrl-C stops the demo.)",
             file=sys.stderr,
         )
@@ -107,6 +119,8 @@ def _show(line: str) -> bool:
 
 def _summary(payload: bytes) -> str:
     result = orjson.loads(payload)
+    if "undersampled" in result["flags"]:
+        result["flags"].append(f"(needs {result['sampling']['rate_needed']:.0f} Hz)")
     return (
         f"{result['time'][11:21]}  {result['channel']:<9} {result['text']:<35} "
         f"n = {result['n']:<4} {result['quality']:<8}{' '.join(result['flags'])}"

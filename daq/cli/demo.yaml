@@ -6,6 +6,10 @@ instruments:
   dvm: {driver: hp-34401a, resource: "$dvm"}
   meter: {driver: scpi, resource: "$meter"}
   adc: {driver: serial-lines, resource: "$adc", baud: 115200}
+  relays: {driver: lcus, resource: "$relays"}
+
+constants:
+  standard: {value: 8, unit: V, u: 40 uV}
 
 channels:
   v_ref:
@@ -33,3 +37,25 @@ channels:
   v_sensor:
     <<: *adc
     field: 1
+  v_raw: &drifting          # a poor converter, as its datasheet has it
+    instrument: adc
+    field: 2
+    range: 10 V
+    unit: V
+    accuracy: {class: 1}
+    average: {period: 2 s}
+  v_fixed:                  # its twin, corrected against a short and a reference
+    <<: *drifting
+    field: 3
+    correction:
+      switch: {instrument: relays, signal: 1, zero: 2, span: 3}
+      reference: standard
+      every: 3 s
+      samples: 10
+      settle: 60 ms
+      linearity: {range: 100 ppm}
+  v_ripple:                 # ten readings a period are too few
+    <<: *adc
+    field: 4
+    average: {period: 2 s, signal: varying}
+    sampling: {max_error: 5 mV}

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from daq.config.load import load
 from daq.errors import InputError
-from daq.replay import replay
+from daq.replay.run import replay
 from daq.tables.times import FileOptions
 
 

@@ -33,6 +33,8 @@ def _device(arguments: Namespace) -> Device:
             arguments.offset,
             arguments.gain_error,
             arguments.drift,
+            arguments.sine[0],
+            arguments.sine[1],
             None if arguments.seed is None else arguments.seed + field,
         )
         for field, value in enumerate(arguments.value)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from daq.config import accuracy, error_sources, schema
+from daq.config import accuracy, correction, error_sources, schema
 from daq.config.document import Mistake
 from daq.config.error_sources import Named
 from daq.config.settings import ChannelSettings, InstrumentSettings
@@ -19,7 +19,7 @@ from daq.metrology.coverage import Coverage, Method
 from daq.metrology.rounding import Rounding
 from daq.pipeline.block import DAY, SECOND
 from daq.pipeline.spec import MAX_WINDOW, AccuracySpec, Averaging, ChannelSpec, Report, Temperature
-from drivers.base import Function, Input, Keys
+from drivers.base import Function, Input, Keys, PolledDriver, StreamingDriver
 from drivers.registry import driver_names, find_driver
 
 _AUTO_AT_MOST = 100_000
@@ -41,12 +41,18 @@ def wiring(given: schema.Channel, instruments: Mapping[str, InstrumentSettings])
     instrument = keys = function = None
     if given.instrument is None:
         # A file for replay may keep the keys of an instrument that it no longer names.
-        known = [key for name in driver_names() for key in keys_of(find_driver(name).channel_keys)]
+        known = (
+            [key for name in driver_names() for key in keys_of(find_driver(name).channel_keys)]
+            if given.driver_keys
+            else []
+        )
         unknown = {key: value for key, value in given.driver_keys.items() if key not in known}
         validate(Keys, unknown, keys_of(schema.Channel))
     elif (instrument := instruments.get(given.instrument)) is None:
         remedy = suggest(given.instrument, instruments)
         raise Mistake(("instrument",), f"there is no instrument named {given.instrument!r}. {remedy}")
+    elif not issubclass(instrument.driver, PolledDriver | StreamingDriver):
+        raise Mistake(("instrument",), f"{instrument.name} is a switch and gives no readings. Name a meter.")
     else:
         keys = validate(instrument.driver.channel_keys, given.driver_keys, keys_of(schema.Channel))
         instrument.driver.check_input(instrument.keys, keys)
@@ -66,6 +72,7 @@ def channel(
     names: Mapping[str, Named],
     temperature: Temperature | None,
     station_report: schema.Report,
+    instruments: Mapping[str, InstrumentSettings],
 ) -> ChannelSettings:
     unit, instrument, function = wired.unit, wired.instrument, wired.function
     with at("range"):
@@ -102,9 +109,24 @@ def channel(
         averaging=averaging,
         report=report,
     )
+    switching = None
+    if given.correction:
+        with at("correction"):
+            spec = replace(spec, correction=correction.correction(given.correction, spec, names))
+            switching = correction.switching(given.correction, names, instruments)
+    if given.sampling:
+        with at("sampling"):
+            spec = replace(spec, sampling=correction.sampling(given.sampling, spec))
     scale = conversion(function.unit, unit)[0] if function else 1.0
     return ChannelSettings(
-        spec, given.column or name, measured, scale, given.buffer or _buffer(interval), source, noise
+        spec,
+        given.column or name,
+        measured,
+        scale,
+        given.buffer or _buffer(interval),
+        source,
+        noise,
+        switching,
     )
 
 

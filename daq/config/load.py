@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from daq.config import accuracy, channels, error_sources, schema
+from daq.config import accuracy, channels, correction, error_sources, schema
 from daq.config.document import Document, Mistake
 from daq.config.error_sources import Named
 from daq.config.settings import InstrumentSettings, Settings
@@ -83,7 +83,13 @@ def _settings(document: Document, file: schema.File) -> Settings:
         "channels",
         file.channels,
         lambda name, given: channels.channel(
-            name, given, wirings[name], names, temperatures.get(given.instrument or ""), file.report
+            name,
+            given,
+            wirings[name],
+            names,
+            temperatures.get(given.instrument or ""),
+            file.report,
+            instruments,
         ),
     )
     try:
@@ -92,8 +98,13 @@ def _settings(document: Document, file: schema.File) -> Settings:
         cycle = error.args[1]
         message = f"needs its own result ({' -> '.join(cycle)}). Use a constant for one of these conditions."
         raise Mistake(("channels", cycle[0]), message) from None
-    state_dir = document.path.parent / os.path.expanduser(file.state_dir)  # noqa: PTH111 (Path's can raise)
-    return Settings(document, station, state_dir, file.mqtt, instruments, built)
+    state_dir, record = (
+        document.path.parent / os.path.expanduser(given or "")  # noqa: PTH111 (Path's can raise)
+        for given in (file.state_dir, file.record)
+    )
+    return Settings(
+        document, station, state_dir, record if file.record else None, file.mqtt, instruments, built
+    )
 
 
 def _instrument(name: str, given: schema.Instrument) -> InstrumentSettings:
@@ -140,8 +151,28 @@ def _check_live(file: schema.File, settings: Settings) -> None:
         instrument = settings.instruments[given.instrument]
         if given.rate is None and not instrument.streams:
             raise Mistake((*key, "rate"), "is missing. Say how often to read, as in 2 Hz, or max.")
+        if given.sampling and given.sampling.off_grid and (instrument.streams or not spec.interval):
+            raise Mistake(
+                (*key, "sampling", "off_grid"), "needs an instrument that is polled at a fixed `rate`."
+            )
+        if given.correction and spec.correction:
+            with at(*key, "correction"):
+                correction.check_live(given.correction, spec.correction)
+                _check_switch(settings, name)
         measured = settings.channels[name].input
         tells_range = measured and instrument.driver.function(measured.keys)
         if spec.accuracy and accuracy.needs_range(spec.accuracy) and not (spec.range or tells_range):
             message = f"the {instrument.driver_name} driver cannot tell the range in force. Give a fixed one."
             raise Mistake((*key, "range"), message)
+
+
+def _check_switch(settings: Settings, name: str) -> None:
+    channel = settings.channels[name]
+    assert channel.switching is not None
+    board, own = channel.switching.instrument, channel.spec.instrument
+    if board != own and settings.channels_of(board):
+        message = f"{board} has channels of its own, and can switch only those. Use another switch."
+        raise Mistake(("switch", "instrument"), message)
+    for other in settings.channels_of(own) if own and settings.instruments[own].streams else ():
+        if other.name != name and other.input and channel.input and other.input.keys == channel.input.keys:
+            raise Mistake((), f"{other.name} reads the same field, and would get the short. Give it its own.")

@@ -13,6 +13,7 @@ from daq.metrology.coverage import Method
 from daq.metrology.distributions import Distribution
 from daq.metrology.outliers import OutlierRule
 from daq.metrology.rounding import Rounding
+from daq.metrology.sampling import Reconstruction
 from daq.pipeline.spec import MAX_WINDOW
 from drivers.numbers import NUMBER
 
@@ -164,6 +165,41 @@ class Average(Section):
     outliers: OutlierRule = OutlierRule.GROSS
 
 
+class Switch(Section):
+    instrument: Name | None = None
+    signal: str | None = None
+    zero: str | None = None
+    span: str | None = None
+    reversed: str | None = None
+
+
+class OnChange(Section):
+    channel: Name
+    by: Positive
+
+
+class Correction(Section):
+    switch: Switch | None = None
+    reference: Name | None = None
+    every: Annotated[Quantity | Literal["sample"], _positive_or("sample")] | None = None
+    on_change: OnChange | None = None
+    samples: int = Field(10, ge=1, le=100_000)
+    settle: Size | None = None
+    linearity: Annotated[Accuracy | None, BeforeValidator(_accuracy)]
+    max_offset: Positive | None = None
+    max_gain_error: Positive | None = None
+    stale_after: Positive | None = None
+
+
+class Sampling(Section):
+    max_error: Positive
+    reconstruction: Reconstruction = Reconstruction.LINEAR
+    bandwidth: Positive | None = None
+    amplitude: Positive | None = None
+    time_constant: Size | None = None
+    off_grid: int | None = Field(None, ge=1)
+
+
 class DriverSection(Section):
     """The keys that are not named here belong to the driver."""
 
@@ -195,12 +231,15 @@ class Channel(DriverSection):
     accuracy: Annotated[Accuracy | None, BeforeValidator(_accuracy)] = None
     errors: list[Error] = Field(default_factory=list)
     average: Average | None = None
+    correction: Correction | None = None
+    sampling: Sampling | None = None
     report: Report = Report()
 
 
 class File(Section):
     station: Name | None = None
     state_dir: str = Field("state", min_length=1)
+    record: str | None = Field(None, min_length=1)
     mqtt: Mqtt = Mqtt()
     report: Report = Report()
     instruments: dict[Name, Instrument] = Field(default_factory=dict)

@@ -9,6 +9,7 @@ from typing import Any
 from daq.config.document import Document, Mistake
 from daq.config.schema import Mqtt
 from daq.errors import InputError
+from daq.pipeline.block import Phase
 from daq.pipeline.spec import ChannelSpec
 from drivers.base import AnyDriver, Input, Keys, StreamingDriver
 
@@ -29,6 +30,16 @@ class InstrumentSettings:
 
 
 @dataclass(frozen=True)
+class SwitchingSettings:
+    instrument: str
+    positions: Mapping[Phase, str]
+    settle: int  # nanoseconds
+    samples: int
+    watched: str | None  # a channel whose `change` calls for a correction
+    change: float
+
+
+@dataclass(frozen=True)
 class ChannelSettings:
     spec: ChannelSpec
     column: str
@@ -37,6 +48,7 @@ class ChannelSettings:
     buffer: int  # readings
     accuracy_source: str
     expected_noise: float | None  # for planning only
+    switching: SwitchingSettings | None
 
     @property
     def name(self) -> str:
@@ -48,6 +60,7 @@ class Settings:
     document: Document
     station: str
     state_dir: Path
+    record: Path | None
     mqtt: Mqtt
     instruments: Mapping[str, InstrumentSettings]
     channels: Mapping[str, ChannelSettings]

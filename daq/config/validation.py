@@ -64,6 +64,8 @@ def _unknown_key(name: str, value: object, known: list[str]) -> str:
 
 def _explain(details: ErrorDetails) -> str:
     kind, given = details["type"], details["input"]
+    if kind == "missing" and details["loc"][-1] == "linearity":
+        return "is missing. Correction cannot remove it: give it as {range: 50 ppm}, or write none."
     if kind == "missing":
         return "is missing. Add it."
     if given is None:

@@ -52,14 +52,20 @@ class Averager:
         outliers: OutlierRule = OutlierRule.GROSS,
         resolution: float = 0.0,
         largest_step: float = 0.0,
+        drifting: bool = False,
     ) -> None:
-        """`largest_step` bounds the converter's step, for where `resolution` is not known."""
+        """`largest_step` bounds the converter's step, for where `resolution` is not known.
+
+        With `drifting`, what is slower than two windows is left to the caller to account for.
+        """
         self._step = resolution or largest_step
         self._signal = signal
         self._centre = centre
         self._outliers = outliers
         self._resolution = resolution
-        self._steady = SteadyNoise()
+        self._drifting = drifting
+        self._had_pause = False
+        self._steady = SteadyNoise(drifting)
         self._varying = VaryingNoise()
         self._rejections: deque[tuple[int, int, float]] = deque(maxlen=16)  # readings, rejected, their excess
 
@@ -69,14 +75,17 @@ class Averager:
         if self._signal is Signal.VARYING or (len(values) == 1 and self._steady.is_new):
             average = self._of_varying(values, missing)
         else:
-            average = self._of_steady(values)
+            average = self._of_steady(values, missing)
         if doubt := max(
             self._recurring_outliers(values, average), self._unstated_steps(values[~average.rejected])
         ):
             return average._replace(error=average.error._replace(doubt=max(doubt, average.error.doubt)))
         return average
 
-    def _of_steady(self, values: Floats) -> Average:
+    def _of_steady(self, values: Floats, missing: Ints | None) -> Average:
+        # The caller accounts for drift between adjoining windows; over a pause there is more of it.
+        apart = self._drifting and (self._had_pause or (missing is not None and bool(missing.any())))
+        self._had_pause = missing is not None and bool(missing[1:].any())
         learned = self._steady.least_scale if self._outliers is OutlierRule.GROSS else 0.0
         rejected = find_outliers(values, self._outliers, max(self._resolution, learned), self._step)
         kept = values[~rejected]
@@ -85,7 +94,7 @@ class Averager:
         other = self._centre is not Centre.MEAN and len(kept) >= FEWEST
         centre = estimate(kept, self._centre) if other else None
         return Average(
-            centre.value if centre else mean, self._steady(deviations - offset, mean, centre), rejected
+            centre.value if centre else mean, self._steady(deviations - offset, mean, centre, apart), rejected
         )
 
     def _of_varying(self, values: Floats, missing: Ints | None) -> Average:

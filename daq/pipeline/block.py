@@ -4,6 +4,9 @@ Times are whole nanoseconds since 1970, UTC, so that a window's edge is exact. I
 infinity is an overload, and NaN marks the place where one or more readings were lost.
 """
 
+import itertools
+from collections.abc import Iterator
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -14,26 +17,46 @@ SECOND = 1_000_000_000
 DAY = 86_400 * SECOND
 
 
+class Phase(IntEnum):
+    """What the input was connected to. The correction stage numbers signal readings from 1 upwards."""
+
+    SIGNAL = 0
+    ZERO = -1
+    SPAN = -2
+    REVERSED = -3
+    SETTLE = -4
+    OFF_GRID = -5
+
+
 class Block(NamedTuple):
     times: Ints
     values: Floats
     ranges: Floats  # the range in force; NaN where it is the configured one
+    phases: Ints
 
     @staticmethod
     def empty(size: int = 0) -> "Block":
-        return Block(np.zeros(size, np.int64), np.zeros(size), np.zeros(size))
+        return Block(np.zeros(size, np.int64), np.zeros(size), np.zeros(size), np.zeros(size, np.int64))
 
     @staticmethod
-    def blank(times: Ints) -> "Block":
-        """To be filled in with `_replace`."""
-        return Block(times, np.full(len(times), np.nan), np.full(len(times), np.nan))
+    def of(times: Ints, values: Floats) -> "Block":
+        """Signal readings on the configured range."""
+        return Block(times, values, np.full(len(times), np.nan), np.zeros(len(times), np.int64))
 
     @property
     def size(self) -> int:
         return len(self.times)
 
     def take(self, which: slice | Mask | Ints) -> "Block":
-        return Block(self.times[which], self.values[which], self.ranges[which])
+        return Block(self.times[which], self.values[which], self.ranges[which], self.phases[which])
+
+    def then(self, other: "Block") -> "Block":
+        return Block(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
+
+    def runs(self, key: Ints | Mask) -> Iterator["Block"]:
+        """The stretches over which `key` stays the same."""
+        edges = [0, *(np.flatnonzero(key[1:] != key[:-1]) + 1).tolist(), self.size] if self.size else []
+        return (self.take(slice(*pair)) for pair in itertools.pairwise(edges))
 
     def put(self, at: int, other: "Block") -> None:
         for mine, theirs in zip(self, other, strict=True):
@@ -45,13 +68,18 @@ class Block(NamedTuple):
             np.insert(self.times, positions, times),
             np.insert(self.values, positions, np.nan),
             np.insert(self.ranges, positions, np.nan),
+            np.insert(self.phases, positions, Phase.SIGNAL),
         )
 
 
 def mark_holes(block: Block, previous: int | None, interval: int, longest: float) -> Block:
-    """Mark both ends of every pause over `longest`. `previous` is the time of the reading before."""
+    """Mark both ends of every pause over `longest`. `previous` is the time of the reading before.
+
+    A pause beside a switched reading is the switch's.
+    """
     before = np.concatenate(([block.times[0] if previous is None else previous], block.times[:-1]))
-    holes = np.flatnonzero(block.times - before > longest)
+    switched = (block.phases < Phase.SIGNAL) & (block.phases != Phase.OFF_GRID)
+    holes = np.flatnonzero((block.times - before > longest) & ~switched & ~np.append(False, switched[:-1]))
     if not len(holes):
         return block
     first = before[holes] + interval

@@ -2,6 +2,7 @@
 
 import math
 from datetime import date
+from typing import Literal
 
 import numpy as np
 
@@ -16,11 +17,16 @@ from daq.pipeline.spec import AccuracySpec, ChannelSpec, RangeAccuracy
 _YEAR = 365  # the column used where the date of calibration is not known
 _EPOCH = date(1970, 1, 1)
 
+Kind = Literal["accuracy", "zeroed accuracy", "linearity"]
+
 
 class InstrumentError:
     """The limit of a mean is the mean of its readings' limits: it does not shrink."""
 
-    def __init__(self, station: str, channel: ChannelSpec, spec: AccuracySpec) -> None:
+    def __init__(
+        self, station: str, channel: ChannelSpec, spec: AccuracySpec, kind: Kind = "accuracy"
+    ) -> None:
+        self._kind = kind
         self._channel = channel
         self._spec = spec
         self._shape = Shape(Distribution.NORMAL if spec.k else Distribution.RECTANGULAR)
@@ -39,6 +45,10 @@ class InstrumentError:
         labels, limit = [], 0.0
         for span, values in self._by_range(readings):
             accuracy = self._accuracy(span, end, celsius, flags)
+            if (
+                self._kind == "zeroed accuracy" and accuracy.reading
+            ):  # a single number does not say what is offset
+                accuracy = Accuracy(accuracy.reading, square=accuracy.square)
             gains = accuracy.gain_limits(values)
             offset = accuracy.offset_limit(span) * len(values) / readings.size
             label = "" if math.isnan(span) else f"{span:g}{self._channel.unit}"
@@ -51,8 +61,9 @@ class InstrumentError:
                 limit += float(np.abs(gains).sum()) / readings.size + offset
         if labels:
             # The errors at +5 V and −5 V are not known to be related, so they must not cancel.
-            name = f"{self._own}/accuracy/{'-' if mean < 0 else '+'}{'&'.join(labels)}"
-            parts[self._source(name, "accuracy", self._instrument)] = limit
+            name = f"{self._own}/{self._kind}/{'-' if mean < 0 else '+'}{'&'.join(labels)}"
+            group = None if self._kind == "linearity" else self._instrument
+            parts[self._source(name, self._kind.removeprefix("zeroed "), group)] = limit
         return Uncertain(0.0, {source: part / self._divisor for source, part in parts.items()})
 
     def _source(self, name: str, what: str, group: str | None = None) -> Source:
@@ -69,7 +80,7 @@ class InstrumentError:
         rows = self._spec.ranges
         row = next(row for own, row in rows.items() if own is None or math.isclose(own, span))
         accuracy = self._column(row, end, flags)
-        if celsius is None:
+        if celsius is None or self._kind == "linearity":
             return accuracy
         low, high = self._spec.band
         spread = math.sqrt(3) * celsius.u  # a limit takes the worst temperature that is possible

@@ -1,6 +1,7 @@
 """A result, and the message that it is published as."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -39,6 +40,7 @@ class Result:
     n_eff: float = 0.0
     rejected: int = 0
     readings: Block = field(default_factory=Block.empty)  # those that were used, corrected as the value is
+    sampling: Mapping[str, float] | None = None
 
     def message(self) -> dict[str, Any]:
         flags = [flag.value for flag in Flag if flag in self.flags]
@@ -58,6 +60,7 @@ class Result:
             "rejected": self.rejected,
             "quality": quality(self.flags).value,
             "flags": flags,
+            "sampling": self.sampling,
             "budget": self._budget(self.quantity) if self.quantity else [],
         }
 

@@ -12,6 +12,7 @@ from daq.metrology.coverage import Coverage
 from daq.metrology.distributions import Shape
 from daq.metrology.outliers import OutlierRule
 from daq.metrology.rounding import Rounding
+from daq.metrology.sampling import Reconstruction
 from daq.metrology.uncertain import Uncertain
 
 MAX_WINDOW = 10_000_000  # readings
@@ -75,6 +76,32 @@ class AccuracySpec:
 
 
 @dataclass(frozen=True)
+class CorrectionSpec:
+    reference: Uncertain | None  # None: the zero alone
+    linearity: AccuracySpec | None
+    max_offset: float
+    max_gain_error: float
+    every: int | None = None
+    stale_after: int | None = None
+    per_sample: bool = False
+    reversal: bool = False
+
+    @property
+    def is_paired(self) -> bool:
+        return self.per_sample or self.reversal
+
+
+@dataclass(frozen=True)
+class SamplingSpec:
+    max_error: float
+    reconstruction: Reconstruction = Reconstruction.LINEAR
+    bandwidth: float | None = None  # Hz
+    amplitude: float | None = None
+    time_constant: float | None = None  # seconds
+    off_grid: int | None = None
+
+
+@dataclass(frozen=True)
 class Averaging:
     """Windows of `period` if there is one, else of `samples` readings; with `auto`, of that many at most."""
 
@@ -105,6 +132,8 @@ class ChannelSpec:
     errors: tuple[ErrorSpec, ...] = ()
     averaging: Averaging = field(default_factory=Averaging)
     report: Report = field(default_factory=Report)
+    correction: CorrectionSpec | None = None
+    sampling: SamplingSpec | None = None
 
     @property
     def needs(self) -> tuple[str, ...]:

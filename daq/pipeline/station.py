@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from daq.pipeline.block import Block
 from daq.pipeline.channel import Channel
 from daq.pipeline.conditions import ConditionTrack
+from daq.pipeline.correction.checks import Notice
 from daq.pipeline.flags import Flag
 from daq.pipeline.result import Result
 from daq.pipeline.spec import ChannelSpec
@@ -41,10 +42,11 @@ class Pipeline:
         epoch: str,
         last_seq: Mapping[str, int] | None = None,
     ) -> None:
+        self.notices: deque[Notice] = deque()  # for the caller to empty
         specs = {spec.name: spec for spec in channels}
         self._lanes = {
             name: _Lane(
-                Channel(station, spec, epoch, (last_seq or {}).get(name, 0)),
+                Channel(station, spec, epoch, (last_seq or {}).get(name, 0), self.notices.append),
                 {need: ConditionTrack(specs[need]) for need in spec.needs},
             )
             for name, spec in specs.items()
@@ -61,12 +63,12 @@ class Pipeline:
     def advance(self, name: str, horizon: int) -> Iterator[Result]:
         """Tell a channel that no reading older than `horizon` is still to come."""
         lane = self._lanes[name]
-        return self._accept(lane, lane.channel.windows.advance(horizon), horizon)
+        return self._accept(lane, lane.channel.advance(horizon), horizon)
 
     def finish(self) -> Iterator[Result]:
         """At the end of a recording. Its last windows may be complete."""
         for lane in self._lanes.values():
-            yield from self._accept(lane, lane.channel.windows.finish(), _END_OF_TIME)
+            yield from self._accept(lane, lane.channel.finish(), _END_OF_TIME)
 
     def flush(self) -> Iterator[Result]:
         """On stopping: whole windows are not lost for want of their conditions."""

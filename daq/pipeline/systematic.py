@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.metrology.arrays import Floats
+from daq.metrology.arrays import Floats, Mask
 from daq.metrology.centres import Centre
 from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.uncertain import Source, Uncertain
@@ -30,6 +30,16 @@ class Systematic:
     def __init__(self, station: str, spec: ChannelSpec) -> None:
         self._spec = spec
         self._instrument = InstrumentError(station, spec, spec.accuracy) if spec.accuracy else None
+        self._after_correction: list[InstrumentError] = []
+        if correction := spec.correction:
+            if spec.accuracy and not correction.reference:
+                self._after_correction.append(
+                    InstrumentError(station, spec, spec.accuracy, "zeroed accuracy")
+                )
+            if correction.linearity:
+                self._after_correction.append(
+                    InstrumentError(station, spec, correction.linearity, "linearity")
+                )
         own = f"{station}/{spec.name}"
         self._sources = [
             Source(f"{own}/error/{error.name}", f"{spec.name} {error.name}", "B", error.shape)
@@ -37,7 +47,7 @@ class Systematic:
         ]
         self._own = own
 
-    def measured_influences(self, values: Floats, conditions: Conditions) -> Floats | None:
+    def measured_influences(self, values: Floats, conditions: Conditions) -> Floats:
         """Their effect on each reading, which must not be taken for noise or drift."""
         effects = [
             (measured.course - influence.at) * influence.coefficient.at(float(values.mean()))
@@ -46,13 +56,23 @@ class Systematic:
             and isinstance(influence.condition, str)
             and (measured := conditions[influence.condition])
         ]
-        return np.sum(effects, axis=0) if effects else None
+        return np.sum(effects, axis=0) if effects else np.zeros(len(values))
 
     def correction(
-        self, readings: Block, mean: float, scatter: float, end: int, conditions: Conditions, flags: set[Flag]
+        self,
+        readings: Block,
+        corrected: Mask,
+        mean: float,
+        scatter: float,
+        end: int,
+        conditions: Conditions,
+        flags: set[Flag],
     ) -> Uncertain:
-        """What to add to the mean: minus the known biases, with every systematic source."""
-        total = self._instrument_error(readings, mean, end, conditions, flags)
+        """What to add to the mean: minus the known biases, with every systematic source.
+
+        `corrected` marks the readings whose zero, or zero and span, were corrected.
+        """
+        total = self._instrument_error(readings, corrected, mean, end, conditions, flags)
         by_mean = self._spec.averaging.centre is Centre.MEAN  # other centres stay on the steps
         if (step := self._spec.resolution) and not (by_mean and _is_dithered(readings, scatter, step)):
             total += Uncertain(0.0, {self._quantisation(mean, step): step / math.sqrt(12)})
@@ -66,18 +86,30 @@ class Systematic:
         return total
 
     def _instrument_error(
-        self, readings: Block, mean: float, end: int, conditions: Conditions, flags: set[Flag]
+        self,
+        readings: Block,
+        corrected: Mask,
+        mean: float,
+        end: int,
+        conditions: Conditions,
+        flags: set[Flag],
     ) -> Uncertain:
-        if self._instrument is None or self._spec.accuracy is None:
-            flags.add(Flag.NO_ACCURACY)
-            return Uncertain(0.0)
-        celsius = None
-        if temperature := self._spec.accuracy.temperature:
-            if (condition := _look_up(temperature.condition, conditions)) is None:
+        spec, share, celsius = self._spec, float(corrected.mean()), None
+        if share < 1 or not (spec.correction and spec.correction.reference):  # the datasheet is still needed
+            if spec.accuracy is None:
                 flags.add(Flag.NO_ACCURACY)
-            else:
-                celsius = condition * temperature.scale + Uncertain(temperature.offset)
-        return self._instrument(readings, mean, end, celsius, flags)
+            elif temperature := spec.accuracy.temperature:
+                if (condition := _look_up(temperature.condition, conditions)) is None:
+                    flags.add(Flag.NO_ACCURACY)
+                else:
+                    celsius = condition * temperature.scale + Uncertain(temperature.offset)
+        total = Uncertain(0.0)
+        if self._instrument and share < 1:
+            raw = readings.take(~corrected) if share else readings
+            total += self._instrument(raw, mean, end, celsius, flags) * (1 - share)
+        for remaining in self._after_correction if share else ():
+            total += remaining(readings.take(corrected), mean, end, celsius, flags) * share
+        return total
 
     def _quantisation(self, mean: float, step: float) -> Source:
         """The error stays while the reading stays on one step, and is another on the next."""

@@ -1,6 +1,5 @@
 """Cutting a channel's readings into windows. The windows never depend on how the blocks were cut."""
 
-import itertools
 from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.metrology.arrays import Ints
-from daq.pipeline.block import SECOND, Block
+from daq.pipeline.block import SECOND, Block, Phase
 
 MAX_EMPTY_WINDOWS = 1000  # reported for one hole; a clock set forward by years must not flood the store
 _SLACK = SECOND // 4  # of delay that is an operating system's doing
 _SHORTEST = 1000  # nanoseconds: messages show microseconds
+_NONE = Block.empty()
 
 
 class Window(NamedTuple):
@@ -20,6 +20,8 @@ class Window(NamedTuple):
     end: int
     readings: Block  # overloads included
     gap: bool
+    switched: bool  # the input was elsewhere for a part of it
+    off_grid: Block
 
 
 class _Pending:
@@ -29,12 +31,22 @@ class _Pending:
         self._store = Block.empty(16)
         self.size = 0
         self.gap = False
+        self.switched = False
+        self.off_grid = _NONE
+        self.latest = 0
 
     @property
     def readings(self) -> Block:
         return self._store.take(slice(self.size))
 
     def add(self, block: Block) -> None:
+        if block.size:
+            self.latest = int(block.times[-1])
+        if (other := block.phases < Phase.SIGNAL).any():
+            off_grid = block.phases == Phase.OFF_GRID
+            self.off_grid = self.off_grid.then(block.take(off_grid))
+            self.switched |= bool((other & ~off_grid).any())
+            block = block.take(~other)
         if (lost := np.isnan(block.values)).any():
             self.gap = True
             block = block.take(~lost)
@@ -43,6 +55,9 @@ class _Pending:
             self._store.put(0, held)
         self._store.put(self.size, block)
         self.size = needed
+
+    def window(self, start: int, end: int) -> Window:
+        return Window(start, end, self.readings, self.gap, self.switched, self.off_grid)
 
 
 def _spacing(readings: Block) -> int | None:
@@ -89,7 +104,7 @@ class CountWindows:
         self._previous: int | None = None
 
     def push(self, block: Block) -> Iterator[Window]:
-        present = np.flatnonzero(~np.isnan(block.values))
+        present = np.flatnonzero(~np.isnan(block.values) & (block.phases >= Phase.SIGNAL))
         if self._previous is None and not self._pending.size:  # nothing is lost before the first reading
             if not len(present):
                 return
@@ -114,11 +129,12 @@ class CountWindows:
         pending, self._pending = self._pending, _Pending()
         readings = pending.readings
         first, last = int(readings.times.min()), int(readings.times.max())
-        pending.gap |= self._holes.among(np.concatenate(([self._previous or first], readings.times)))
+        if not pending.switched:
+            pending.gap |= self._holes.among(np.concatenate(([self._previous or first], readings.times)))
         since_previous = 0 if self._previous is None or pending.gap else last - self._previous
         interval = self._interval or _spacing(readings) or since_previous
         self._previous = int(readings.times[-1])
-        return Window(first, last + max(interval, _SHORTEST), readings, pending.gap)
+        return pending.window(first, last + max(interval, _SHORTEST))
 
 
 class PeriodWindows:
@@ -133,24 +149,20 @@ class PeriodWindows:
         self._began: int | None = None  # the first time seen, until the first window closes
 
     def push(self, block: Block) -> Iterator[Window]:
-        if not block.size:
-            return
-        index = block.times // self._period
-        edges = [0, *(np.flatnonzero(np.diff(index)) + 1).tolist(), block.size]
-        for first, end in itertools.pairwise(edges):
-            start = int(index[first]) * self._period
+        for part in block.runs(block.times // self._period):
+            start = int(part.times[0]) // self._period * self._period
             if self._start is not None and start < self._start - self._period:  # the clock was set back
                 if self._pending.size:
                     self._pending.gap = True
                     yield self._close(self._start)
                 self._start = None
             if self._start is None:
-                self._start, self._began = start, int(block.times[first])
+                self._start, self._began = start, int(part.times[0])
             if start < self._start:  # too late: its window has been reported
                 self._pending.gap = True
                 continue
             yield from self.advance(start)
-            self._pending.add(block.take(slice(first, end)))
+            self._pending.add(part)
 
     def advance(self, horizon: int) -> Iterator[Window]:
         """Close the windows that end by `horizon`, before which no more readings will come."""
@@ -165,19 +177,18 @@ class PeriodWindows:
         """At the end of a recording: the last window is complete if the next reading was due after it."""
         readings = self._pending.readings
         if readings.size and (interval := self._interval or _spacing(readings)):
-            last = int(readings.times[-1])
+            last = self._pending.latest
             window_end = (last // self._period + 1) * self._period
             yield from self.advance(min(window_end, last + interval + interval // 20))
 
     def _close(self, start: int) -> Window:
         pending, self._pending = self._pending, _Pending()
-        gap = pending.gap or not pending.size
-        if pending.size:
-            gap |= self._holes.among(
-                np.concatenate(([start], pending.readings.times, [start + self._period]))
-            )
+        end = start + self._period
+        if not pending.switched:
+            times = np.concatenate(([start], pending.readings.times, [end]))
+            pending.gap |= not pending.size or self._holes.among(times)
         if self._began is not None and pending.size:  # acquisition may have begun in mid-window
             interval = self._interval or _spacing(pending.readings) or 0
-            gap |= self._began - start >= max(interval, 1)
+            pending.gap |= self._began - start >= max(interval, 1)
         self._began = None
-        return Window(start, start + self._period, pending.readings, gap)
+        return pending.window(start, end)

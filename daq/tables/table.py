@@ -11,6 +11,7 @@ from daq.errors import InputError, suggest
 from daq.tables.layout import BLANKS, COMMENT, find_layout, is_data, normal, split_rows, width
 from daq.textfile import open_text
 
+RECORDING = "# metrodaq recording, format 1"
 HEADER_WITHIN = 500  # lines
 MAX_LINE = 100_000  # characters
 _CHUNK_LINES = 20_000
@@ -46,6 +47,7 @@ class Table:
         self._lines = itertools.chain(head[layout.header + 1 :], self._lines)
         self.preamble = [line for _, line in head[: layout.header]]
         self.header_line = layout.header + 1
+        self.is_recording = head[0][1].strip() == RECORDING
         self.names = layout.names
         self.separator = layout.separator
 

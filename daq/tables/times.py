@@ -63,6 +63,13 @@ class Times:
         """Nanoseconds since 1970. Where the times are not `known`, the rows' numbers from zero."""
         numbers = self._rows_read + np.arange(len(rows.lines))
         self._rows_read += len(rows.lines)
+        if self._table.is_recording:  # whole nanoseconds, and in order only within each channel
+            try:
+                return np.array(rows.column(0), dtype=np.int64)
+            except (ValueError, OverflowError):
+                raise self._table.error(
+                    rows.lines[0], "a time below this line is damaged. Mend it."
+                ) from None
         if self._seconds:
             times = self._scaled(rows, self._seconds.read(rows).values, self._unit)
             if self.start and times[0] < 10**8 * SECOND:  # counted from the preamble's start

@@ -1,14 +1,26 @@
 """A serial port through pyserial."""
 
+import re
 import select
 from contextlib import suppress
 
 import serial
 
-from drivers.errors import LinkError
+from drivers.errors import LinkError, SettingError
 from drivers.links.base import SerialKeys, link_errors
 
 _PARITY = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
+_SOCKET_URL = re.compile(r"socket://[^/?\s]+:([0-9]{1,5})")
+
+
+def serial_port(resource: str) -> str | None:
+    """The local port that `resource` names, if any."""
+    if (url := _SOCKET_URL.fullmatch(resource)) and 0 < int(url[1]) < 65536:
+        return None
+    if "://" in resource or "::" in resource:
+        remedy = "Write it like /dev/ttyACM0 or socket://host:port."
+        raise SettingError("resource", f"{resource!r} is not a serial port. {remedy}")
+    return resource
 
 
 class SerialLink:

@@ -29,13 +29,22 @@ class Wire:
 
     def read_line(self) -> str:
         while b"\n" not in self._received:
-            self.pause(0)
-            if select.select([self._descriptor], [], [], _SLICE)[0]:
-                if not (data := os.read(self._descriptor, 4096)):
-                    raise Hangup
-                self._received = self._received[-4096:] + data
+            self._receive()
         line, _, self._received = self._received.partition(b"\n")
         return line.decode("latin-1").strip()
+
+    def read(self, count: int) -> bytes:
+        while len(self._received) < count:
+            self._receive()
+        data, self._received = self._received[:count], self._received[count:]
+        return data
+
+    def _receive(self) -> None:
+        self.pause(0)
+        if select.select([self._descriptor], [], [], _SLICE)[0]:
+            if not (data := os.read(self._descriptor, 4096)):
+                raise Hangup
+            self._received = self._received[-4096:] + data
 
     def write(self, text: str) -> None:
         """As on a real serial line, what nobody collects in time is lost."""

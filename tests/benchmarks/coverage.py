@@ -14,7 +14,7 @@ from scipy import stats
 
 from daq.metrology.averaging import Signal
 
-from support import STEADY_LOGS, log_readings, noise
+from support import STEADY_LOGS, converter, log_readings, noise
 from support.coverage import Score, column, flagged, messages, trial
 
 # Readings a window: windows a series after the warm-up, and series.
@@ -106,6 +106,16 @@ def logs(_):
             yield [name, n, cell(ours), unresolved, *map(cell, others)]
 
 
+def corrected_row(drift):
+    shapes = ((10, 1, 60), (20, 10, 10), (100, 2, 40))
+    return [drift, *(cell(converter.score(converter.corrected(drift, *shape))) for shape in shapes)]
+
+
+def corrected(pool):
+    yield ["drift", "1 window of 10", "10 windows of 20", "2 windows of 100"]
+    yield from pool.imap(corrected_row, converter.DRIFTS)
+
+
 def cost(_):
     """The time for each reading, over that at n = 1000."""
     sizes = (1000, 10_000, 100_000, 1_000_000)
@@ -121,7 +131,7 @@ def cost(_):
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (steady, varying, slow, logs, cost)}
+    sections = {section.__name__: section for section in (steady, varying, slow, logs, corrected, cost)}
     with Pool() as workers:
         for title in sys.argv[1:] or sections:
             print(f"\n{title}\n")

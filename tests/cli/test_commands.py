@@ -57,9 +57,18 @@ def test_sim_on_a_pseudo_terminal(daq, spawn, write):
 def test_the_demo_prints_good_results_that_hold_the_truth(spawn):
     port = free_port()
     demo = spawn("demo", "--mqtt-port", port, "--json", stdout=subprocess.PIPE)
-    truths = {"v_ref": 10.000012, "v_cell": 0.928571, "v_supply": 3.3, "v_sensor": 1.25}
-    while truths:
+    truths = {
+        "v_ref": 10.000012,
+        "v_cell": 0.928571,
+        "v_supply": 3.3,
+        "v_sensor": 1.25,
+        "v_raw": 4.5,
+        "v_fixed": 4.5,
+    }
+    undersampled = False
+    while truths or not undersampled:
         result = json.loads(demo.stdout.readline())
+        undersampled |= result["channel"] == "v_ripple" and "undersampled" in result["flags"]
         if result["quality"] == "good" and result["channel"] in truths:
             assert result["low"] < truths.pop(result["channel"]) < result["high"]
     demo.terminate()

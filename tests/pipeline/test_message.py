@@ -46,6 +46,7 @@ def test_the_whole_message(replay):
         "n_eff": 10,
         "rejected": 0,
         "quality": "good",
+        "sampling": None,
         "budget": [
             {
                 "name": "v accuracy",

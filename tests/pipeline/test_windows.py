@@ -13,9 +13,7 @@ NAN = math.nan
 
 def block(seconds, values=None):
     times = np.array([round(second * SECOND) for second in seconds], dtype=np.int64)
-    return Block(
-        times, np.array(seconds if values is None else values, dtype=float), np.full(len(times), NAN)
-    )
+    return Block.of(times, np.array(seconds if values is None else values, dtype=float))
 
 
 def summary(windows):

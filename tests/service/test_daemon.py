@@ -3,9 +3,7 @@
 import os
 import signal
 import socket
-import sqlite3
 import time
-from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -18,20 +16,10 @@ from drivers.sim.wire import PtyServer, TcpServer
 
 from support import free_port, wait_for
 from support.brokers import Embedded, listening
+from support.daemon import children, good, stop, stored
 from support.wire import Scripted, says
 
 CHANNEL = "unit: V, range: 1 V, accuracy: {reading: 14 ppm, range: 2 ppm}"
-
-
-@pytest.fixture
-def start(spawn, write):
-    def start(broker, instruments, channels):
-        text = (
-            f"station: bench\n{broker.settings}\ninstruments: {{{instruments}}}\nchannels: {{{channels}}}\n"
-        )
-        return spawn("run", write("daq.yaml", text))
-
-    return start
 
 
 @pytest.fixture
@@ -43,29 +31,6 @@ def start_simple(start, stack):
         f"meter: {{driver: scpi, resource: '{meter.visa_resource}'}}",
         f"v: {{instrument: meter, {CHANNEL}, rate: 50 Hz, average: {{samples: 10}}}}",
     )
-
-
-def good(results):
-    return [result for result in results if result["quality"] == "good"]
-
-
-def stored(query="SELECT seq FROM messages WHERE channel = 'v' ORDER BY id"):
-    try:
-        with closing(sqlite3.connect("file:state/store.sqlite?mode=ro", uri=True)) as db:
-            return [row[0] for row in db.execute(query)]
-    except sqlite3.OperationalError:
-        return []
-
-
-def children(process):
-    lists = Path(f"/proc/{process.pid}/task").glob("*/children")
-    return [int(pid) for each in lists for pid in each.read_text().split()]
-
-
-def stop(daemon, number=signal.SIGTERM):
-    daemon.send_signal(number)
-    assert daemon.wait(20) == 0
-    assert "Traceback" not in daemon.log.read_text()
 
 
 def test_a_subscriber_gets_the_gum_example(broker, start_simple, subscribe):

@@ -8,7 +8,7 @@ from daq.pipeline.block import SECOND, Block
 
 
 def numbered(first, end):
-    return Block(np.arange(first, end), np.arange(first, end, dtype=float), np.zeros(end - first))
+    return Block.of(np.arange(first, end), np.arange(first, end, dtype=float))
 
 
 def test_a_ring_wraps_around_in_order():

@@ -15,7 +15,7 @@ def messages(windows, **averaging):
     """The published results for rows of readings, on a channel with no systematic error."""
     count, n = windows.shape
     spec = ChannelSpec("x", "1", None, interval=SECOND, averaging=Averaging(samples=n, **averaging))
-    block = Block(np.arange(count * n) * SECOND, windows.ravel(), np.full(count * n, np.nan))
+    block = Block.of(np.arange(count * n) * SECOND, windows.ravel())
     return [result.message() for result in Pipeline("test", [spec], "replay").push("x", block)]
 
 

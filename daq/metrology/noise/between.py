@@ -17,12 +17,14 @@ class Scatter(NamedTuple):
     wanders: bool  # successive results are alike: the noise is slower than a window
 
 
-def scatter_between(results: Floats, steps: Mask) -> Scatter | None:
+def scatter_between(results: Floats, steps: Mask, neighbours_only: bool = False) -> Scatter | None:
     """`steps` marks the differences that are not noise. None if too few are left."""
     differences = np.diff(results)[~steps]
     if (dof := len(differences)) < max(4, len(steps) // 3):
         return None
     successive = float(differences @ differences) / (2 * dof)
+    if neighbours_only:
+        return Scatter(successive, dof * 2 / 3, False)
     level = np.concatenate(([0], np.cumsum(steps)))
     sizes = np.bincount(level)
     first = np.cumsum(sizes) - sizes

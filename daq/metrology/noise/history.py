@@ -12,7 +12,7 @@ from daq.metrology.noise.levels import Levels, since_rise, still_valid
 from daq.metrology.noise.window import Spectrum, octaves
 
 _KEPT = 256  # windows
-_MEAN, _CENTRE, _TILT, _VARIANCE, _BANDS = range(5)  # the columns; then the mean power of each octave
+_MEAN, _CENTRE, _TILT, _VARIANCE, _APART, _BANDS = range(6)  # the columns; then the mean power of each octave
 
 _EVENT = 12  # times the usual low-frequency power: something happened in that window
 _SURPRISE = 5  # the same: worth learning from at once
@@ -36,7 +36,8 @@ class Learned:
 class History:
     """A fixed table of summaries of windows of about `n` readings."""
 
-    def __init__(self, n: int) -> None:
+    def __init__(self, n: int, drifting: bool) -> None:
+        self._drifting = drifting
         self.n = n
         self._slack = max(1, n // 4)
         self._edges = octaves(n - self._slack - 1)
@@ -64,8 +65,9 @@ class History:
     def low_power(self, bands: Floats) -> Floats:
         return np.asarray(bands[..., :2].mean(axis=-1))
 
-    def add(self, spectrum: Spectrum, mean: float, centre: float) -> None:
-        row = np.concatenate(([mean, centre, spectrum.tilt, spectrum.variance], self.bands(spectrum)))
+    def add(self, spectrum: Spectrum, mean: float, centre: float, apart: bool) -> None:
+        """`apart` says that this window is not to be compared with the one before."""
+        row = np.concatenate(([mean, centre, spectrum.tilt, spectrum.variance, apart], self.bands(spectrum)))
         self._table = np.vstack((self._table[1 - _KEPT :], row))
         self._unlearned += 1
         learned = self.learned
@@ -94,7 +96,8 @@ class History:
         steps = self._steps(rows[:, _CENTRE], within.variance, variance) | (
             np.diff(np.flatnonzero(usual)) > 1
         )
-        of_means = scatter_between(rows[:, _MEAN], steps) or within
+        steps |= rows[1:, _APART] > 0
+        of_means = scatter_between(rows[:, _MEAN], steps, self._drifting) or within
         white = self._is_white(rows, of_means)
         effective = variance * (self.n - 1) / self.n / of_means.variance + 1 if of_means.variance else self.n
         # Noise that a window can average has levelled off: the means scatter as its lowest octaves do.
@@ -103,7 +106,7 @@ class History:
         return Learned(
             white=white,
             slow=not white and (of_means.wanders or still_rising or effective < min(_SLOW, 0.6 * self.n)),
-            between=scatter_between(rows[:, _CENTRE], steps) or within,
+            between=scatter_between(rows[:, _CENTRE], steps, self._drifting) or within,
             variance=variance,
             tilt_variance=self._tilt_variance(rows, variance - float(bands.min())),
             skewed=_are_related(rows[:, _MEAN], rows[:, _VARIANCE]),

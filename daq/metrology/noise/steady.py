@@ -16,7 +16,8 @@ _STRAYS = 3  # windows in a row of another size, after which that is the size
 
 
 class SteadyNoise:
-    def __init__(self) -> None:
+    def __init__(self, drifting: bool = False) -> None:
+        self._drifting = drifting
         self._history: History | None = None
         self._strays = 0
 
@@ -30,7 +31,9 @@ class SteadyNoise:
         learned = self._history.learned if self._history else None
         return math.sqrt(learned.variance) * (2 if learned.skewed else 1) if learned else 0.0
 
-    def __call__(self, deviations: Floats, mean: float, centre: Estimate | None = None) -> RandomError:
+    def __call__(
+        self, deviations: Floats, mean: float, centre: Estimate | None = None, apart: bool = False
+    ) -> RandomError:
         """Judges a window by those before it, and then learns from it. `centre` replaces the mean."""
         history = self._history
         if len(deviations) == 1:
@@ -46,17 +49,17 @@ class SteadyNoise:
             error = _as_white(spectrum, centre, history, history.learned)
         else:
             error = _as_learned(spectrum, history, history.learned)
-        self._learn(spectrum, mean, centre.value if centre else mean)
+        self._learn(spectrum, mean, centre.value if centre else mean, apart)
         return error
 
-    def _learn(self, spectrum: Spectrum, mean: float, centre: float) -> None:
+    def _learn(self, spectrum: Spectrum, mean: float, centre: float, apart: bool) -> None:
         history = self._history
         self._strays = 0 if history and history.fits(spectrum.n) else self._strays + 1
         if history is None or self._strays >= min(_STRAYS, len(history)):
-            history = self._history = History(spectrum.n)
+            history = self._history = History(spectrum.n, self._drifting)
             self._strays = 0
         if not self._strays:
-            history.add(spectrum, mean, centre)
+            history.add(spectrum, mean, centre, apart)
 
 
 def _from_window(spectrum: Spectrum, centre: Estimate | None, risk: float) -> RandomError:

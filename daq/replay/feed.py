@@ -1,70 +1,27 @@
-"""A data file through the pipeline."""
+"""One channel's columns as blocks of readings."""
 
-import itertools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from daq.config.accuracy import needs_range
-from daq.config.settings import ChannelSettings, Settings
+from daq.config.settings import ChannelSettings
 from daq.config.units import conversion
-from daq.metrology.arrays import Floats, Ints
-from daq.pipeline.block import SECOND, Block, mark_holes
-from daq.pipeline.result import Result
-from daq.pipeline.station import Pipeline
+from daq.errors import suggest
+from daq.metrology.arrays import Floats, Ints, Mask
+from daq.pipeline.block import Block, Phase, mark_holes
 from daq.tables.numbers import NumberColumn
 from daq.tables.table import Rows, Table
-from daq.tables.times import FileOptions, Times
+from daq.tables.times import FileOptions
 
 _HOLE = 1.75  # times the usual pause: one missing reading is a hole, and jitter is not
 
+_PHASES = {phase.name.lower(): phase for phase in Phase}
+
 Warn = Callable[[str], None]
-
-
-def replay(settings: Settings, path: Path, options: FileOptions, warn: Warn) -> Iterator[Result]:
-    """The file is streamed, so results may come before an `InputError` for a later line."""
-    with Table(path, [channel.column for channel in settings.channels.values()]) as table:
-        feeds = [_Feed(table, channel, options) for channel in settings.channels.values()]
-        chunks = table.chunks()
-        first = next(chunks)
-        clock = Times(table, first, {index for feed in feeds for index in feed.columns}, options)
-        if not clock.known:
-            _pace_by_rate(table, feeds, clock.start or 0, warn)
-        pipeline = None
-        for rows in itertools.chain([first], chunks):
-            times = clock.read(rows)
-            blocks = {feed.spec.name: feed.block(rows, times) for feed in feeds}
-            # The first rows tell each channel's interval.
-            pipeline = pipeline or Pipeline(settings.station, [feed.spec for feed in feeds], "replay")
-            results = [result for name, block in blocks.items() for result in pipeline.push(name, block)]
-            yield from sorted(results, key=_in_order_of_time(results))
-        assert pipeline is not None
-        yield from pipeline.finish()
-        for feed in feeds:
-            feed.report_empty_cells(warn)
-
-
-def _in_order_of_time(results: list[Result]) -> Callable[[Result], int]:
-    """A sort key that never reorders one channel's results."""
-    latest: dict[str, int] = {}
-    keys = {}
-    for result in results:
-        latest[result.channel] = keys[id(result)] = max(result.end, latest.get(result.channel, result.end))
-    return lambda result: keys[id(result)]
-
-
-def _pace_by_rate(table: Table, feeds: list["_Feed"], start: int, warn: Warn) -> None:
-    for feed in feeds:
-        if feed.spec.interval is None:
-            lack = f"the file has no times, and {feed.spec.name} has no `rate`"
-            if feed.spec.averaging.period:
-                raise table.error(table.header_line, f"{lack}. Add `rate`, or pass --time-column.")
-            warn(f"{table.path}:{table.header_line}: {lack}, so its readings are dated one second apart.")
-        feed.pace = start, feed.spec.interval or SECOND
 
 
 def _check_unit(table: Table, index: int, unit: str) -> None:
@@ -77,9 +34,7 @@ def _check_unit(table: Table, index: int, unit: str) -> None:
             raise table.error(table.header_line, message, index)
 
 
-class _Feed:
-    """Turns one channel's columns into blocks."""
-
+class Feed:
     def __init__(self, table: Table, channel: ChannelSettings, options: FileOptions) -> None:
         self._table = table
         self.spec = spec = channel.spec
@@ -96,7 +51,14 @@ class _Feed:
         if self._needs_range and not (spec.range or self._ranges):
             message = f"there is no column {spec.name}.range. Add it, or give {spec.name} a fixed `range`."
             raise table.error(table.header_line, message)
-        self.columns = [index for index in (self._index, self._range_index) if index is not None]
+        found = (table.find(f"{name}.phase") for name in (spec.name, channel.column))
+        self._phase_index = next((index for index in found if index is not None), None)
+        if spec.correction and self._phase_index is None:
+            message = f"there is no column {spec.name}.phase. Add it, or remove the channel's `correction`."
+            raise table.error(table.header_line, message)
+        self.columns = [
+            each for each in (self._index, self._range_index, self._phase_index) if each is not None
+        ]
         self._sparse: bool | None = None
         self._longest_pause = np.inf
         self._previous: int | None = None
@@ -107,17 +69,23 @@ class _Feed:
         if self.pace:
             times = self.pace[0] + times * self.pace[1]
         values, empty = self._values.read(rows)
-        block = Block(times, values, self._ranges_in_force(rows, values))
+        block = Block(times, values, self._ranges_in_force(rows, values), self._phases(rows, empty))
+        if self._table.is_recording:  # it marks its own losses
+            return block.take(~empty)
+        empty &= block.phases == Phase.SIGNAL  # nothing need be read while the switch settles
         self._empty_cells += int(empty.sum())
         self._first_empty += [rows.lines[row] for row in np.flatnonzero(empty)[: 5 - len(self._first_empty)]]
         if self._sparse is None:
             # A slow channel beside a fast one has many empty cells, and they are not lost readings.
             self._sparse = bool(empty.mean() > 0.45)
-            self._learn_pace(times[~empty] if self._sparse else times)
+            present = block.take(~empty) if self._sparse else block
+            self._learn_pace(present.times[present.phases != Phase.OFF_GRID])
+            self._learn_correction(present.phases[present.phases > Phase.SETTLE])
         if self._sparse:
             block = block.take(~empty)
         if block.size:
-            previous, self._previous = self._previous, int(block.times[-1])
+            previous = self._previous
+            self._previous = int(block.times[-1]) if block.phases[-1] == Phase.SIGNAL else None
             block = mark_holes(block, previous, self.spec.interval or 0, self._longest_pause)
         return block
 
@@ -144,6 +112,27 @@ class _Feed:
         seen = round(float(pauses[pauses <= self._longest_pause].mean()))
         if not (stated and abs(seen - stated) <= stated / 10):
             self.spec = replace(self.spec, interval=max(seen, 1))
+
+    def _learn_correction(self, phases: Ints) -> None:
+        """The settings of a replay need not say how the switch was worked; the first rows show it."""
+        if not (correction := self.spec.correction) or correction.is_paired:
+            return
+        if Phase.REVERSED in phases:
+            self.spec = replace(self.spec, correction=replace(correction, reversal=True))
+        elif not correction.every and np.count_nonzero(phases == Phase.ZERO) > 1:
+            thrice = (phases[2:] == phases[1:-1]) & (phases[2:] == phases[:-2])
+            if not thrice.any():
+                self.spec = replace(self.spec, correction=replace(correction, per_sample=True))
+
+    def _phases(self, rows: Rows, empty: Mask) -> Ints:
+        phases = np.zeros(len(empty), np.int64)
+        for row, cell in enumerate(rows.column(self._phase_index) if self._phase_index is not None else ()):
+            if (name := cell.strip().lower()) in _PHASES:
+                phases[row] = _PHASES[name]
+            elif name or not empty[row]:
+                message = f"{cell!r} is not a phase. {suggest(name, _PHASES)}"
+                raise self._table.error(rows.lines[row], message, self._phase_index)
+        return phases
 
     def _ranges_in_force(self, rows: Rows, values: Floats) -> Floats:
         spec = self.spec

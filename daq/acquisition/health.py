@@ -1,0 +1,60 @@
+"""How an instrument is doing, said once an outage."""
+
+import logging
+from collections.abc import Callable
+from enum import StrEnum
+from typing import Any
+
+from drivers.errors import LinkError
+
+log = logging.getLogger(__name__)
+
+Notify = Callable[..., None]  # an event's name, its text, and its other fields by keyword
+
+
+class State(StrEnum):
+    CONNECTING = "connecting"
+    OK = "ok"  # only once every channel has given a reading: answering *IDN? is not enough
+    DOWN = "down"
+
+
+class Health:
+    def __init__(self, name: str, resource: str, notify: Notify) -> None:
+        self.name = name
+        self.state = State.CONNECTING
+        self.identity = ""
+        self.readings = 0
+        self._resource = resource
+        self._notify = notify
+        self._error: str | None = None
+        self._failures = 0
+
+    def report(self) -> dict[str, Any]:
+        return {
+            "state": self.state.value,
+            "identity": self.identity,
+            "error": self._error,
+            "readings": self.readings,
+            "failures": self._failures,
+        }
+
+    def fail(self, error: Exception) -> None:
+        self._failures += 1
+        text = str(error) if isinstance(error, LinkError) else f"{type(error).__name__}: {error}"
+        if self.state is not State.DOWN:
+            if not isinstance(error, LinkError):
+                log.error("%s: the driver failed", self.name, exc_info=error)
+            self._notify(
+                "link_lost", f"{self.name} ({self._resource}): {text}. Trying again.", instrument=self.name
+            )
+        self.state, self._error = State.DOWN, text
+
+    def working(self) -> None:
+        if self.state is State.OK:
+            return
+        identity = f": {self.identity}" if self.identity else ""
+        if self.state is State.DOWN:
+            self._notify("link_back", f"{self.name} is back{identity}", instrument=self.name)
+        else:
+            log.info("%s is connected%s", self.name, identity)
+        self.state, self._error = State.OK, None

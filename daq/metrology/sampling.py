@@ -1,0 +1,80 @@
+"""Whether a signal is sampled fast enough (Novitsky and Zograf, 1-5 and 8-8). Frequencies are per reading."""
+
+import math
+from collections import deque
+from enum import StrEnum
+
+import numpy as np
+from scipy import ndimage
+
+from daq.metrology.arrays import Floats
+from daq.metrology.noise.base import typical, z_score
+
+_KINK = 8  # standard deviations of a difference
+
+
+class Reconstruction(StrEnum):
+    LINEAR = "linear"
+    HOLD = "hold"
+
+    @property
+    def order(self) -> int:
+        """The error goes as this power of the sampling interval."""
+        return 2 if self is Reconstruction.LINEAR else 1
+
+    def gains(self, frequencies: Floats) -> Floats:
+        """The worst error for sines of amplitude 1: about x″·t₀²/8, or x′·t₀."""
+        half_step = math.pi * np.minimum(frequencies, 1 if self is Reconstruction.LINEAR else 0.5)
+        return 1 - np.cos(half_step) if self is Reconstruction.LINEAR else 2 * np.sin(half_step)
+
+    def frequency_for(self, error: float) -> float:
+        """The inverse of `gains`, up to two readings a period."""
+        if self is Reconstruction.LINEAR:
+            return 2 * math.asin(math.sqrt(min(error, 1) / 2)) / math.pi
+        return math.asin(min(error / 2, 1)) / math.pi
+
+
+def lag_gains(frequencies: Floats, time_constant: float) -> Floats:
+    """What a first-order sensor has lost, over the amplitude that it shows: about 2π²τ²/T²."""
+    return np.hypot(1, 2 * math.pi * frequencies * time_constant) - 1
+
+
+def averaging_gains(frequencies: Floats, readings: float) -> Floats:
+    """What a mean over `readings` loses: about (π·t/T)²/6."""
+    return np.asarray(1 - np.sinc(frequencies * readings))
+
+
+def kink_error(values: Floats, reconstruction: Reconstruction) -> float:
+    """The error at a step or corner that stands far out of the noise. A lone spike is noise."""
+    order = reconstruction.order
+    if len(values) < 8:
+        return 0.0
+    largest = float(np.abs(np.diff(ndimage.median_filter(values, 3, mode="nearest"), order)).max())
+    if largest**2 <= _KINK**2 * typical(np.diff(values, order) ** 2, 1):
+        return 0.0
+    return largest / 8 if reconstruction is Reconstruction.LINEAR else largest
+
+
+class AliasTest:
+    """Readings taken between two of the grid's should lie as near their line as the grid's own do."""
+
+    def __init__(self) -> None:
+        self._misses: deque[float] = deque(maxlen=16)  # squared, and scaled to one reading's variance
+        self._roughness: deque[float] = deque(maxlen=256)
+
+    def add_grid(self, values: Floats) -> None:
+        self._roughness.extend((np.diff(values[-258:], 2) ** 2 / 6).tolist())
+
+    def add_between(self, value: float, before: float, after: float, fraction: float) -> None:
+        miss = value - (before + fraction * (after - before))
+        self._misses.append(miss**2 / (1 + fraction**2 + (1 - fraction) ** 2))
+
+    def hidden(self) -> float:
+        """The rms of what the grid does not see, or 0 if nothing significant."""
+        if len(self._misses) < 2 or len(self._roughness) < 8:
+            return 0.0
+        misses = np.sort(self._misses)[:-1]  # the largest may be a spike or a step
+        off, on = float(misses.mean()), float(np.mean(self._roughness))
+        if off <= 4 * on or (on and z_score(off / on, len(misses), len(self._roughness) / 2) < 3.5):
+            return 0.0
+        return math.sqrt(off - on)

@@ -1,0 +1,105 @@
+"""The sines that stand out from a series' noise, fitted by least squares.
+
+Curvature taken from second differences drowns in noise once a period has many samples. A fitted
+sine uses the whole series, and noise of any colour, being broad, yields none.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from daq.metrology.arrays import Floats, Ints
+
+FEWEST = 12  # readings
+_MOST_SINES = 6
+_STANDS_OUT = 30  # times the mean power around it
+_AROUND = 63  # bins
+_WANDER = 20  # bins below which noise may rise as a random walk does
+
+
+class Sines(NamedTuple):
+    """Σ Re(amplitude·exp(2πi·frequency·t)) + slope·t, with t in sampling intervals."""
+
+    frequencies: Floats
+    amplitudes: NDArray[np.complex128]
+    slope: float
+
+    def peak(self, gains: NDArray[np.complex128] | Floats, t: Floats, plus: float = 0.0) -> float:
+        """The largest magnitude at the times `t`, once each sine is multiplied by its gain."""
+        waves = np.exp(2j * math.pi * np.outer(t, self.frequencies)) @ (self.amplitudes * gains)
+        return float(np.abs(waves.real + plus).max())
+
+    def slower_than(self, frequency: float) -> "Sines":
+        kept = self.frequencies < frequency
+        return Sines(self.frequencies[kept], self.amplitudes[kept], self.slope)
+
+
+def fit_sines(slots: Ints, values: Floats) -> Sines:
+    """`slots` number the sampling instants from zero, with holes where readings were lost."""
+    t, y, span = slots.astype(float), values - values.mean(), int(slots[-1]) + 1
+    frequencies = np.empty(0)
+    coefficients, residuals = _solve(t, y, frequencies)
+    while len(values) >= FEWEST + 6 * len(frequencies) and len(frequencies) < _MOST_SINES:
+        if residuals.std() <= 1e-9 * y.std() + 1e-15 * abs(values[0]) or not (
+            bin_ := _line(slots, residuals)
+        ):
+            break
+        tried = np.clip((bin_ + np.linspace(-1, 1, 9)) / span, 0.25 / span, 0.5 - 0.25 / span)
+        best = min(tried, key=lambda each: _solve(t, residuals, np.array([each]))[1].std())
+        frequencies = _refine(t, y, np.append(frequencies, best))
+        coefficients, residuals = _solve(t, y, frequencies)
+    cosines, sines = np.split(coefficients[2:], 2)
+    slope = float(coefficients[1]) / span
+    # Even a random walk seldom ends this far from where it began.
+    if abs(slope) * math.sqrt(span) < 4 * np.diff(residuals).std() and not len(frequencies):
+        slope = 0.0
+    return Sines(frequencies, cosines - 1j * sines, slope)
+
+
+def _design(t: Floats, frequencies: Floats) -> Floats:
+    angles = 2 * math.pi * np.outer(t, frequencies)
+    return np.column_stack((np.ones(len(t)), t / (t[-1] + 1) - 0.5, np.cos(angles), np.sin(angles)))
+
+
+def _solve(t: Floats, y: Floats, frequencies: Floats) -> tuple[Floats, Floats]:
+    design = _design(t, frequencies)
+    coefficients = np.asarray(np.linalg.lstsq(design, y, rcond=1e-9)[0], dtype=float)
+    return coefficients, y - design @ coefficients
+
+
+def _refine(t: Floats, y: Floats, frequencies: Floats) -> Floats:
+    """Gauss–Newton, for as long as it helps."""
+    span, count = t[-1] + 1, len(frequencies)
+    coefficients, residuals = _solve(t, y, frequencies)
+    for _ in range(8):
+        design = _design(t, frequencies)
+        cosines, sines = design[:, 2 : 2 + count], design[:, 2 + count :]
+        turning = (coefficients[2 + count :] * cosines - coefficients[2 : 2 + count] * sines) * (t / span)[
+            :, None
+        ]
+        size = float(np.abs(turning).max()) or 1.0
+        step = np.linalg.lstsq(np.hstack((design, turning / size)), residuals, rcond=1e-9)[0][-count:] / size
+        moved = np.clip(
+            frequencies + np.clip(step / (2 * math.pi), -0.3, 0.3) / span, 0.25 / span, 0.5 - 0.25 / span
+        )
+        better = _solve(t, y, moved)
+        if better[1].std() >= 0.9999 * residuals.std():
+            break
+        frequencies, (coefficients, residuals) = moved, better
+    return frequencies
+
+
+def _line(slots: Ints, residuals: Floats) -> int:
+    """The bin of the strongest line, or 0."""
+    series = np.zeros(int(slots[-1]) + 1)
+    series[slots] = residuals
+    taper = np.sin(math.pi * (np.arange(len(series)) + 0.5) / len(series)) ** 4
+    power = np.abs(np.fft.rfft(series * taper)) ** 2
+    around = ndimage.median_filter(power, min(_AROUND, len(power) | 1), mode="mirror") / math.log(2)
+    wander = np.maximum(1, min(_WANDER, len(power) / 2) / np.maximum(np.arange(len(power)), 1)) ** 2
+    lines = np.where(power > _STANDS_OUT * around * wander, power, 0)
+    lines[0] = 0
+    return int(lines.argmax())

@@ -1,0 +1,128 @@
+"""What correction adds to a window's budget: frozen noise, the reference, and drift since."""
+
+import math
+
+import numpy as np
+
+from daq.metrology.arrays import Floats, Mask
+from daq.metrology.averaging import Average
+from daq.metrology.distributions import Distribution, Shape
+from daq.metrology.drift import KNOWN_AFTER, Drift, bias_as_u
+from daq.metrology.noise.base import RandomError
+from daq.metrology.uncertain import Source, Term, Uncertain, combined, effective_dof
+from daq.pipeline.block import SECOND, Block
+from daq.pipeline.correction.corrector import Applied
+from daq.pipeline.correction.periodic import Correction, Point
+from daq.pipeline.spec import ChannelSpec
+
+_LISTED = 3  # corrections in one window; more are summed into one line
+
+
+class CorrectedWindow:
+    def __init__(
+        self, station: str, channel: ChannelSpec, readings: Block, segments: list[tuple[Applied, Mask]]
+    ) -> None:
+        assert channel.correction is not None
+        self._channel = channel
+        self._reference = channel.correction.reference
+        self._own = f"{station}/{channel.name}/correction"
+        self._readings = readings
+        self._segments = segments
+        self.values: Floats = readings.values.copy()
+        self.gain = 0.0
+        for applied, mask in segments:
+            self.values[mask] = applied.correct(readings.values[mask])
+            self.gain += (applied.periodic.gain if applied.periodic else 1.0) * float(mask.mean())
+        self._periodic = [(each.periodic, each.paired, mask) for each, mask in segments if each.periodic]
+        self._drift = Drift()
+        if self._periodic:
+            self._drift = self._periodic[-1][0].drift(*self._slopes(*self._periodic[-1]))
+
+    def signal_noise(self, average: Average) -> RandomError:
+        """Of the raw readings, less what the converter's own drift explains: that has its own line."""
+        error = average.error
+        error = error._replace(
+            **{name: getattr(error, name) * abs(self.gain) for name in ("u", "scatter", "doubt", "drift")}
+        )
+        times, drift = self._readings.times, self._drift
+        seconds = float(times[-1] - times[0]) / SECOND * (1 + 1 / max(len(times) - 1, 1))
+        white, explained = error.scatter**2 / average.n, drift.between_windows(seconds)
+        if explained > 0.05 * white:
+            expected = 1.5 * abs(drift.rate) * seconds + 5 * math.sqrt(drift.diffusion * seconds)
+            error = error._replace(drift=error.drift * (error.drift > expected + 3 * math.sqrt(12 * white)))
+            # A little more is taken off than is expected, as both figures are estimates.
+            if error.correlated and white < error.u**2 < 3 * (explained + white):
+                error = error._replace(u=math.sqrt(max(error.u**2 - 1.3 * explained, white)), doubt=0.0)
+        if self._periodic and len(self._periodic[-1][0].history) < KNOWN_AFTER:
+            latest = self._periodic[-1][0]
+            error = error._replace(
+                doubt=max(error.doubt, latest.zero.u, latest.span.u if latest.span else 0.0)
+            )
+        return error
+
+    def errors(self, noise: RandomError, n: int, others: float, spanned: Mask) -> Uncertain:
+        """Of value zero. `others` is the rest of the budget; `spanned` marks what leans on the reference."""
+        total = Uncertain(0.0, self._frozen(noise, n))
+        if reference := self._reference:
+            share = float(self.values[spanned].sum()) / len(self.values) / reference.value
+            total += (reference - Uncertain(reference.value)) * share
+        if self._periodic and (u := self._drift_since(math.hypot(others, total.u))):
+            dof = self._drift.dof if not self._drift.rate else math.inf
+            name = f"{self._own}/{self._periodic[-1][0].time}/drift"
+            total += Uncertain(
+                0.0, {Source(name, f"{self._channel.name} drift since correction", "A", Shape(dof=dof)): u}
+            )
+        return total
+
+    def _slopes(self, correction: Correction, paired: bool, mask: Mask) -> tuple[float, float]:
+        """How the result changes with the measured zero and with the measured span."""
+        along = float(self.values[mask].mean()) / self._reference.value if self._reference else 0.0
+        return correction.gain * (along - (not paired)), -correction.gain * along
+
+    def _frozen(self, noise: RandomError, n: int) -> dict[Source, float]:
+        parts: dict[Source, float] = {}
+        for correction, paired, mask in self._periodic:
+            points = {"zero": correction.zero, "span": correction.span}
+            for (name, point), slope in zip(
+                points.items(), self._slopes(correction, paired, mask), strict=True
+            ):
+                if point:
+                    u, dof = _uncertainty(point, noise, n)
+                    source = self._source(f"{correction.time}/{name}", f"{name} noise", dof)
+                    parts[source] = parts.get(source, 0.0) + slope * u * float(mask.mean())
+        if len(parts) <= 2 * _LISTED:
+            return parts
+        terms = [Term(abs(u), source.shape) for source, u in parts.items()]
+        name = f"{self._periodic[0][0].time}-{self._periodic[-1][0].time}/{self._readings.times[0]}"
+        return {self._source(name, "zero and span noise", effective_dof(terms)): combined(terms)}
+
+    def _source(self, name: str, what: str, dof: float) -> Source:
+        return Source(
+            f"{self._own}/{name}", f"{self._channel.name} {what}", "A", Shape(Distribution.STUDENT, dof)
+        )
+
+    def _drift_since(self, others: float) -> float:
+        age = walked = 0.0
+        for correction, paired, mask in self._periodic:
+            of_zero, of_span = np.abs(self._slopes(correction, paired, mask))
+            made = float(correction.zero.time - correction.time)
+            if correction.span and of_span:
+                made += (correction.span.time - correction.zero.time) * of_span / (of_zero + of_span)
+            ages = np.abs(self._readings.times[mask] - correction.time - made) / SECOND
+            share = float(mask.mean())
+            age += share * float(ages.mean())
+            # The variance of a walk's mean over a stretch is that at a third of the way through it.
+            walked += share**2 * (ages[0] + (ages[-1] - ages[0]) / 3)
+        drift = self._drift
+        random = math.sqrt(drift.diffusion * walked + (drift.rate_u * age) ** 2)
+        steady = bias_as_u(drift.rate * age, math.hypot(others, random), self._channel.report.coverage.p)
+        return math.hypot(random, steady if drift.rate else 0.0)
+
+
+def _uncertainty(point: Point, noise: RandomError, n: int) -> tuple[float, float]:
+    """A short run cannot show all that the signal's history has shown of the noise."""
+    if not point.dof:
+        return noise.scatter / math.sqrt(point.n), noise.dof or math.inf
+    if noise.correlated and noise.scatter and point.dof == point.n - 1:
+        return point.u * min(max(noise.u * math.sqrt(n) / noise.scatter, 1.0), math.sqrt(point.n)), point.dof
+    return point.u, point.dof

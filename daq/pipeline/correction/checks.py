@@ -1,0 +1,37 @@
+"""Whether the readings of a short and a reference can be believed."""
+
+import math
+from typing import NamedTuple
+
+from daq.pipeline.spec import ChannelSpec
+
+
+class Notice(NamedTuple):
+    """Something to publish as an event."""
+
+    event: str
+    time: int
+    text: str
+    fields: dict[str, object]
+
+
+def objection(channel: ChannelSpec, zero: float, span: float) -> str | None:
+    """NaN is a reading that was not got. `span` is ignored where there is no reference."""
+    spec = channel.correction
+    assert spec is not None
+    readings = {"short": zero} | ({"reference": span} if spec.reference else {})
+    for name, value in readings.items():
+        if not math.isfinite(value):
+            return f"the {name} {'gave no reading' if math.isnan(value) else 'read as an overload'}"
+    if abs(zero) > spec.max_offset:
+        return f"the short reads {zero:.6g} {channel.unit}, beyond ±{spec.max_offset:g}; is a relay stuck?"
+    if spec.reference and abs(error := (span - zero) / spec.reference.value - 1) > spec.max_gain_error:
+        return (
+            f"the reference reads {span:.6g} {channel.unit}, a gain error of {error:+.1%}; is it connected?"
+        )
+    return None
+
+
+def refusal(channel: ChannelSpec, time: int, reason: str) -> Notice:
+    text = f"{channel.name}: a correction was refused: {reason}"
+    return Notice("correction_refused", time, text, {"channel": channel.name, "reason": reason})

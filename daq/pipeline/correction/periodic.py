@@ -1,0 +1,118 @@
+"""Corrections that are made now and then, from a run of readings of the short and of the reference."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from daq.metrology.arrays import Floats
+from daq.metrology.averaging import Averager
+from daq.metrology.drift import Drift, learn_drift
+from daq.pipeline.block import SECOND, Block, Phase
+from daq.pipeline.correction.checks import Notice, objection, refusal
+from daq.pipeline.spec import ChannelSpec
+
+_REMEMBERED = 64  # corrections
+_STALE = 2.5  # times the usual interval
+_LONGEST_RUN = 1_000_000  # readings
+
+
+class Point(NamedTuple):
+    """The mean of one run."""
+
+    time: int = 0
+    value: float = math.nan
+    u: float = 0.0
+    n: int = 0
+    dof: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    zero: Point
+    span: Point | None
+    gain: float  # to multiply by
+    history: Floats  # a row for this and each earlier one: seconds, zero, span, and their two variances
+    stale_at: float
+
+    @property
+    def time(self) -> int:
+        return max(self.zero.time, self.span.time if self.span else 0)
+
+    def drift(self, of_zero: float, of_span: float) -> Drift:
+        """Of a result that moves by `of_zero` with the zero and by `of_span` with the span."""
+        weights = np.array([of_zero, of_span])
+        noise = float(self.history[:, 3:].mean(axis=0) @ weights**2)
+        return learn_drift(self.history[:, 0], self.history[:, 1:3] @ weights, noise)
+
+
+class Periodic:
+    """All the zero and span readings between two signal readings are one attempt."""
+
+    def __init__(self, channel: ChannelSpec, notify: Callable[[Notice], None]) -> None:
+        assert channel.correction is not None
+        self._channel = channel
+        self._spec = channel.correction
+        self._notify = notify
+        self._attempt = Block.empty()
+        self._broken = False
+        self.current: Correction | None = None
+        self.refused = False  # the latest attempt
+
+    def collect(self, block: Block) -> None:
+        """Rows that hold no signal reading."""
+        for part in block.runs(block.phases == Phase.SIGNAL):
+            if part.phases[0] == Phase.SIGNAL:  # a loss: the link failed, and the attempt will begin again
+                self._broken = True
+            elif (taken := part.take((part.phases == Phase.ZERO) | (part.phases == Phase.SPAN))).size:
+                earlier = Block.empty() if self._broken else self._attempt.take(slice(-_LONGEST_RUN, None))
+                self._attempt, self._broken = earlier.then(taken), False
+
+    def conclude(self) -> None:
+        """A signal reading has come."""
+        attempt, self._attempt = self._attempt, Block.empty()
+        if not attempt.size:
+            return
+        zero, span = (
+            self._point(attempt.take(attempt.phases == phase)) for phase in (Phase.ZERO, Phase.SPAN)
+        )
+        reason = objection(self._channel, zero.value, span.value)
+        if reason and (attempt.size > 1 or not self.refused):  # a switch that stays away says so once
+            self._notify(refusal(self._channel, int(attempt.times[-1]), reason))
+        self.refused = bool(reason)
+        if not reason:
+            self.current = self._accept(zero, span if self._spec.reference else None)
+
+    def _point(self, run: Block) -> Point:
+        run = run.take(~np.isnan(run.values))
+        if not run.size or np.isinf(run.values).any():
+            return Point(value=math.inf if run.size else math.nan)
+        average = Averager(resolution=self._channel.resolution or 0.0)(run.values)
+        middle = int(run.times[0]) + round(float((run.times - run.times[0]).mean()))
+        return Point(middle, average.value, average.error.u, average.n, average.error.dof)
+
+    def _accept(self, zero: Point, span: Point | None) -> Correction:
+        reference, name, unit = self._spec.reference, self._channel.name, self._channel.unit
+        gain = reference.value / (span.value - zero.value) if reference and span else 1.0
+        row = [
+            zero.time / SECOND,
+            zero.value,
+            span.value if span else 0.0,
+            zero.u**2,
+            span.u**2 if span else 0.0,
+        ]
+        history = (
+            np.vstack((self.current.history[1 - _REMEMBERED :], row)) if self.current else np.array([row])
+        )
+        usual = float(np.median(np.diff(history[:, 0]))) * SECOND if len(history) > 1 else math.inf
+        lasts = self._spec.stale_after or _STALE * (self._spec.every or usual)
+        made = Correction(zero, span, gain, history, max(zero.time, span.time if span else 0) + lasts)
+        fields: dict[str, object] = {"channel": name, "unit": unit, "zero": zero.value, "u_zero": zero.u}
+        text = f"{name}: corrected for a zero of {zero.value:.6g} {unit}"
+        if span:
+            fields |= {"span": span.value, "u_span": span.u, "gain": 1 / gain}
+            text += f" and a gain error of {(1 / gain - 1) * 1e6:+.1f} ppm"
+        self._notify(Notice("correction_made", made.time, text, fields))
+        return made

@@ -1,0 +1,110 @@
+"""The sampling check of one channel. Its figures stand beside the budget, not in it."""
+
+import math
+
+import numpy as np
+
+from daq.metrology.arrays import Floats, Ints
+from daq.metrology.sampling import AliasTest, Reconstruction, averaging_gains, kink_error, lag_gains
+from daq.metrology.sines import Sines, fit_sines
+from daq.pipeline.block import SECOND, Block
+from daq.pipeline.flags import Flag
+from daq.pipeline.spec import SamplingSpec
+
+_SELF_CONTAINED = 64  # readings: a shorter window is judged together with those before it
+_RECENT = 1024
+_LONGEST = 16_384
+_BRIDGED = 64  # lost readings in a row; after more, the series starts anew
+_ALIAS_MATTERS = 0.3  # of the result's u
+
+
+class SamplingCheck:
+    def __init__(self, spec: SamplingSpec) -> None:
+        self._spec = spec
+        self._slots: Ints = np.empty(0, np.int64)
+        self._values: Floats = np.empty(0)
+        self._unfitted = 0
+        self._sines = Sines(np.empty(0), np.empty(0, complex), 0.0)
+        self._times: Floats = np.zeros(1)
+        self._alias = AliasTest()
+        self._grid, self._between = Block.empty(), Block.empty()
+
+    def __call__(
+        self, values: Floats, missing: Ints | None, interval: int, flags: set[Flag]
+    ) -> dict[str, float]:
+        spec, n = self._spec, len(values)
+        earlier = self._values[-max(32 - n, 2) :]
+        self._extend(values, np.zeros(n, np.int64) if missing is None else missing)
+        if n >= _SELF_CONTAINED or self._unfitted >= min(len(self._values) // 8, 32):
+            self._fit(min(n, len(self._values)))
+        sines, t = self._sines, self._times
+        gains = spec.reconstruction.gains(sines.frequencies)
+        if spec.reconstruction is Reconstruction.HOLD:
+            error = sines.peak(np.asarray(1j * gains), t, plus=sines.slope)
+        else:
+            error = sines.peak(gains, t)
+        if missing is None:
+            error = max(error, kink_error(np.concatenate((earlier, values)), spec.reconstruction))
+        if error > spec.max_error:
+            flags.add(Flag.UNDERSAMPLED)
+        rate = SECOND / interval
+        if spec.bandwidth and spec.bandwidth > rate / 2:
+            flags.add(Flag.ALIASED)
+        report = {
+            "error": error,
+            "rate_needed": rate * math.pow(error / spec.max_error, 1 / spec.reconstruction.order),
+        }
+        if spec.time_constant is not None:
+            report["lag_loss"] = sines.peak(lag_gains(sines.frequencies, spec.time_constant * rate), t)
+            report["averaging_loss"] = sines.peak(averaging_gains(sines.frequencies, n if n > 1 else 0), t)
+        return report
+
+    def compare_off_grid(self, grid: Block, between: Block, u: float, flags: set[Flag]) -> None:
+        """Both as they were acquired. One that follows the window's last reading waits for the next."""
+        self._alias.add_grid(np.concatenate((self._grid.values, grid.values)))
+        grid, between = self._grid.then(grid), self._between.then(between)
+        following = np.searchsorted(grid.times, between.times, side="right")
+        for time, value, after in zip(
+            between.times.tolist(), between.values.tolist(), following, strict=True
+        ):
+            if 0 < after < grid.size and math.isfinite(value):
+                start, end = grid.times[after - 1 : after + 1].tolist()
+                self._alias.add_between(
+                    value, grid.values[after - 1], grid.values[after], (time - start) / (end - start)
+                )
+        self._grid, self._between = grid.take(np.arange(grid.size)[-2:]), between.take(following == grid.size)
+        if self._alias.hidden() > min(self._spec.max_error, _ALIAS_MATTERS * u):
+            flags.add(Flag.ALIASED)
+
+    def _extend(self, values: Floats, missing: Ints) -> None:
+        slots = np.concatenate(
+            (self._slots, (self._slots[-1] if len(self._slots) else -1) + np.cumsum(missing + 1))
+        )
+        breaks = np.flatnonzero(np.diff(slots) > _BRIDGED + 1)
+        first = max(
+            len(slots) - min(max(len(values), _RECENT), _LONGEST), breaks[-1] + 1 if len(breaks) else 0, 0
+        )
+        self._slots = slots[first:] - slots[first]
+        self._values = np.concatenate((self._values, values))[first:]
+        self._unfitted += len(values)
+
+    def _fit(self, n: int) -> None:
+        self._unfitted = 0
+        slots, values = self._slots, self._values
+        if n >= _SELF_CONTAINED:
+            own = slots[-n:] - slots[-n]
+            self._sines, self._times = fit_sines(own, values[-n:]), _finely(own)
+            if n == len(values) or (len(self._sines.frequencies) and self._sines.frequencies.min() * n > 1.5):
+                return
+        if len(values) >= 4:
+            longer = fit_sines(slots, values)
+            if n < _SELF_CONTAINED:
+                self._sines, self._times = longer, _finely(slots)
+            elif not (self._sines.frequencies * n > 2).any():
+                # Anything faster would have shown in this window, so it belongs to an earlier one.
+                self._sines, self._times = longer.slower_than(2 / n), _finely(slots)
+
+
+def _finely(slots: Ints) -> Floats:
+    """Times at which to look for a peak: not in step with the readings, and not at the fit's loose ends."""
+    return np.linspace(0.05 * slots[-1], 0.95 * slots[-1], min(4 * len(slots), 2048) - 1)

@@ -1,0 +1,1 @@
+"""A data file through the pipeline."""
