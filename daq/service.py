@@ -15,6 +15,7 @@ from daq.errors import RunError
 from daq.pipeline.result import SCHEMA, Result, timestamp
 from daq.pipeline.station import Pipeline
 from daq.publish.embedded import EmbeddedBroker, port_is_free
+from daq.publish.inbox import Inbox
 from daq.publish.outbox import Outbox
 from daq.publish.publisher import Publisher
 from daq.publish.recorder import Recorder
@@ -75,7 +76,15 @@ class _Service:
         self._recorder = Recorder(settings.record, [*settings.channels]) if settings.record else None
         self._bench = Bench(settings, self._notify)
         specs = [channel.spec for channel in settings.channels.values()]
-        self._pipeline = Pipeline(settings.station, specs, store.epoch, store.last_seq)
+        self._pipeline = Pipeline(
+            settings.station,
+            specs,
+            store.epoch,
+            store.last_seq,
+            settings.derived.values(),
+            settings.remotes.values(),
+        )
+        self._inbox = Inbox(settings.mqtt, settings.remotes.values()) if settings.remotes else None
         reachable = broker.ready.wait if broker else None
         self._publisher = Publisher(
             settings.mqtt, settings.station, store.epoch, outbox, self._bench.health, reachable
@@ -85,11 +94,14 @@ class _Service:
         async with asyncio.TaskGroup() as tasks:
             broker = tasks.create_task(self._broker.run(), name="broker") if self._broker else None
             publisher = tasks.create_task(self._publisher.run(), name="publisher")
+            inbox = tasks.create_task(self._inbox.run(), name="inbox") if self._inbox else None
             self._bench.start()
             try:
                 await self._process(stop)
             finally:
                 await asyncio.to_thread(self._bench.stop)
+            if inbox:
+                inbox.cancel()
             await self._drain()
             self._publisher.finish()
             await asyncio.wait([publisher], timeout=_FLUSH_WITHIN)
@@ -122,6 +134,10 @@ class _Service:
 
     def _produce(self, *, last: bool = False) -> list[Message]:
         results: list[Result] = []
+        if self._inbox:
+            while self._inbox.received:
+                self._pipeline.receive(*self._inbox.received.popleft())
+            results += self._pipeline.advance_remotes(time.time_ns())
         for channel, block, horizon in self._bench.collect():
             if block is not None:
                 if self._recorder:

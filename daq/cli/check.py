@@ -37,6 +37,9 @@ def main(arguments: Namespace) -> None:
         print(
             "\n".join(f"  {line}" for line in _budget(settings.station, channel, readings.get(channel.name)))
         )
+    for spec in settings.derived.values():
+        how = "sample by sample" if spec.by_sample else "from the values"
+        print(f"\n{spec.name}: in {spec.unit}, {how} of {', '.join([*spec.inputs, *spec.constants])}")
     if failures:
         sys.stdout.flush()
         raise RunError("\n".join(failures))
@@ -99,10 +102,11 @@ def _budget(station: str, channel: ChannelSettings, probed: Floats | None) -> li
     spec, value = _example(channel.spec, None if probed is None else float(probed.mean()))
     readings, now = Block.of(np.zeros(1, np.int64), np.array([value])), time.time_ns()
     flags: set[Flag] = set()
-    correction = Systematic(station, spec).correction(
-        readings, np.array([bool(spec.correction)]), value, 0.0, now, _nominal_conditions(spec), flags
+    systematic = Systematic(station, spec)
+    correction = systematic.correction(
+        readings, np.array([bool(spec.correction)]), value, now, _nominal_conditions(spec), flags
     )
-    quantity = Uncertain(value) + correction
+    quantity = Uncertain(value) + correction + systematic.quantisation(readings, value, 0.0)
     if spec.correction and (reference := spec.correction.reference):
         quantity += (reference - Uncertain(reference.value)) * (value / reference.value)
     message = Result(

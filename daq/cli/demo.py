@@ -2,11 +2,10 @@
 
 import asyncio
 import logging
-import os
 import sys
 import tempfile
 from argparse import Namespace
-from contextlib import suppress
+from contextlib import aclosing, suppress
 from importlib import resources
 from pathlib import Path
 from string import Template
@@ -98,14 +97,10 @@ async def _demonstrate(settings: Settings, duration: float | None, as_json: bool
 
 
 async def _print_results(port: int, as_json: bool) -> None:
-    while True:
-        with suppress(mqtt.BrokerError):
-            async with mqtt.connect(LOOPBACK, port, f"daq-demo-{os.getpid()}") as connection:
-                await connection.subscribe("daq/demo/result/+")
-                async for packet in connection.receive():
-                    if not _show(packet.payload.decode() if as_json else _summary(packet.payload)):
-                        return
-        await asyncio.sleep(0.05)
+    async with aclosing(mqtt.listen(LOOPBACK, port, ["daq/demo/result/+"])) as packets:
+        async for packet in packets:
+            if not _show(packet.payload.decode() if as_json else _summary(packet.payload)):
+                return
 
 
 def _show(line: str) -> bool:

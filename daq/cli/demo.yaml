@@ -10,6 +10,7 @@ instruments:
 
 constants:
   standard: {value: 8, unit: V, u: 40 uV}
+  r_shunt: {value: 10, unit: ohm, limit: 0.1 %}
 
 channels:
   v_ref:
@@ -59,3 +60,6 @@ channels:
     field: 4
     average: {period: 2 s, signal: varying}
     sampling: {max_error: 5 mV}
+
+derived:
+  power: {formula: v_supply * v_sensor / r_shunt, unit: W}

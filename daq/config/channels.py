@@ -18,7 +18,7 @@ from daq.metrology.centres import Centre
 from daq.metrology.coverage import Coverage, Method
 from daq.metrology.rounding import Rounding
 from daq.pipeline.block import DAY, SECOND
-from daq.pipeline.spec import MAX_WINDOW, AccuracySpec, Averaging, ChannelSpec, Report, Temperature
+from daq.pipeline.spec import MAX_WINDOW, AccuracySpec, Amount, Averaging, ChannelSpec, Report, Temperature
 from drivers.base import Function, Input, Keys, PolledDriver, StreamingDriver
 from drivers.registry import driver_names, find_driver
 
@@ -90,7 +90,7 @@ def channel(
     with at("accuracy"):
         accuracy_spec, source = _accuracy(given, wired, resolution, temperature)
     with at("report"):
-        report = _report(station_report, given.report)
+        own_report = report(station_report, given.report)
     if averaging.auto and not (accuracy_spec or given.errors or resolution):
         message = (
             "with no systematic error, averaging never stops being useful. Give a number, or an `accuracy`."
@@ -107,7 +107,8 @@ def channel(
         rails=rails,
         errors=error_sources.errors(given.errors, unit, names),
         averaging=averaging,
-        report=report,
+        report=own_report,
+        max_uncertainty=max_uncertainty(given.max_uncertainty, unit),
     )
     switching = None
     if given.correction:
@@ -175,14 +176,24 @@ def _averaging(given: schema.Average, interval: int | None) -> Averaging:
     if given.period is None:
         return replace(how, samples=given.samples or 1)
     with at("period"):
-        period = round(given.period.difference("s") * SECOND)
-        if not SECOND // 1000 <= period <= 366 * DAY:
-            raise ValueError(f"{given.period} is out of range. Keep between 1 ms and a year.")
-        if interval and period < interval:
+        length = period(given.period)
+        if interval and length < interval:
             raise ValueError("is shorter than the time between readings. Lengthen it, or raise `rate`.")
-        if interval and period > MAX_WINDOW * interval:
+        if interval and length > MAX_WINDOW * interval:
             raise ValueError(f"would hold over {MAX_WINDOW} readings. Shorten it, or lower `rate`.")
-    return replace(how, period=period)
+    return replace(how, period=length)
+
+
+def period(given: Quantity) -> int:
+    length = round(given.difference("s") * SECOND)
+    if not SECOND // 1000 <= length <= 366 * DAY:
+        raise ValueError(f"{given} is out of range. Keep between 1 ms and a year.")
+    return length
+
+
+def max_uncertainty(given: Quantity | None, unit: str) -> Amount | None:
+    with at("max_uncertainty"):
+        return error_sources.amount(given, unit) if given else None
 
 
 def _accuracy(
@@ -213,7 +224,7 @@ def _accuracy(
     ), source
 
 
-def _report(station: schema.Report, own: schema.Report) -> Report:
+def report(station: schema.Report, own: schema.Report) -> Report:
     k = own.k or (station.k if own.method in (None, Method.GUM) else None)
     method = own.method or (Method.GUM if k else station.method) or Method.CONVOLUTION
     check_report(own)

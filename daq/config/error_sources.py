@@ -48,12 +48,12 @@ def errors(given: list[schema.Error], unit: str, names: Mapping[str, Named]) -> 
             if not (u or error.bias or influence):
                 raise ValueError("says nothing about the error. Give u, limit, expanded, bias or influence.")
             with at("bias"):
-                bias = _amount(error.bias, unit) if error.bias else Amount()
+                bias = amount(error.bias, unit) if error.bias else Amount()
             specs[error.name] = ErrorSpec(error.name, bias, u, shape, influence)
     return tuple(specs.values())
 
 
-def _amount(given: Quantity, unit: str, divisor: float = 1.0) -> Amount:
+def amount(given: Quantity, unit: str, divisor: float = 1.0) -> Amount:
     if (fraction := given.fraction) is not None:
         return Amount(relative=fraction / divisor)
     return Amount(absolute=given.difference(unit) / divisor)
@@ -76,7 +76,7 @@ def _uncertainty(given: schema.Stated, unit: str) -> tuple[Amount | None, Shape]
             raise ValueError(
                 f"a {shape.distribution} distribution has no limit. Give `u`, or `expanded` with `k`."
             )
-        return _amount(size, unit, shape.half_width if form == "limit" else given.k or 1.0), shape
+        return amount(size, unit, shape.half_width if form == "limit" else given.k or 1.0), shape
 
 
 def _shape(given: schema.Stated, default: Distribution) -> Shape:

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from daq.config import accuracy, channels, correction, error_sources, schema
+from daq.config import accuracy, channels, correction, derived, error_sources, schema
 from daq.config.document import Document, Mistake
 from daq.config.error_sources import Named
 from daq.config.settings import InstrumentSettings, Settings
@@ -70,8 +70,13 @@ def _settings(document: Document, file: schema.File) -> Settings:
     )
     with at("report"):
         channels.check_report(file.report)
-    if twice := file.constants.keys() & file.channels.keys():
-        raise Mistake(("channels", min(twice)), "a constant has this name too. Rename one.")
+    if not (file.channels or (file.remote and file.derived)):
+        raise Mistake(("channels",), "is empty or missing. Add at least one.")
+    defined: dict[str, str] = {}
+    for section in ("constants", "channels", "remote", "derived"):
+        for name in getattr(file, section):
+            if (first := defined.setdefault(name, section)) != section:
+                raise Mistake((section, name), f"this name is in `{first}` too. Rename one.")
     instruments = each("instruments", file.instruments, _instrument)
     constants = each(
         "constants", file.constants, lambda name, given: error_sources.constant(station, name, given)
@@ -98,12 +103,26 @@ def _settings(document: Document, file: schema.File) -> Settings:
         cycle = error.args[1]
         message = f"needs its own result ({' -> '.join(cycle)}). Use a constant for one of these conditions."
         raise Mistake(("channels", cycle[0]), message) from None
+    remotes = each("remote", file.remote, derived.remote)
+    unit_of = {name: named.unit for name, named in (names | file.remote | file.derived).items()}
+    trees = each("derived", file.derived, lambda _, given: derived.formula(given, unit_of))
+    formulas = derived.derived(
+        file, trees, constants, {name: one.spec for name, one in built.items()}, remotes
+    )
     state_dir, record = (
         document.path.parent / os.path.expanduser(given or "")  # noqa: PTH111 (Path's can raise)
         for given in (file.state_dir, file.record)
     )
     return Settings(
-        document, station, state_dir, record if file.record else None, file.mqtt, instruments, built
+        document,
+        station,
+        state_dir,
+        record if file.record else None,
+        file.mqtt,
+        instruments,
+        built,
+        remotes,
+        formulas,
     )
 
 
@@ -142,6 +161,9 @@ def _check_live(file: schema.File, settings: Settings) -> None:
             port = instrument.driver.serial_port(instrument.resource)
             if port and (other := ports.setdefault(port, name)) != name:
                 raise ValueError(f"{other} uses this port too. Give all its channels to one instrument.")
+    for name, formula in settings.derived.items():
+        with at("derived", name):
+            derived.check_live(formula, {name: each.spec for name, each in settings.channels.items()})
     for name, given in file.channels.items():
         spec, key = settings.channels[name].spec, ("channels", name)
         if given.instrument is None:

@@ -233,7 +233,23 @@ class Channel(DriverSection):
     average: Average | None = None
     correction: Correction | None = None
     sampling: Sampling | None = None
+    max_uncertainty: Positive | None = None
     report: Report = Report()
+
+
+class Derived(Section):
+    formula: str
+    unit: Unit
+    max_uncertainty: Positive | None = None
+    report: Report = Report()
+
+
+class Remote(Section):
+    station: Name
+    channel: Name | None = None
+    unit: Unit
+    period: Positive
+    timeout: Positive | None = None
 
 
 class File(Section):
@@ -244,4 +260,6 @@ class File(Section):
     report: Report = Report()
     instruments: dict[Name, Instrument] = Field(default_factory=dict)
     constants: dict[Name, Constant] = Field(default_factory=dict)
-    channels: dict[Name, Channel] = Field(min_length=1)
+    channels: dict[Name, Channel] = Field(default_factory=dict)
+    remote: dict[Name, Remote] = Field(default_factory=dict)
+    derived: dict[Name, Derived] = Field(default_factory=dict)

@@ -10,7 +10,7 @@ from daq.config.document import Document, Mistake
 from daq.config.schema import Mqtt
 from daq.errors import InputError
 from daq.pipeline.block import Phase
-from daq.pipeline.spec import ChannelSpec
+from daq.pipeline.spec import ChannelSpec, DerivedSpec, RemoteSpec
 from drivers.base import AnyDriver, Input, Keys, StreamingDriver
 
 
@@ -64,10 +64,12 @@ class Settings:
     mqtt: Mqtt
     instruments: Mapping[str, InstrumentSettings]
     channels: Mapping[str, ChannelSettings]
+    remotes: Mapping[str, RemoteSpec]
+    derived: Mapping[str, DerivedSpec]  # each after those that it uses
 
     @property
     def replay_only(self) -> bool:
-        return not any(instrument.resource for instrument in self.instruments.values())
+        return not (self.remotes or any(instrument.resource for instrument in self.instruments.values()))
 
     def channels_of(self, instrument: str) -> list[ChannelSettings]:
         return [channel for channel in self.channels.values() if channel.spec.instrument == instrument]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import pint
+from pint.util import UnitsContainer
 
 from drivers.numbers import NUMBER
 
@@ -14,7 +15,11 @@ _FRACTIONS = {"%": 1e2, "ppm": 1e6, "ppb": 1e9}
 # pint evaluates what it is given, so it only gets names with small whole powers.
 _FACTOR = r"(?:(?:[^\W\d]|[°%])+(?:(?:\^|\*\*)-?\d)?|1)"
 _UNIT = re.compile(rf"\(?{_FACTOR}\)?(?:(?: ?[*/·] ?| )\(?{_FACTOR}\)?){{0,7}}")
+_FAMILIAR = ("V", "A", "ohm", "W", "K", "s", "Hz", "m", "kg", "J", "S", "F", "Pa", "V**2", "A**2")
 _SMALLEST, _LARGEST = 1e-30, 1e30
+
+Dimension = UnitsContainer
+PURE = UnitsContainer()
 
 
 @dataclass(frozen=True)
@@ -76,6 +81,25 @@ class Quantity:
 def check_unit(unit: str) -> str:
     _parse(unit)
     return unit
+
+
+@cache
+def in_si(unit: str) -> tuple[Dimension, float, float]:
+    """The dimension, and the scale and offset that take a value to SI base units."""
+    zero = _registry().Quantity(0.0, _parse(unit)).to_base_units()
+    return zero.dimensionality, _tidy(_step(unit).to_base_units().magnitude), _tidy(zero.magnitude)
+
+
+def rounded(dimension: Dimension) -> Dimension:
+    """So that the cube of a cube root is whole again."""
+    powers = {name: round(float(str(power)), 9) for name, power in dimension.items()}
+    return UnitsContainer({name: power for name, power in powers.items() if power})
+
+
+def describe(dimension: Dimension) -> str:
+    if dimension == PURE:
+        return "a pure number"
+    return next((unit for unit in _FAMILIAR if in_si(unit)[0] == dimension), str(dimension))
 
 
 def spelt_out(unit: str) -> str:

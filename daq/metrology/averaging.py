@@ -53,6 +53,7 @@ class Averager:
         resolution: float = 0.0,
         largest_step: float = 0.0,
         drifting: bool = False,
+        readings_of_a_meter: bool = True,
     ) -> None:
         """`largest_step` bounds the converter's step, for where `resolution` is not known.
 
@@ -63,6 +64,7 @@ class Averager:
         self._centre = centre
         self._outliers = outliers
         self._resolution = resolution
+        self._may_be_coarse = readings_of_a_meter and not resolution
         self._drifting = drifting
         self._had_pause = False
         self._steady = SteadyNoise(drifting)
@@ -143,7 +145,7 @@ class Averager:
 
     def _unstated_steps(self, values: Floats) -> float:
         """Readings on only two levels are too coarse to average, and a median cannot get between levels."""
-        if self._resolution or len(values) < 2 * FEWEST:
+        if not self._may_be_coarse or len(values) < 2 * FEWEST:
             return 0.0
         if self._centre is not Centre.MEAN:
             levels = np.unique(values)

@@ -64,14 +64,18 @@ class Shape:
 
     def quantile(self, p: float) -> float:
         """The half-width of the central interval of probability `p`."""
+        return t_factor(p, self.dof) if self.is_gaussian_family else float(self.quantiles(np.array(p)))
+
+    def quantiles(self, p: Floats) -> Floats:
+        """The same for many, at infinite dof."""
         if self.is_gaussian_family:
-            return t_factor(p, self.dof)
+            return np.asarray(special.ndtri((1 + p) / 2))
         if (beta := self._trapezoid) is not None:
             on_top = p * (1 + beta) / 2
-            return self.half_width * (on_top if on_top <= beta else 1 - math.sqrt((1 - p) * (1 - beta**2)))
+            return self.half_width * np.where(on_top <= beta, on_top, 1 - np.sqrt((1 - p) * (1 - beta**2)))
         if self.distribution is Distribution.ARCSINE:
-            return math.sqrt(2) * math.sin(math.pi * p / 2)
-        return -math.log1p(-p) / math.sqrt(2)
+            return math.sqrt(2) * np.sin(math.pi * p / 2)
+        return -np.log1p(-p) / math.sqrt(2)
 
     def characteristic(self, t: Floats) -> Floats:
         """The characteristic function, for t > 0."""

@@ -6,17 +6,22 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from daq.metrology.distributions import Shape
+from daq.metrology.formula import OPERATIONS, Call, differentiate
 
 
 @dataclass(frozen=True, slots=True)
 class Source:
-    """One error. The same `id` is the same error; sources that share a `group` have unknown correlation."""
+    """One error. The same `id` is the same error; sources that share a `group` have unknown correlation.
+
+    Those that share an `estimate` come from one set of paired samples, and have one dof between them.
+    """
 
     id: str
     name: str = field(compare=False)
     type: Literal["A", "B"] = field(compare=False)
     shape: Shape = field(compare=False)
     group: str | None = field(default=None, compare=False)
+    estimate: str | None = field(default=None, compare=False)
 
 
 class Term(NamedTuple):
@@ -34,33 +39,98 @@ class Uncertain:
     value: float
     parts: Mapping[Source, float] = field(default_factory=dict)
 
-    def __add__(self, other: "Uncertain") -> "Uncertain":
-        return weighted_sum([(1.0, self), (1.0, other)])
+    def __add__(self, other: "Uncertain | float") -> "Uncertain":
+        return weighted_sum([(1.0, self), (1.0, _uncertain(other))])
 
-    def __sub__(self, other: "Uncertain") -> "Uncertain":
-        return weighted_sum([(1.0, self), (-1.0, other)])
+    def __sub__(self, other: "Uncertain | float") -> "Uncertain":
+        return weighted_sum([(1.0, self), (-1.0, _uncertain(other))])
 
-    def __mul__(self, factor: float) -> "Uncertain":
-        return weighted_sum([(factor, self)])
+    def __mul__(self, other: "Uncertain | float") -> "Uncertain":
+        return apply("*", self, other) if isinstance(other, Uncertain) else weighted_sum([(other, self)])
+
+    def __truediv__(self, other: "Uncertain | float") -> "Uncertain":
+        return apply("/", self, other)
+
+    def __pow__(self, other: "Uncertain | float") -> "Uncertain":
+        return apply("**", self, other)
+
+    def __neg__(self) -> "Uncertain":
+        return self * -1.0
+
+    def __abs__(self) -> "Uncertain":
+        return -self if self.value < 0 else self
+
+    def __rsub__(self, other: float) -> "Uncertain":
+        return -self + other
+
+    def __rtruediv__(self, other: float) -> "Uncertain":
+        return apply("/", other, self)
+
+    def __rpow__(self, other: float) -> "Uncertain":
+        return apply("**", other, self)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     @property
     def u(self) -> float:
         return combined(self.terms())
 
+    @property
+    def dof(self) -> float:
+        return effective_dof(self.terms())
+
     def terms(self) -> list[Term]:
         """The independent errors. A group is one, at its worst: its members add in absolute value."""
-        terms = [Term(abs(u), s.shape, s.type) for s, u in self.parts.items() if s.group is None]
+        terms, estimates = [], dict[str, Term]()
+        for source, u in self.parts.items():
+            if source.estimate:
+                so_far = estimates.get(source.estimate, Term(0.0, source.shape))
+                shape = min(so_far.shape, source.shape, key=lambda each: each.dof)
+                estimates[source.estimate] = Term(math.hypot(so_far.u, u), shape, source.type)
+            elif source.group is None:
+                terms.append(Term(abs(u), source.shape, source.type))
         for members in self.groups().values():
             largest = max(members, key=lambda source: abs(members[source]))
             terms.append(Term(sum(map(abs, members.values())), largest.shape, largest.type))
-        return terms
+        return [*terms, *estimates.values()]
+
+    def group_excess(self) -> dict[str, float]:
+        """What each group of several adds, in quadrature, to its members taken as independent."""
+        excess = {}
+        for group, members in self.groups().items():
+            whole, apart = sum(map(abs, members.values())), math.hypot(*members.values())
+            if whole > apart:
+                excess[group] = math.sqrt(whole - apart) * math.sqrt(whole + apart)
+        return excess
 
     def groups(self) -> dict[str, dict[Source, float]]:
         groups: dict[str, dict[Source, float]] = {}
         for source, u in self.parts.items():
-            if source.group is not None:
+            if source.group is not None and not source.estimate:
                 groups.setdefault(source.group, {})[source] = u
         return groups
+
+
+def _uncertain(given: Uncertain | float) -> Uncertain:
+    return given if isinstance(given, Uncertain) else Uncertain(float(given))
+
+
+def apply(function: str, *arguments: Uncertain | float) -> Uncertain:
+    """A formula's function, such as "sqrt", to first order. Raises `ValueError` outside its domain."""
+    if function not in OPERATIONS or len(arguments) != OPERATIONS[function].arity:
+        raise ValueError(f"there is no function {function!r} of {len(arguments)} arguments")
+    given = {str(place): _uncertain(each) for place, each in enumerate(arguments)}
+    value, slopes = differentiate(
+        (("", Call(function, tuple(given))),), {k: v.value for k, v in given.items()}
+    )
+    if not math.isfinite(value):
+        raise ValueError(
+            f"{function} is not defined at {', '.join(str(each.value) for each in given.values())}"
+        )
+    return Uncertain(
+        float(value), weighted_sum((float(slopes[name]), each) for name, each in given.items()).parts
+    )
 
 
 def weighted_sum(operands: Iterable[tuple[float, Uncertain]]) -> Uncertain:

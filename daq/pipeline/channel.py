@@ -6,24 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from daq.metrology.arrays import Ints, Mask
+from daq.metrology.arrays import Floats, Ints, Mask
 from daq.metrology.averaging import Average, Averager
-from daq.metrology.coverage import SYSTEMATIC_ONLY_ABOVE, systematic_limit
-from daq.metrology.distributions import Distribution, Shape
-from daq.metrology.uncertain import Source, Uncertain, combined
+from daq.metrology.coverage import systematic_limit
+from daq.metrology.uncertain import Uncertain, combined
 from daq.pipeline.auto_size import AutoSize
 from daq.pipeline.block import Block
 from daq.pipeline.correction.budget import CorrectedWindow
 from daq.pipeline.correction.checks import Notice
 from daq.pipeline.correction.corrector import Corrector
 from daq.pipeline.flags import Flag
+from daq.pipeline.random_part import noise_flags, noise_lines
 from daq.pipeline.result import Result
 from daq.pipeline.sampling import SamplingCheck
 from daq.pipeline.spec import ChannelSpec
 from daq.pipeline.systematic import Conditions, Systematic
 from daq.pipeline.windows import CountWindows, PeriodWindows, Window
-
-_MATTERS = 0.3  # of the other errors: less than this widens an interval by a few per cent at most
 
 
 class Channel:
@@ -90,26 +88,17 @@ class Channel:
             else None
         )
         self._last_reading = int(readings.times[-1])
-        quantity, average, corrected = self._measure(readings, missing, window.end, conditions, flags)
+        result, corrected = self._measure(result, readings, missing, conditions, flags)
         sampling = None
-        if self._sampling:
+        if self._sampling and result.quantity:
             interval = spec.interval or (window.end - window.start) // readings.size or 1
-            sampling = self._sampling(corrected.values, missing, interval, flags)
-            self._sampling.compare_off_grid(readings, window.off_grid, quantity.u, flags)
-        return replace(
-            result,
-            flags=frozenset(flags),
-            quantity=quantity,
-            n=average.n,
-            n_eff=average.n_eff,
-            rejected=readings.size - average.n,
-            readings=corrected.take(~average.rejected),
-            sampling=sampling,
-        )
+            sampling = self._sampling(corrected, missing, interval, flags)
+            self._sampling.compare_off_grid(readings, window.off_grid, result.quantity.u, flags)
+        return replace(result, flags=frozenset(flags), sampling=sampling).within(spec.max_uncertainty)
 
     def _measure(
-        self, readings: Block, missing: Ints | None, end: int, conditions: Conditions, flags: set[Flag]
-    ) -> tuple[Uncertain, Average, Block]:
+        self, blank: Result, readings: Block, missing: Ints | None, conditions: Conditions, flags: set[Flag]
+    ) -> tuple[Result, Floats]:
         """The result, and every reading corrected as it is."""
         effect = self._systematic.measured_influences(readings.values, conditions)
         # Noise is learned from the raw readings, in which corrections make no steps.
@@ -129,15 +118,40 @@ class Channel:
             value = float(window.values[kept].mean()) + window.gain * (value - float(values[kept].mean()))
             values = window.values
         used = readings._replace(values=values).take(kept)
-        added = self._systematic.correction(
-            used, corrected[kept], value, average.error.scatter, end, conditions, flags
-        )
-        noise = Uncertain(value, self._noise(average))
+        error, systematic = average.error, self._systematic
+        added = systematic.correction(used, corrected[kept], value, blank.end, conditions, flags)
+        added += systematic.quantisation(used, value, error.scatter)
+        noise = Uncertain(value, noise_lines(blank, error))
+        others = (noise + added).u if window else 0.0
         if window:
-            added += window.errors(average.error, average.n, (noise + added).u, corrected)
+            added += window.errors(error, average.n, others, corrected)
         self._judge_noise(average, added, flags)
-        values = values - effect + (added.value + float(effect.mean()))
-        return noise + added, average, readings._replace(values=values)
+
+        def errors_at(reading: float, span: float) -> Uncertain:
+            probe = used._replace(values=np.full(used.size, reading), ranges=np.full(used.size, span))
+            errors = systematic.correction(probe, corrected[kept], reading, blank.end, conditions, set())
+            return (
+                errors + window.errors_at(reading, error, average.n, others, corrected) if window else errors
+            )
+
+        values = (
+            values
+            - (effect - effect.mean())
+            - systematic.gain_bias(conditions) * (values - value)
+            + added.value
+        )
+        result = replace(
+            blank,
+            quantity=noise + added,
+            n=average.n,
+            n_eff=average.n_eff,
+            rejected=readings.size - average.n,
+            readings=readings._replace(values=values).take(kept),
+            error=error,
+            noise=noise.parts,
+            errors_at=errors_at,
+        )
+        return result, values
 
     def _missing(self, times: Ints) -> Ints | None:
         """How many readings are missing before each, if any."""
@@ -148,35 +162,14 @@ class Channel:
 
     def _judge_noise(self, average: Average, added: Uncertain, flags: set[Flag]) -> None:
         error, terms = average.error, added.terms()
-        inherited = (
-            combined(term for term in terms if term.type == "A") if Flag.NOISE_UNRESOLVED in flags else 0.0
-        )
-        flags.discard(Flag.NOISE_UNRESOLVED)
-        if max(error.doubt, inherited) > _MATTERS * combined(term for term in terms if term.type == "B"):
-            flags.add(Flag.NOISE_UNRESOLVED)
-        if error.correlated:
-            flags.add(Flag.CORRELATED)
-        # A coarse reading that moves by one step has not shown a drift.
-        if error.drift > 1.5 * (self.spec.resolution or 0.0):
-            flags.add(Flag.DRIFT)
-        theta = systematic_limit(terms)
-        if average.n > 1 and theta > SYSTEMATIC_ONLY_ABOVE * math.hypot(error.u, error.drift / math.sqrt(12)):
-            flags.add(Flag.BIAS_LIMITED)
-        if self._auto and isinstance(self._windows, CountWindows):
-            self._windows.samples = self._auto.update(error, average.n, theta)
-
-    def _noise(self, average: Average) -> dict[Source, float]:
-        def source(kind: str, shape: Shape) -> Source:
-            name = self.spec.name
-            return Source(
-                f"{self._station}/{name}/{kind}/{self._epoch}/{self._seq}", f"{name} {kind}", "A", shape
+        if Flag.NOISE_UNRESOLVED in flags:  # of a condition: it counts as far as it reaches this result
+            flags.remove(Flag.NOISE_UNRESOLVED)
+            error = error._replace(
+                doubt=max(error.doubt, combined(term for term in terms if term.type == "A"))
             )
-
-        error = average.error
-        parts = {source("noise", Shape(Distribution.STUDENT, error.dof)): error.u} if error.dof else {}
-        if error.drift:  # a steady signal's value may be anywhere on the slope
-            parts[source("drift", Shape(Distribution.RECTANGULAR))] = error.drift / math.sqrt(12)
-        return parts
+        flags |= noise_flags(error, average.n, terms, self.spec.resolution or 0.0)
+        if self._auto and isinstance(self._windows, CountWindows):
+            self._windows.samples = self._auto.update(error, average.n, systematic_limit(terms))
 
 
 def _largest_step(spec: ChannelSpec) -> float:

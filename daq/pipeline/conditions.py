@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class ConditionTrack:
         self._length = spec.averaging.period or samples * interval
 
     def add(self, result: Result) -> None:
-        self._results.append(result)
+        self._results.append(replace(result, errors_at=None))  # which would keep much else alive
 
     def is_settled(self, window: Window, horizon: int) -> bool:
         """Whether nothing more about `window` is to come. `horizon` is how far the channel has read."""

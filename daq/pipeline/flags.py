@@ -12,6 +12,8 @@ class Quality(StrEnum):
 
 class Flag(StrEnum):
     NO_DATA = "no_data"
+    TOO_UNCERTAIN = "too_uncertain"
+    UNDEFINED = "undefined"
     OVERLOAD = "overload"
     GAP = "gap"
     DRIFT = "drift"
@@ -22,13 +24,16 @@ class Flag(StrEnum):
     CORRECTION_STALE = "correction_stale"
     CALIBRATION_EXPIRED = "calibration_expired"
     NO_ACCURACY = "no_accuracy"
+    NO_VARIANCE = "no_variance"
+    SUSPECT_INPUT = "suspect_input"
+    NONLINEAR = "nonlinear"
     OUTLIERS = "outliers"
     BIAS_LIMITED = "bias_limited"
     CORRELATED = "correlated"
 
 
-HARMLESS = frozenset({Flag.OUTLIERS, Flag.BIAS_LIMITED, Flag.CORRELATED})
-FATAL = frozenset({Flag.NO_DATA})
+HARMLESS = frozenset({Flag.OUTLIERS, Flag.BIAS_LIMITED, Flag.CORRELATED, Flag.NONLINEAR})
+FATAL = frozenset({Flag.NO_DATA, Flag.TOO_UNCERTAIN, Flag.UNDEFINED})
 
 
 def quality(flags: Set[Flag]) -> Quality:

@@ -1,21 +1,25 @@
 """A result, and the message that it is published as."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
+from functools import cached_property
 from typing import Any
 
 import orjson
 
-from daq.metrology.distributions import t_factor
+from daq.metrology.coverage import Interval
+from daq.metrology.distributions import Distribution, Shape, t_factor
+from daq.metrology.noise.base import RandomError
 from daq.metrology.rounding import rounded
 from daq.metrology.uncertain import Source, Uncertain, combined, effective_dof
 from daq.pipeline.block import Block
 from daq.pipeline.flags import Flag, quality
-from daq.pipeline.spec import Report
+from daq.pipeline.spec import Amount, Report
 
 SCHEMA = 1
+_NO_ERROR = RandomError(0.0, 0.0, 0.0)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -41,6 +45,24 @@ class Result:
     rejected: int = 0
     readings: Block = field(default_factory=Block.empty)  # those that were used, corrected as the value is
     sampling: Mapping[str, float] | None = None
+    quantiles: tuple[float, float] | None = None  # where they were found by simulation
+    # For formulas: the random error and its lines, and the other errors at one reading and range.
+    error: RandomError = _NO_ERROR
+    noise: Mapping[Source, float] = field(default_factory=dict)
+    errors_at: Callable[[float, float], Uncertain] | None = None
+
+    @cached_property
+    def interval(self) -> Interval:
+        assert self.quantity is not None
+        if self.quantiles:
+            return Interval((self.quantiles[1] - self.quantiles[0]) / 2, self.report.coverage.p)
+        return self.report.coverage.interval(self.quantity.terms())
+
+    def within(self, limit: Amount | None) -> "Result":
+        """Itself, or a bad result if it is more uncertain than `limit`."""
+        if limit and self.quantity and self.interval.expanded > limit.at(abs(self.quantity.value)):
+            return replace(self, quantity=None, sampling=None, flags=self.flags | {Flag.TOO_UNCERTAIN})
+        return self
 
     def message(self) -> dict[str, Any]:
         flags = [flag.value for flag in Flag if flag in self.flags]
@@ -54,7 +76,7 @@ class Result:
             "time": timestamp(self.end),
             "unit": self.unit,
             **(self._numbers(self.quantity) if self.quantity else self._no_numbers(flags)),
-            "method": self.report.coverage.method.value,
+            "method": "monte_carlo" if self.quantiles else self.report.coverage.method.value,
             "n": self.n,
             "n_eff": float(self.n_eff),
             "rejected": self.rejected,
@@ -70,7 +92,14 @@ class Result:
     def _numbers(self, quantity: Uncertain) -> dict[str, Any]:
         terms = quantity.terms()
         value, u, dof = quantity.value, combined(terms), effective_dof(terms)
-        expanded, p = self.report.coverage.interval(terms)
+        expanded, p = self.interval
+        low, high = self.quantiles or (value - expanded, value + expanded)
+        shown, spread = rounded(value, expanded, self.report.rounding)
+        text = f"{shown} ± {spread}"
+        if abs(low + high - 2 * value) > 0.1 * expanded and self.quantiles:  # too lopsided for ±
+            text = "{} [{}, {}]".format(
+                *(rounded(each, expanded, self.report.rounding)[0] for each in (value, low, high))
+            )
         unit = "" if self.unit == "1" else f" {self.unit}"
         return {
             "value": value,
@@ -79,9 +108,9 @@ class Result:
             "k": expanded / u if u else t_factor(p, dof),
             "p": p,
             "dof": _finite(dof),
-            "low": value - expanded,
-            "high": value + expanded,
-            "text": f"{' ± '.join(rounded(value, expanded, self.report.rounding))}{unit} (p = {p:g})",
+            "low": low,
+            "high": high,
+            "text": f"{text}{unit} (p = {p:g})",
         }
 
     def _no_numbers(self, flags: list[str]) -> dict[str, Any]:
@@ -90,13 +119,11 @@ class Result:
 
     def _budget(self, quantity: Uncertain) -> list[dict[str, Any]]:
         lines = [_line(source, u) for source, u in quantity.parts.items()]
-        for group, members in quantity.groups().items():
-            # Members of a group add in absolute value; this line makes the squares sum to u² all the same.
-            excess = sum(map(abs, members.values())) ** 2 - sum(u * u for u in members.values())
-            if len(members) > 1 and excess > 0:
-                name = f"{self.station}/{self.channel}/correlation/{group}/{self.epoch}/{self.seq}"
-                source = Source(name, f"unknown correlation in {group}", "B", next(iter(members)).shape)
-                lines.append(_line(source, math.sqrt(excess)))
+        # Members of a group add in absolute value; such a line makes the squares sum to u² all the same.
+        for group, excess in quantity.group_excess().items():
+            name = f"{self.station}/{self.channel}/correlation/{group}/{self.epoch}/{self.seq}"
+            source = Source(name, f"unknown correlation in {group}", "B", Shape(Distribution.RECTANGULAR))
+            lines.append(_line(source, excess) | {"covers": group})
         return sorted(lines, key=lambda line: -abs(line["u"]))
 
 
@@ -105,8 +132,10 @@ def _line(source: Source, u: float) -> dict[str, Any]:
         "name": source.name,
         "source": source.id,
         **({"group": source.group} if source.group else {}),
+        **({"estimate": source.estimate} if source.estimate else {}),
         "type": source.type,
         "distribution": source.shape.distribution.value,
+        **({"beta": source.shape.beta} if source.shape.distribution is Distribution.TRAPEZOIDAL else {}),
         "u": u,
         "dof": _finite(source.shape.dof),
     }

@@ -10,6 +10,7 @@ from daq.metrology.averaging import Signal
 from daq.metrology.centres import Centre
 from daq.metrology.coverage import Coverage
 from daq.metrology.distributions import Shape
+from daq.metrology.formula import Steps
 from daq.metrology.outliers import OutlierRule
 from daq.metrology.rounding import Rounding
 from daq.metrology.sampling import Reconstruction
@@ -134,6 +135,7 @@ class ChannelSpec:
     report: Report = field(default_factory=Report)
     correction: CorrectionSpec | None = None
     sampling: SamplingSpec | None = None
+    max_uncertainty: Amount | None = None
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -142,3 +144,34 @@ class ChannelSpec:
         if self.accuracy and self.accuracy.temperature:
             conditions.append(self.accuracy.temperature.condition)
         return tuple(dict.fromkeys(name for name in conditions if isinstance(name, str)))
+
+
+@dataclass(frozen=True)
+class RemoteSpec:
+    """A channel of another station, known here as `name`."""
+
+    name: str
+    station: str
+    channel: str
+    unit: str
+    period: int
+    timeout: int
+
+
+@dataclass(frozen=True)
+class DerivedSpec:
+    name: str
+    unit: str
+    steps: Steps
+    constants: Mapping[str, Uncertain]
+    inputs: tuple[str, ...]  # the results that the steps use
+    inlined: tuple[str, ...]  # the derived quantities among the steps
+    timed_by: frozenset[str]  # the channels behind it, local and remote
+    by_sample: tuple[str, ...] = ()  # the inputs that are varying channels
+    means: tuple[str, ...] = ()  # the inputs that are derived from such, and enter as their means
+    report: Report = field(default_factory=Report)
+    max_uncertainty: Amount | None = None
+
+    @property
+    def varying(self) -> bool:
+        return bool(self.by_sample or self.means)

@@ -8,9 +8,11 @@ from daq.pipeline.block import Block
 from daq.pipeline.channel import Channel
 from daq.pipeline.conditions import ConditionTrack
 from daq.pipeline.correction.checks import Notice
+from daq.pipeline.derived.cluster import Cluster, clusters_of
+from daq.pipeline.derived.remote import RemoteChannel
 from daq.pipeline.flags import Flag
 from daq.pipeline.result import Result
-from daq.pipeline.spec import ChannelSpec
+from daq.pipeline.spec import ChannelSpec, DerivedSpec, RemoteSpec
 from daq.pipeline.windows import Window
 
 _END_OF_TIME = 2**70
@@ -41,6 +43,8 @@ class Pipeline:
         channels: Iterable[ChannelSpec],
         epoch: str,
         last_seq: Mapping[str, int] | None = None,
+        derived: Iterable[DerivedSpec] = (),
+        remotes: Iterable[RemoteSpec] = (),
     ) -> None:
         self.notices: deque[Notice] = deque()  # for the caller to empty
         specs = {spec.name: spec for spec in channels}
@@ -54,6 +58,21 @@ class Pipeline:
         for lane in self._lanes.values():
             for need in lane.tracks:
                 self._lanes[need].needed_by.append(lane)
+        self._remotes = {spec.name: RemoteChannel(spec) for spec in remotes}
+        self._stopping = False
+        clusters = (Cluster(station, each, specs, epoch, last_seq or {}) for each in clusters_of(derived))
+        self._cluster_of = {name: cluster for cluster in clusters for name in cluster.inputs}
+
+    def receive(self, name: str, result: Result) -> None:
+        """A result of the remote channel `name`."""
+        self._remotes[name].receive(result)
+
+    def advance_remotes(self, now: int) -> Iterator[Result]:
+        for name, remote in self._remotes.items():
+            if cluster := self._cluster_of.get(name):
+                for result in remote.advance(now):
+                    cluster.add(result)
+                yield from cluster.release(self._horizon_of)
 
     def push(self, name: str, block: Block) -> Iterator[Result]:
         lane = self._lanes[name]
@@ -72,8 +91,14 @@ class Pipeline:
 
     def flush(self) -> Iterator[Result]:
         """On stopping: whole windows are not lost for want of their conditions."""
+        self._stopping = True
         for lane in self._lanes.values():
             yield from self._accept(lane, (), _END_OF_TIME)
+
+    def _horizon_of(self, name: str) -> int:
+        if self._stopping:  # an input that was about to come is not missing
+            return -_END_OF_TIME
+        return self._lanes[name].settled_until if name in self._lanes else self._remotes[name].next_start or 0
 
     def _accept(self, lane: _Lane, windows: Iterable[Window], horizon: int) -> Iterator[Result]:
         for window in windows:
@@ -83,6 +108,7 @@ class Pipeline:
         yield from self._release(lane)
 
     def _release(self, lane: _Lane) -> Iterator[Result]:
+        cluster = self._cluster_of.get(lane.channel.spec.name)
         while lane.waiting and all(
             track.is_settled(lane.waiting[0], self._lanes[need].settled_until)
             for need, track in lane.tracks.items()
@@ -93,6 +119,10 @@ class Pipeline:
             result = lane.channel.result(window, conditions, flags)
             for other in lane.needed_by:
                 other.tracks[result.channel].add(result)
+            if cluster:
+                cluster.add(result)
             yield result
+        if cluster:
+            yield from cluster.release(self._horizon_of)
         for other in lane.needed_by:
             yield from self._release(other)

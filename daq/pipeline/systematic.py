@@ -63,7 +63,6 @@ class Systematic:
         readings: Block,
         corrected: Mask,
         mean: float,
-        scatter: float,
         end: int,
         conditions: Conditions,
         flags: set[Flag],
@@ -73,9 +72,6 @@ class Systematic:
         `corrected` marks the readings whose zero, or zero and span, were corrected.
         """
         total = self._instrument_error(readings, corrected, mean, end, conditions, flags)
-        by_mean = self._spec.averaging.centre is Centre.MEAN  # other centres stay on the steps
-        if (step := self._spec.resolution) and not (by_mean and _is_dithered(readings, scatter, step)):
-            total += Uncertain(0.0, {self._quantisation(mean, step): step / math.sqrt(12)})
         for error, source in zip(self._spec.errors, self._sources, strict=True):
             total += Uncertain(-error.bias.at(mean), {source: error.u.at(mean)} if error.u else {})
             if influence := error.influence:
@@ -111,10 +107,22 @@ class Systematic:
             total += remaining(readings.take(corrected), mean, end, celsius, flags) * share
         return total
 
-    def _quantisation(self, mean: float, step: float) -> Source:
-        """The error stays while the reading stays on one step, and is another on the next."""
+    def quantisation(self, readings: Block, mean: float, scatter: float) -> Uncertain:
+        by_mean = self._spec.averaging.centre is Centre.MEAN  # other centres stay on the steps
+        if not (step := self._spec.resolution) or (by_mean and _is_dithered(readings, scatter, step)):
+            return Uncertain(0.0)
+        # The error stays while the reading stays on one step, and is another on the next.
         name = f"{self._own}/quantisation/{round(mean / step)}x{step:g}"
-        return Source(name, f"{self._spec.name} quantisation", "B", Shape(Distribution.RECTANGULAR))
+        source = Source(name, f"{self._spec.name} quantisation", "B", Shape(Distribution.RECTANGULAR))
+        return Uncertain(0.0, {source: step / math.sqrt(12)})
+
+    def gain_bias(self, conditions: Conditions) -> float:
+        """The fraction of each reading that is known to be bias."""
+        fraction = sum(error.bias.relative for error in self._spec.errors)
+        for influence in (error.influence for error in self._spec.errors if error.influence):
+            if condition := _look_up(influence.condition, conditions):
+                fraction += influence.coefficient.relative * (condition.value - influence.at)
+        return fraction
 
 
 def _is_dithered(readings: Block, scatter: float, step: float) -> bool:

@@ -2,9 +2,10 @@
 
 import asyncio
 import logging
+import secrets
 import socket
-from collections.abc import AsyncIterator, Iterable
-from contextlib import asynccontextmanager
+from collections.abc import AsyncGenerator, AsyncIterator, Iterable, Sequence
+from contextlib import asynccontextmanager, suppress
 from typing import NamedTuple
 
 import aiomqtt
@@ -12,6 +13,7 @@ import aiomqtt
 IN_FLIGHT = 100
 _TIMEOUT = 10.0
 _KEEPALIVE = 15
+_LISTEN_AGAIN = 0.2
 
 # The library's warnings repeat what its exceptions say, on every retry.
 _library_log = logging.getLogger(f"{__name__}.library")
@@ -56,7 +58,7 @@ class Connection:
 
 @asynccontextmanager
 async def connect(
-    host: str, port: int, client_id: str, will: Packet | None = None
+    host: str, port: int, client_id: str, will: Packet | None = None, *, lasting: bool = False
 ) -> AsyncIterator[Connection]:
     """Any failure of the connection leaves the block as `BrokerError`. There is no reconnecting here."""
     client = aiomqtt.Client(
@@ -64,6 +66,7 @@ async def connect(
         port,
         identifier=client_id,
         will=aiomqtt.Will(will.topic, will.payload, 1, will.retain) if will else None,
+        clean_session=not lasting,
         timeout=_TIMEOUT,
         keepalive=_KEEPALIVE,
         max_inflight_messages=IN_FLIGHT,
@@ -79,3 +82,18 @@ async def connect(
     finally:
         # After a failed handshake, or a broker gone silent, aiomqtt leaves the socket open.
         connection.abort()
+
+
+async def listen(
+    host: str, port: int, topics: Sequence[str], session: str | None = None
+) -> AsyncGenerator[Packet]:
+    """For ever, through every outage. The broker keeps a named `session` while we are away."""
+    client_id = session or f"daq-{secrets.token_hex(8)}"
+    while True:
+        with suppress(BrokerError):
+            async with connect(host, port, client_id, lasting=bool(session)) as connection:
+                for topic in topics:
+                    await connection.subscribe(topic)
+                async for packet in connection.receive():
+                    yield packet
+        await asyncio.sleep(_LISTEN_AGAIN)

@@ -15,6 +15,11 @@ from daq.tables.times import FileOptions, Times
 
 def replay(settings: Settings, path: Path, options: FileOptions, warn: Warn) -> Iterator[Result]:
     """The file is streamed, so results may come before an `InputError` for a later line."""
+    formulas = [spec for spec in settings.derived.values() if not spec.timed_by & settings.remotes.keys()]
+    if not settings.channels:
+        raise settings.error("channels", message="is missing. A replay needs a channel to read.")
+    if len(formulas) < len(settings.derived):
+        warn(f"{settings.document.path}: quantities that use a remote channel are left out of a replay.")
     with Table(path, [channel.column for channel in settings.channels.values()]) as table:
         feeds = [Feed(table, channel, options) for channel in settings.channels.values()]
         chunks = table.chunks()
@@ -27,7 +32,9 @@ def replay(settings: Settings, path: Path, options: FileOptions, warn: Warn) -> 
             times = clock.read(rows)
             blocks = {feed.spec.name: feed.block(rows, times) for feed in feeds}
             # The first rows tell each channel's interval.
-            pipeline = pipeline or Pipeline(settings.station, [feed.spec for feed in feeds], "replay")
+            pipeline = pipeline or Pipeline(
+                settings.station, [feed.spec for feed in feeds], "replay", None, formulas
+            )
             results = [result for name, block in blocks.items() for result in pipeline.push(name, block)]
             yield from sorted(results, key=_in_order_of_time(results))
             while pipeline.notices:

@@ -64,6 +64,7 @@ def test_the_demo_prints_good_results_that_hold_the_truth(spawn):
         "v_sensor": 1.25,
         "v_raw": 4.5,
         "v_fixed": 4.5,
+        "power": 0.4125,
     }
     undersampled = False
     while truths or not undersampled:

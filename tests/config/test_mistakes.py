@@ -85,7 +85,7 @@ CASES = [
     ("room, coefficient: 1 uV/K", "a, coefficient: 1", "22: channels.b.errors[1].at: is missing"),
     ("room, coefficient: 1 uV/K", "b, coefficient: 1, at: 0", "13: channels.b: needs its own result (b -> b)"),
     ("  b:", "  b/#:", "13: channels.b/#: 'b/#' is not allowed. Use up to 64 letters"),
-    ("  b:", "  room:", "13: channels.room: a constant has this name too"),
+    ("  b:", "  room:", "13: channels.room: this name is in `constants` too"),
     ("station: bench", "mqtt: {prefix: a/+}", "1: mqtt.prefix: 'a/+' is not allowed"),
     ("station: bench", "mqtt: {host: 'a:1883'}", "1: mqtt.host: 'a:1883' is not allowed"),
     ("station: bench", "mqtt: {port: 70000}", "1: mqtt.port: '70000' is not allowed"),

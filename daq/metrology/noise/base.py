@@ -19,6 +19,13 @@ class RandomError(NamedTuple):
     correlated: bool = False
     drift: float = 0.0  # the change over the window, if significant
 
+    def scaled(self, factor: float) -> "RandomError":
+        size = abs(factor)
+        doubt = self.doubt * size if size else 0.0  # it may be infinite
+        return RandomError(
+            self.u * size, self.dof, self.scatter * size, doubt, self.correlated, self.drift * size
+        )
+
 
 UNKNOWN = RandomError(0.0, 0.0, 0.0, doubt=math.inf)
 

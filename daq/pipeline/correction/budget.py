@@ -1,5 +1,6 @@
 """What correction adds to a window's budget: frozen noise, the reference, and drift since."""
 
+import copy
 import math
 
 import numpy as np
@@ -40,10 +41,7 @@ class CorrectedWindow:
 
     def signal_noise(self, average: Average) -> RandomError:
         """Of the raw readings, less what the converter's own drift explains: that has its own line."""
-        error = average.error
-        error = error._replace(
-            **{name: getattr(error, name) * abs(self.gain) for name in ("u", "scatter", "doubt", "drift")}
-        )
+        error = average.error.scaled(self.gain)
         times, drift = self._readings.times, self._drift
         seconds = float(times[-1] - times[0]) / SECOND * (1 + 1 / max(len(times) - 1, 1))
         white, explained = error.scatter**2 / average.n, drift.between_windows(seconds)
@@ -73,6 +71,12 @@ class CorrectedWindow:
                 0.0, {Source(name, f"{self._channel.name} drift since correction", "A", Shape(dof=dof)): u}
             )
         return total
+
+    def errors_at(self, value: float, noise: RandomError, n: int, others: float, spanned: Mask) -> Uncertain:
+        """As `errors`, had every reading been `value`."""
+        probe = copy.copy(self)
+        probe.values = np.full(len(self.values), value)
+        return probe.errors(noise, n, others, spanned)
 
     def _slopes(self, correction: Correction, paired: bool, mask: Mask) -> tuple[float, float]:
         """How the result changes with the measured zero and with the measured span."""

@@ -1,0 +1,140 @@
+"""The `derived` and `remote` sections."""
+
+import graphlib
+from collections.abc import Mapping
+
+from daq.config import schema
+from daq.config.channels import max_uncertainty, period, report
+from daq.config.document import Mistake
+from daq.config.error_sources import Named
+from daq.config.formula import compile_formula
+from daq.config.validation import at
+from daq.metrology.averaging import Signal
+from daq.metrology.formula import Tree, names_in
+from daq.metrology.uncertain import Uncertain
+from daq.pipeline.block import SECOND
+from daq.pipeline.spec import ChannelSpec, DerivedSpec, RemoteSpec
+
+MAX_STEPS = 100  # derived quantities behind one
+
+
+def remote(name: str, given: schema.Remote) -> RemoteSpec:
+    with at("period"):
+        length = period(given.period)
+    with at("timeout"):
+        timeout = period(given.timeout) if given.timeout else 10 * SECOND
+    return RemoteSpec(name, given.station, given.channel or name, given.unit, length, timeout)
+
+
+def formula(given: schema.Derived, unit_of: Mapping[str, str]) -> Tree:
+    with at("formula"):
+        return compile_formula(given.formula, unit_of, given.unit)
+
+
+def derived(
+    file: schema.File,
+    trees: Mapping[str, Tree],
+    constants: Mapping[str, Named],
+    channels: Mapping[str, ChannelSpec],
+    remotes: Mapping[str, RemoteSpec],
+) -> dict[str, DerivedSpec]:
+    """In an order in which each comes after those that it uses."""
+    graph = {name: [used for used in names_in(tree) if used in trees] for name, tree in trees.items()}
+    try:
+        order = list(graphlib.TopologicalSorter(graph).static_order())
+    except graphlib.CycleError as error:
+        cycle = error.args[1][::-1]
+        message = f"is part of a cycle ({' -> '.join(cycle)}). Write one of these without the others."
+        raise Mistake(("derived", cycle[0], "formula"), message) from None
+    specs: dict[str, DerivedSpec] = {}
+    for name in order:
+        with at("derived", name):
+            specs[name] = spec = _spec(name, file, trees[name], constants, channels, specs)
+            with at("formula"):
+                _check_windows(spec, channels, remotes)
+    return specs
+
+
+def _spec(
+    name: str,
+    file: schema.File,
+    tree: Tree,
+    constants: Mapping[str, Named],
+    channels: Mapping[str, ChannelSpec],
+    earlier: Mapping[str, DerivedSpec],
+) -> DerivedSpec:
+    """A steady quantity is replaced by its own formula. One of varying signals enters as its mean."""
+    steps: dict[str, Tree] = {}
+    for used in names_in(tree):
+        if used in earlier and not earlier[used].varying:
+            steps |= dict(earlier[used].steps)
+    inlined = tuple(steps)
+    steps[name] = tree
+    if len(steps) > MAX_STEPS:
+        raise Mistake(("formula",), f"rests on over {MAX_STEPS} other derived quantities. Simplify them.")
+    names = dict.fromkeys(used for each in steps.values() for used in names_in(each) if used not in steps)
+    inputs = tuple(used for used in names if used not in constants)
+    timed_by = frozenset(
+        each for used in inputs for each in (earlier[used].timed_by if used in earlier else [used])
+    )
+    given = file.derived[name]
+    with at("report"):
+        own_report = report(file.report, given.report)
+    return DerivedSpec(
+        name,
+        given.unit,
+        tuple(steps.items()),
+        {
+            used: value
+            for used in names
+            if used in constants and isinstance(value := constants[used].condition, Uncertain)
+        },
+        inputs,
+        inlined,
+        timed_by or frozenset(list(channels)[:1]),  # one of constants alone goes with the first channel
+        by_sample=tuple(
+            used for used in inputs if used in channels and channels[used].averaging.signal is Signal.VARYING
+        ),
+        means=tuple(used for used in inputs if used in earlier),
+        report=own_report,
+        max_uncertainty=max_uncertainty(given.max_uncertainty, given.unit),
+    )
+
+
+def _check_windows(
+    spec: DerivedSpec, channels: Mapping[str, ChannelSpec], remotes: Mapping[str, RemoteSpec]
+) -> None:
+    if not spec.timed_by:
+        raise ValueError("uses no channel, so it has no window. Use one.")
+    windows = {name: _describe(channels.get(name) or remotes[name]) for name in sorted(spec.timed_by)}
+    rates = {
+        channels[name].interval
+        for name in windows
+        if name in channels and not channels[name].averaging.period
+    }
+    if len(windows) > 1 and (
+        len(set(windows.values())) > 1 or "auto" in windows.values() or len(rates - {None}) > 1
+    ):
+        listed = ", ".join(f"{name}: {window}" for name, window in windows.items())
+        remedy = "Give them one `period`, or the same `samples` and `rate`."
+        raise ValueError(f"its inputs' windows cannot line up ({listed}). {remedy}")
+
+
+def _describe(spec: ChannelSpec | RemoteSpec) -> str:
+    if length := spec.period if isinstance(spec, RemoteSpec) else spec.averaging.period:
+        return f"{length / SECOND:.12g} s"
+    assert isinstance(spec, ChannelSpec)
+    return "auto" if spec.averaging.auto else f"{spec.averaging.samples} samples"
+
+
+def check_live(spec: DerivedSpec, channels: Mapping[str, ChannelSpec]) -> None:
+    """Counting starts when an instrument connects, so two instruments do not count in step."""
+    counted = [
+        channels[name] for name in spec.timed_by if name in channels and not channels[name].averaging.period
+    ]
+    if len({each.instrument for each in counted}) > 1 and any(
+        each.averaging.samples > 1 or not each.interval for each in counted
+    ):
+        raise Mistake(
+            ("formula",), "count windows of different instruments cannot line up. Give them one `period`."
+        )

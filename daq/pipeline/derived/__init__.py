@@ -1,0 +1,1 @@
+"""Quantities that are formulas over channels, constants and one another."""

@@ -1,0 +1,48 @@
+"""Gathering the results that several channels give for one window."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+from daq.pipeline.block import SECOND
+from daq.pipeline.result import Result
+
+_LATE = 5 * SECOND
+
+
+class Frame(NamedTuple):
+    start: int
+    end: int
+    results: Mapping[str, Result]  # a channel that is missing or late is left out
+
+
+class Frames:
+    def __init__(self, names: list[str]) -> None:
+        self._queues: dict[str, deque[Result]] = {name: deque() for name in names}
+        self._given_up: dict[str, Result] = {}
+
+    def add(self, name: str, result: Result) -> None:
+        last = self._given_up.get(name)
+        if not (last and (_coincide(result, last) or 0 <= last.start - result.start < 100 * _LATE)):
+            self._queues[name].append(result)
+
+    def ready(self, horizon_of: Callable[[str], int]) -> Iterator[Frame]:
+        """`horizon_of` tells how far a channel has got."""
+        while heads := [queue[0] for queue in self._queues.values() if queue]:
+            first = min(heads, key=lambda result: result.start)
+            deadline = 2 * first.end - first.start + _LATE
+            if any(not queue and horizon_of(name) <= deadline for name, queue in self._queues.items()):
+                return
+            results = {}
+            for name, queue in self._queues.items():
+                if not queue:
+                    self._given_up[name] = first
+                elif _coincide(queue[0], first):
+                    results[name] = queue.popleft()
+            yield Frame(first.start, max(result.end for result in results.values()), results)
+
+
+def _coincide(one: Result, other: Result) -> bool:
+    """Channels that share a meter are read one after another, so their windows may be most of one apart."""
+    lengths = one.end - one.start, other.end - other.start
+    return one is other or abs(one.start - other.start) < 0.75 * min(lengths)

@@ -1,0 +1,103 @@
+"""One derived quantity: its formula applied to a frame, with a budget of its own."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from daq.metrology.averaging import Average, Averager, Signal
+from daq.metrology.distributions import Shape
+from daq.metrology.noise.base import RandomError
+from daq.metrology.outliers import OutlierRule
+from daq.metrology.simulation import Simulated
+from daq.metrology.uncertain import Uncertain
+from daq.pipeline.block import Block
+from daq.pipeline.derived.evaluation import Evaluation
+from daq.pipeline.derived.pairing import Paired
+from daq.pipeline.flags import HARMLESS, Flag
+from daq.pipeline.random_part import noise_flags, own_source
+from daq.pipeline.result import Result
+from daq.pipeline.spec import DerivedSpec
+
+_JUDGED_ANEW = HARMLESS | {Flag.DRIFT, Flag.NOISE_UNRESOLVED}  # they may cancel, as in a ratio
+
+
+class Derived:
+    """Learns the noise of the formula's own series, as a channel does, once for each set of paired inputs."""
+
+    def __init__(self, spec: DerivedSpec, pace_of: Mapping[str, int]) -> None:
+        """Inputs with the same number in `pace_of` are sampled together."""
+        self.spec = spec
+        self._pace_of = pace_of
+        self._averagers: dict[int, Averager] = {}
+
+    def result(self, blank: Result, inputs: Mapping[str, Result], paired: Mapping[int, Paired]) -> Result:
+        """`inputs` are all good or suspect. `paired` has the paces that more than one channel shares."""
+        flags = {flag for each in inputs.values() for flag in each.flags - _JUDGED_ANEW}
+        window = Evaluation(self.spec, inputs, self._pace_of)
+        if not np.isfinite(window.samples).all():
+            return replace(blank, flags=frozenset(flags | {Flag.UNDEFINED}))
+        systematic = window.systematic()
+        noise, errors, n_eff = Uncertain(0.0), [], []
+        for pace, names in window.paces().items():
+            if (average := self._learn(window, pace, names, paired.get(pace))) and average.error.dof:
+                noise += Uncertain(
+                    0.0, window.paired_lines(blank, average.error, names, paired.get(pace), pace)
+                )
+                errors.append(average.error)
+                n_eff.append(average.n_eff)
+                continue
+            for name in names:
+                each, slope = inputs[name], window.slopes[name]
+                noise += Uncertain(0.0, each.noise) * slope
+                errors.append(each.error.scaled(slope))
+                n_eff.append(each.n_eff)
+        quantity = Uncertain(window.value) + systematic + noise
+        n = window.grid.size if window.by_sample else min((each.n for each in inputs.values()), default=1)
+        result = replace(blank, quantity=quantity, n=n, n_eff=min(n_eff, default=n), noise=noise.parts)
+        if simulated := window.simulate(paired, blank):
+            result = _with_simulation(result, simulated, flags)
+        if result.quantity and all(map(math.isfinite, (result.quantity.value, result.quantity.u))):
+            error = _together(errors)
+            flags |= noise_flags(error, n, systematic.terms())
+            readings = window.grid._replace(values=window.series()) if window.grid.size else Block.empty()
+            return replace(result, flags=frozenset(flags), error=error, readings=readings)
+        return replace(blank, flags=frozenset(flags | {Flag.UNDEFINED}))
+
+    def _learn(
+        self, window: Evaluation, pace: int, names: list[str], paired: Paired | None
+    ) -> Average | None:
+        """None where the inputs' own noise lines say it all."""
+        if pace < 0 or not (paired or len(names) > 1 or window.by_sample):
+            return None
+        if pace not in self._averagers:
+            signal = Signal.VARYING if self.spec.varying else Signal.STEADY
+            self._averagers[pace] = Averager(signal, outliers=OutlierRule.NONE, readings_of_a_meter=False)
+        return self._averagers[pace](window.series(pace, names))
+
+
+def _together(errors: list[RandomError]) -> RandomError:
+    sizes = (
+        math.hypot(*(getattr(each, key) for each in errors)) for key in ("u", "scatter", "doubt", "drift")
+    )
+    u, scatter, doubt, drift = sizes
+    dof = min((each.dof for each in errors), default=0.0)
+    return RandomError(u, dof, scatter, doubt, any(each.correlated for each in errors), drift)
+
+
+def _with_simulation(result: Result, simulated: Simulated, flags: set[Flag]) -> Result:
+    assert result.quantity is not None
+    value, linear_u = result.quantity.value, result.quantity.u
+    flags.add(Flag.NONLINEAR)
+    if simulated.median is not None:
+        flags.add(Flag.NO_VARIANCE)
+    parts = (result.quantity * min(1.0, simulated.u / linear_u if linear_u else 1.0)).parts
+    if not simulated.u <= linear_u:
+        source = replace(own_source(result, "non-linearity", Shape()), type="B")
+        parts = {
+            **parts,
+            source: math.sqrt(max(simulated.u**2 - linear_u**2, 0)) if simulated.u >= 0 else math.nan,
+        }
+    quantity = Uncertain(value + (simulated.median or 0.0), parts)
+    return replace(result, quantity=quantity, quantiles=(value + simulated.low, value + simulated.high))

@@ -1,0 +1,42 @@
+"""A result's random error as budget lines and flags."""
+
+import math
+
+from daq.metrology.coverage import SYSTEMATIC_ONLY_ABOVE, systematic_limit
+from daq.metrology.distributions import Distribution, Shape
+from daq.metrology.noise.base import RandomError
+from daq.metrology.uncertain import Source, Term, combined
+from daq.pipeline.flags import Flag
+from daq.pipeline.result import Result
+
+_MATTERS = 0.3  # of the other errors: less than this widens an interval by a few per cent at most
+
+
+def own_source(result: Result, kind: str, shape: Shape, estimate: str | None = None) -> Source:
+    """An error of this result alone."""
+    name = f"{result.station}/{result.channel}/{kind}/{result.epoch}/{result.seq}"
+    return Source(name, f"{result.channel} {kind}", "A", shape, estimate=estimate)
+
+
+def noise_lines(result: Result, error: RandomError, of: str = "") -> dict[Source, float]:
+    parts = (
+        {own_source(result, f"noise{of}", Shape(Distribution.STUDENT, error.dof)): error.u}
+        if error.dof
+        else {}
+    )
+    if error.drift:  # a steady signal's value may be anywhere on the slope
+        parts[own_source(result, f"drift{of}", Shape(Distribution.RECTANGULAR))] = error.drift / math.sqrt(12)
+    return parts
+
+
+def noise_flags(error: RandomError, n: int, others: list[Term], resolution: float = 0.0) -> set[Flag]:
+    """`others` is the rest of the budget."""
+    found = {
+        Flag.NOISE_UNRESOLVED: error.doubt > _MATTERS * combined(term for term in others if term.type == "B"),
+        Flag.CORRELATED: error.correlated,
+        Flag.DRIFT: error.drift > 1.5 * resolution,  # a coarse reading that moves by one step has not drifted
+        Flag.BIAS_LIMITED: n > 1
+        and systematic_limit(others)
+        > SYSTEMATIC_ONLY_ABOVE * math.hypot(error.u, error.drift / math.sqrt(12)),
+    }
+    return {flag for flag, holds in found.items() if holds}
