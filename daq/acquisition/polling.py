@@ -150,7 +150,6 @@ class Poller(Reader[PolledDriver[Any, Any]]):
                             self._confirm()
                 if self._go(switching, Phase.SIGNAL):
                     switching.corrected(began)
-            return
         self._tick(index)
         for phase in switching.next_sample():
             if not self._go(switching, phase):
@@ -183,7 +182,8 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         yield
         for tap in self._taps:
             self._mark(tap, Phase.SETTLE)
-        self._start_schedules()
+        for schedule in self._schedules:
+            schedule.excuse(time.monotonic_ns())
 
     @contextmanager
     def _turn(self, switching: Switching) -> Iterator[None]:

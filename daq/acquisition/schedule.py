@@ -17,6 +17,11 @@ class Schedule:
         self._interval = interval
         self.due = now + (-utc % interval if interval else 0)
 
+    def excuse(self, now: int) -> None:
+        """After a pause that was meant: only the latest of the overdue ticks is still wanted."""
+        if self._interval and now > self.due:
+            self.due += (now - self.due) // self._interval * self._interval
+
     def take(self, now: int) -> int:
         """Use up the tick that is due. Returns how many were skipped, being too long overdue."""
         if self._interval is None:

@@ -50,7 +50,9 @@ class _Sequence:
         switching = self._switching
         if not switching.switch.is_there():
             return self._without_switch(block)
-        phase, wanted = self._plan[0] if self._plan else (Phase.SIGNAL, block.size)
+        phase, wanted = (
+            self._plan[0] if self._plan else (Phase.SIGNAL, 0 if switching.is_paired else block.size)
+        )
         settled_at = switching.settled_at(phase)
         count = min(wanted, block.size) if settled_at is not None and taken_after >= settled_at else 0
         labelled = block._replace(phases=np.where(np.arange(block.size) < count, phase, Phase.SETTLE))

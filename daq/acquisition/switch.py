@@ -28,6 +28,7 @@ class Switch:
         self._is_open = health is None
         self._retry_at = 0
         self._closed: dict[str, bool] = {}  # a relay that is not here may be either way
+        self._told: dict[str, bool] = {}  # outlasts a failure
         self._changed_at: dict[str, int] = {}
 
     def forget(self) -> None:
@@ -45,6 +46,9 @@ class Switch:
             if not self._closed.get(position) or any(self._closed.get(other, True) for other in others):
                 return None
             return max(self._changed_at[relay] for relay in (position, *others))
+
+    def was_sent_elsewhere(self, position: str, others: Collection[str]) -> bool:
+        return not self._told.get(position, True) or any(self._told.get(other) for other in others)
 
     def is_there(self) -> bool:
         """Whether the board answers, as far as that can be told."""
@@ -72,6 +76,7 @@ class Switch:
                 for relay, closed in (*((other, False) for other in others), (position, True)):
                     if self._closed.get(relay) is not closed:
                         self._closed.pop(relay, None)
+                        self._told[relay] = closed
                         self._driver.switch(relay, closed)
                         self._closed[relay], self._changed_at[relay] = closed, time.monotonic_ns()
             except LinkError as error:

@@ -5,8 +5,11 @@ from collections.abc import Collection
 
 from daq.acquisition.switch import Switch
 from daq.config.settings import SwitchingSettings
-from daq.pipeline.block import Phase
+from daq.metrology.drift import KNOWN_AFTER
+from daq.pipeline.block import SECOND, Phase
 from daq.pipeline.spec import CorrectionSpec
+
+_LONG = 30 * SECOND
 
 Plan = list[tuple[Phase, int]]  # positions, and the number of readings at each
 
@@ -19,7 +22,10 @@ class Switching:
     ) -> None:
         self.switch = switch
         self.settings = settings
+        self.is_paired = spec.is_paired
         self._spec = spec
+        self._multiplexed = bool(set(rivals) - set(settings.positions.values()))
+        self._corrections = 0
         self._relays = list(dict.fromkeys([*settings.positions.values(), *rivals]))
         self._due: float = 0
         self._backwards = False
@@ -48,7 +54,8 @@ class Switching:
     @property
     def usable_without_switch(self) -> bool:
         """Whether readings still mean something while the switch is away."""
-        return not (self.astray or self._spec.reversal)
+        elsewhere = self.switch.was_sent_elsewhere(*self._position(Phase.SIGNAL))
+        return not (elsewhere or self._multiplexed or self._spec.reversal)
 
     def watch(self, value: float) -> None:
         """A new result of the channel named in `on_change`. Called from another thread."""
@@ -68,6 +75,9 @@ class Switching:
     def corrected(self, began: int) -> None:
         """The signal gets at least as long as the correction took, however short `every` is."""
         every, now = self._spec.every, time.monotonic_ns()
+        if every and every >= _LONG and self._corrections < KNOWN_AFTER - 1:  # so that drift is soon known
+            every >>= KNOWN_AFTER - 1 - self._corrections
+        self._corrections += 1
         self._due = max(began + every, 2 * now - began) if every else float("inf")
         self._value_at_correction = self._watched_value
 

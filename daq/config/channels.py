@@ -112,6 +112,8 @@ def channel(
     )
     switching = None
     if given.correction:
+        if given.range == "auto" or (function and not span):
+            raise Mistake(("range",), "a correction holds on one range only. Give a fixed one.")
         with at("correction"):
             spec = replace(spec, correction=correction.correction(given.correction, spec, names))
             switching = correction.switching(given.correction, names, instruments)

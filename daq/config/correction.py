@@ -17,6 +17,7 @@ from daq.pipeline.spec import ChannelSpec, CorrectionSpec, SamplingSpec
 from drivers.base import SwitchDriver
 
 _PLAUSIBLE = 0.05
+_NEVER = 2**61
 _SETTLE = 0.1  # seconds
 
 
@@ -39,6 +40,8 @@ def correction(given: schema.Correction, channel: ChannelSpec, names: Mapping[st
         every = _nanoseconds(given.every) if isinstance(given.every, Quantity) else None
     with at("stale_after"):
         stale_after = _nanoseconds(given.stale_after) if given.stale_after else None
+    if given.on_change and not every:  # a quiet room needs no correction, however long
+        stale_after = stale_after or _NEVER
     reversal = bool(given.switch and given.switch.reversed)
     return CorrectionSpec(
         reference,

@@ -18,6 +18,7 @@ from daq.config.units import Quantity, conversion
 from daq.config.validation import at, keys_of, mistakes_in, validate
 from daq.errors import suggest
 from daq.metrology.uncertain import Uncertain
+from daq.pipeline.block import Phase
 from daq.pipeline.spec import Temperature
 from drivers.registry import driver_names, find_driver
 
@@ -198,3 +199,13 @@ def _check_switch(settings: Settings, name: str) -> None:
     for other in settings.channels_of(own) if own and settings.instruments[own].streams else ():
         if other.name != name and other.input and channel.input and other.input.keys == channel.input.keys:
             raise Mistake((), f"{other.name} reads the same field, and would get the short. Give it its own.")
+    same_input = [
+        each
+        for each in settings.channels_of(own or "")
+        if each.input and channel.input and each.input.keys == channel.input.keys
+    ]
+    signals = {each.switching.positions[Phase.SIGNAL] for each in same_input if each.switching}
+    if len(signals) > 1 and (plain := [each.name for each in same_input if not each.switching]):
+        raise Mistake(
+            (), f"{plain[0]} would read whichever signal was left connected. Give it a `correction` too."
+        )

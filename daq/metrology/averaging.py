@@ -15,6 +15,7 @@ from daq.metrology.noise.steady import SteadyNoise
 from daq.metrology.noise.varying import VaryingNoise
 from daq.metrology.outliers import OutlierRule, find_outliers
 
+DITHERED = 0.56  # steps of scatter: noise of half a step, with the steps themselves, gives 0.58
 _BRIDGED = 3  # lost readings in a row
 
 

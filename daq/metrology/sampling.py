@@ -44,13 +44,13 @@ def averaging_gains(frequencies: Floats, readings: float) -> Floats:
     return np.asarray(1 - np.sinc(frequencies * readings))
 
 
-def kink_error(values: Floats, reconstruction: Reconstruction) -> float:
-    """The error at a step or corner that stands far out of the noise. A lone spike is noise."""
+def kink_error(values: Floats, reconstruction: Reconstruction, step: float = 0.0) -> float:
+    """The error at a jump or corner far beyond the noise. A lone spike, or one `step`, is noise."""
     order = reconstruction.order
     if len(values) < 8:
         return 0.0
     largest = float(np.abs(np.diff(ndimage.median_filter(values, 3, mode="nearest"), order)).max())
-    if largest**2 <= _KINK**2 * typical(np.diff(values, order) ** 2, 1):
+    if largest <= 2.1 * step or largest**2 <= _KINK**2 * typical(np.diff(values, order) ** 2, 1):
         return 0.0
     return largest / 8 if reconstruction is Reconstruction.LINEAR else largest
 

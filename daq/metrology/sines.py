@@ -14,6 +14,7 @@ from scipy import ndimage
 from daq.metrology.arrays import Floats, Ints
 
 FEWEST = 12  # readings
+_SHORT = 256
 _MOST_SINES = 6
 _STANDS_OUT = 30  # times the mean power around it
 _AROUND = 63  # bins
@@ -43,14 +44,23 @@ def fit_sines(slots: Ints, values: Floats) -> Sines:
     frequencies = np.empty(0)
     coefficients, residuals = _solve(t, y, frequencies)
     while len(values) >= FEWEST + 6 * len(frequencies) and len(frequencies) < _MOST_SINES:
-        if residuals.std() <= 1e-9 * y.std() + 1e-15 * abs(values[0]) or not (
-            bin_ := _line(slots, residuals)
-        ):
+        if residuals.std() <= 1e-9 * y.std() + 1e-15 * abs(values[0]):
             break
+        power, needed = _spectrum(slots, residuals)
+        # Holes, or a short series, spread a sine's own power around it. It is then judged by what it leaves.
+        on_trial = not (power > needed).any()
+        if on_trial and len(values) == span and span > _SHORT:
+            break
+        bin_ = int(np.where(on_trial | (power > needed), power, 0).argmax())
         tried = np.clip((bin_ + np.linspace(-1, 1, 9)) / span, 0.25 / span, 0.5 - 0.25 / span)
         best = min(tried, key=lambda each: _solve(t, residuals, np.array([each]))[1].std())
-        frequencies = _refine(t, y, np.append(frequencies, best))
-        coefficients, residuals = _solve(t, y, frequencies)
+        more = _refine(t, y, np.append(frequencies, best))
+        fitted = _solve(t, y, more)
+        if on_trial and not (
+            power[bin_] > _spectrum(slots, fitted[1])[1][bin_] and fitted[1].std() < residuals.std() / 2
+        ):
+            break
+        frequencies, (coefficients, residuals) = more, fitted
     cosines, sines = np.split(coefficients[2:], 2)
     slope = float(coefficients[1]) / span
     # Even a random walk seldom ends this far from where it began.
@@ -92,14 +102,13 @@ def _refine(t: Floats, y: Floats, frequencies: Floats) -> Floats:
     return frequencies
 
 
-def _line(slots: Ints, residuals: Floats) -> int:
-    """The bin of the strongest line, or 0."""
+def _spectrum(slots: Ints, residuals: Floats) -> tuple[Floats, Floats]:
+    """The power in each bin, and how much a line would need there."""
     series = np.zeros(int(slots[-1]) + 1)
     series[slots] = residuals
     taper = np.sin(math.pi * (np.arange(len(series)) + 0.5) / len(series)) ** 4
     power = np.abs(np.fft.rfft(series * taper)) ** 2
     around = ndimage.median_filter(power, min(_AROUND, len(power) | 1), mode="mirror") / math.log(2)
     wander = np.maximum(1, min(_WANDER, len(power) / 2) / np.maximum(np.arange(len(power)), 1)) ** 2
-    lines = np.where(power > _STANDS_OUT * around * wander, power, 0)
-    lines[0] = 0
-    return int(lines.argmax())
+    power[0] = 0
+    return power, _STANDS_OUT * around * wander

@@ -36,7 +36,7 @@ class Channel:
         self._was_switched = False
         self._systematic = Systematic(station, spec)
         self._corrector = Corrector(spec, notify) if spec.correction else None
-        self._sampling = SamplingCheck(spec.sampling) if spec.sampling else None
+        self._sampling = SamplingCheck(spec.sampling, spec.resolution or 0.0) if spec.sampling else None
         how = spec.averaging
         self._averager = Averager(
             how.signal,

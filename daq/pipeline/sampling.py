@@ -19,7 +19,8 @@ _ALIAS_MATTERS = 0.3  # of the result's u
 
 
 class SamplingCheck:
-    def __init__(self, spec: SamplingSpec) -> None:
+    def __init__(self, spec: SamplingSpec, resolution: float) -> None:
+        self._resolution = resolution
         self._spec = spec
         self._slots: Ints = np.empty(0, np.int64)
         self._values: Floats = np.empty(0)
@@ -34,6 +35,8 @@ class SamplingCheck:
     ) -> dict[str, float]:
         spec, n = self._spec, len(values)
         earlier = self._values[-max(32 - n, 2) :]
+        if len(earlier) and self._slots[-1] - self._slots[-len(earlier)] >= len(earlier):  # it has a hole
+            earlier = earlier[:0]
         self._extend(values, np.zeros(n, np.int64) if missing is None else missing)
         if n >= _SELF_CONTAINED or self._unfitted >= min(len(self._values) // 8, 32):
             self._fit(min(n, len(self._values)))
@@ -43,8 +46,9 @@ class SamplingCheck:
             error = sines.peak(np.asarray(1j * gains), t, plus=sines.slope)
         else:
             error = sines.peak(gains, t)
-        if missing is None:
-            error = max(error, kink_error(np.concatenate((earlier, values)), spec.reconstruction))
+        holes = np.empty(0, int) if missing is None else len(earlier) + np.flatnonzero(missing)
+        for unbroken in np.split(np.concatenate((earlier, values)), holes):
+            error = max(error, kink_error(unbroken, spec.reconstruction, self._resolution))
         if error > spec.max_error:
             flags.add(Flag.UNDERSAMPLED)
         rate = SECOND / interval

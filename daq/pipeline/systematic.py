@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.metrology.arrays import Floats, Mask
+from daq.metrology.averaging import DITHERED
 from daq.metrology.centres import Centre
 from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.uncertain import Source, Uncertain
@@ -126,8 +127,7 @@ class Systematic:
 
 
 def _is_dithered(readings: Block, scatter: float, step: float) -> bool:
-    """Noise of half a step lets the steps average out; with the steps themselves it scatters by 0.58."""
-    return readings.size > 1 and max(scatter, float(readings.values.std())) > 0.56 * step
+    return readings.size > 1 and max(scatter, float(readings.values.std())) > DITHERED * step
 
 
 def _look_up(condition: Condition, conditions: Conditions) -> Uncertain | None:

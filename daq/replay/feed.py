@@ -136,6 +136,11 @@ class Feed:
 
     def _ranges_in_force(self, rows: Rows, values: Floats) -> Floats:
         spec = self.spec
+        if self._ranges and spec.correction and spec.range:
+            other = np.flatnonzero(np.abs(self._ranges.read(rows).values / spec.range - 1) > 1e-9)
+            if len(other):
+                message = f"a correction holds on the {spec.range:g} {spec.unit} range only. Split the file."
+                raise self._table.error(rows.lines[other[0]], message, self._range_index)
         if not (self._ranges and spec.accuracy and self._needs_range):
             return np.full(len(values), np.nan)
         ranges = self._ranges.read(rows).values

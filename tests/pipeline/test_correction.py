@@ -166,3 +166,43 @@ def test_phases_must_be_there_and_be_known(run, replay):
     assert "data.csv:2: column v.phase: 'zerro' is not a phase. Did you mean zero?" in run(["zerro"], [0]).err
     settings = "channels: {v: {unit: V, accuracy: none, correction: {linearity: none}}}"
     assert "there is no column v.phase" in replay(settings, {"v": [1]}).err
+
+
+def test_a_zero_relay_that_sticks_on_a_small_signal_is_refused(run):
+    phases = cycle(10) * 2
+    values = np.array(
+        [{"zero": 0.02 if i < 53 else 0.32, "span": 8.02}.get(phase, 0.32) for i, phase in enumerate(phases)]
+    )
+    outcome = run(phases, values + np.random.default_rng(1).normal(0, 1e-4, len(phases)))
+    assert column(outcome.results, "value") == pytest.approx([0.3, 0.3], abs=1e-3)
+    assert "as the signal did" in outcome.err
+
+
+def test_a_reference_that_suddenly_sags_is_a_doubt(run):
+    phases = cycle(10) * 12
+    values = readings(phases)
+    values[-32:-11] *= 0.97
+    *_, before, after = run(phases, values, "reference: ref, linearity: {absolute: 5 mV}").results
+    assert (before["quality"], after["quality"]) == ("good", "suspect")
+
+
+def test_the_steps_of_a_quiet_converter_are_in_its_zero_and_span(run):
+    phases = cycle(10)
+    (result,) = run(
+        phases, np.round(readings(phases, noise=0), 2), accuracy="{class: 1}, resolution: 0.01"
+    ).results
+    assert lines(result)["v span noise"]["u"] == pytest.approx(-0.01 / math.sqrt(12) * 4.5 / 8, rel=0.01)
+
+
+def test_a_reading_that_lost_its_reversed_partner_does_not_take_a_later_one(run):
+    phases = ["signal", "reversed", "reversed", "signal", "signal"] * 20
+    levels = np.where(np.arange(100) < 52, 4.0, 4.2) * np.where(np.array(phases) == "signal", 1, -1)
+    results = run(phases, levels, "linearity: none", n=6).results
+    assert column(results, "value")[:4].tolist() == [4] * 4  # the fifth touches the step
+
+
+def test_a_correction_needs_a_fixed_range(replay):
+    settings = "channels: {v: {unit: V, range: auto, accuracy: none, correction: {linearity: none}}}"
+    assert "a correction holds on one range only" in replay(settings, {"v": [1]}).err
+    table = {"v": [1], "v.phase": ["zero"], "v.range": [1]}
+    assert "data.csv:2: column v.range" in replay(settings.replace("auto", "10"), table).err

@@ -118,3 +118,16 @@ def test_check_predicts_the_error_and_warns_of_a_slow_meter(daq, write):
 
 def test_a_declared_bandwidth_above_half_the_rate_is_aliased():
     assert flagged(checked(np.ones(20), 10, bandwidth=5.0), "aliased").all()
+
+
+@pytest.mark.parametrize(("away", "signal", "period"), [(10, 190, 22), (20, 80, 70), (40, 560, 200)])
+def test_pauses_for_correction_do_not_blind_it(away, signal, period):
+    block = Block.of(np.arange(4000) * SECOND, sine(period, 4000, 1e-4))
+    phases = np.where(np.arange(4000) % (away + signal) < away, Phase.SETTLE, 0)
+    found = errors(checked(None, 200, block=block._replace(phases=phases)))
+    assert found == pytest.approx([1 - math.cos(math.pi / period)] * len(found), rel=0.15)
+
+
+@pytest.mark.parametrize("n", [14, 20, 28])
+def test_a_short_first_window(n):
+    assert errors(checked(sine(7, n, 0.001), n)) == pytest.approx([0.099], rel=0.15)

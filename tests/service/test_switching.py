@@ -103,6 +103,9 @@ def test_correcting_every_sample(bench, kind, mode):
     stop(daemon)
     assert values(subscriber) == pytest.approx([4.5] * len(values(subscriber)), abs=1e-4)
     assert relays.closed == {1}
+    assert not {"correction_stale", "uncorrected"} & {
+        flag for each in subscriber.results("v") for flag in each["flags"]
+    }
 
 
 @pytest.mark.parametrize("kind", ["polled", "streaming"])
@@ -218,3 +221,20 @@ def test_hum_aliased_to_a_steady_level_is_caught(start, subscribe, stack):
     stop(daemon)
     assert caught[0]["n"] + caught[0]["rejected"] == 10
     assert not any("aliased" in result["flags"] for result in subscriber.results("quiet"))
+
+
+def test_frequent_corrections_do_not_starve_a_slow_channel(start, subscribe, stack):
+    broker, relays = Embedded(), WatchedRelays()
+    meter = stack.enter_context(TcpServer(ScpiDevice(converter(relays))))
+    board = stack.enter_context(PtyServer(NumatoBoard(relays)))
+    daemon = start(
+        broker,
+        f"meter: {{driver: scpi, resource: '{meter.visa_resource}'}},"
+        f"board: {{driver: numato, resource: {board.serial_resource}}}",
+        f"v: {{instrument: meter, {CHANNEL}, rate: 1, average: {{period: 1}}, {correction()}}}",
+        REFERENCE,
+    )
+    subscriber = subscribe(broker)
+    wait_for(lambda: len(values(subscriber)) >= 3)
+    stop(daemon)
+    assert values(subscriber) == pytest.approx([4.5] * len(subscriber.results("v")), abs=1e-4)

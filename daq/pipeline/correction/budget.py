@@ -56,6 +56,9 @@ class CorrectedWindow:
             error = error._replace(
                 doubt=max(error.doubt, latest.zero.u, latest.span.u if latest.span else 0.0)
             )
+        elif self._periodic:  # the converter, or the reference, is no longer the one that was learned
+            jump = self._periodic[-1][0].jump(*self._slopes(*self._periodic[-1]))
+            error = error._replace(doubt=max(error.doubt, jump))
         return error
 
     def errors(self, noise: RandomError, n: int, others: float, spanned: Mask) -> Uncertain:

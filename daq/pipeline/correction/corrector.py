@@ -77,6 +77,8 @@ class Corrector:
         for part in block.runs(np.where(is_signal, phases, -1)):
             if is_signal[position]:
                 phases[position : position + part.size] = self._number_for(int(part.phases[0]))
+                if self._periodic and part.phases[0] == Phase.SIGNAL:
+                    self._periodic.last_signal = float(part.values[-1])
             elif self._periodic:
                 self._periodic.collect(part)
             position += part.size

@@ -34,6 +34,7 @@ class Pairing:
         self._waiting: deque[Row] = deque()
         self._last_good: tuple[float, float] | None = None
         self._refusing = False
+        self._phase: int = Phase.SIGNAL
 
     def horizon(self, horizon: int) -> int:
         """A reading that waits for its partner holds its window open."""
@@ -43,6 +44,13 @@ class Pairing:
         rows: list[Row] = []
         for row in zip(*(column.tolist() for column in block), strict=True):
             _, value, _, phase = row
+            if self._reversal and phase != self._phase and phase != Phase.SETTLE:
+                # What is left over from two runs ago has lost its partner, and must not take a later one.
+                if phase == Phase.REVERSED:
+                    self._unused[phase].clear()
+                else:
+                    rows += self._give_up(len(self._waiting))
+                self._phase = phase
             if phase in self._unused:
                 self._unused[phase].append(value)
             elif phase == Phase.SIGNAL and math.isnan(value):  # what follows a loss is out of rhythm

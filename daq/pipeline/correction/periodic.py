@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.metrology.arrays import Floats
-from daq.metrology.averaging import Averager
-from daq.metrology.drift import Drift, learn_drift
+from daq.metrology.averaging import DITHERED, Averager
+from daq.metrology.drift import KNOWN_AFTER, Drift, learn_drift
 from daq.pipeline.block import SECOND, Block, Phase
 from daq.pipeline.correction.checks import Notice, objection, refusal
 from daq.pipeline.spec import ChannelSpec
 
 _REMEMBERED = 64  # corrections
+_JUMP = 10
 _STALE = 2.5  # times the usual interval
 _LONGEST_RUN = 1_000_000  # readings
 
@@ -41,6 +42,11 @@ class Correction:
     def time(self) -> int:
         return max(self.zero.time, self.span.time if self.span else 0)
 
+    def jump(self, of_zero: float, of_span: float) -> float:
+        """How far it moved a result, if that is far beyond what the earlier ones did; else 0."""
+        moves = np.abs(np.diff(self.history[:, 1:3] @ np.array([of_zero, of_span])))
+        return float(moves[-1]) if len(moves) > KNOWN_AFTER and moves[-1] > _JUMP * moves[:-1].max() else 0.0
+
     def drift(self, of_zero: float, of_span: float) -> Drift:
         """Of a result that moves by `of_zero` with the zero and by `of_span` with the span."""
         weights = np.array([of_zero, of_span])
@@ -59,6 +65,7 @@ class Periodic:
         self._attempt = Block.empty()
         self._broken = False
         self.current: Correction | None = None
+        self.last_signal = math.nan  # as acquired
         self.refused = False  # the latest attempt
 
     def collect(self, block: Block) -> None:
@@ -78,12 +85,23 @@ class Periodic:
         zero, span = (
             self._point(attempt.take(attempt.phases == phase)) for phase in (Phase.ZERO, Phase.SPAN)
         )
-        reason = objection(self._channel, zero.value, span.value)
+        reason = objection(self._channel, zero.value, span.value) or self._reads_the_signal(zero)
         if reason and (attempt.size > 1 or not self.refused):  # a switch that stays away says so once
             self._notify(refusal(self._channel, int(attempt.times[-1]), reason))
         self.refused = bool(reason)
         if not reason:
             self.current = self._accept(zero, span if self._spec.reference else None)
+
+    def _reads_the_signal(self, zero: Point) -> str | None:
+        """A relay stuck on a small signal is within `max_offset`, but the zero jumps to that value."""
+        if self.current is None:
+            return None
+        jump = abs(zero.value - self.current.zero.value)
+        if jump > _JUMP * zero.u * math.sqrt(zero.n) and jump > _JUMP * abs(zero.value - self.last_signal):
+            return (
+                f"the short reads {zero.value:.6g} {self._channel.unit}, as the signal did; is a relay stuck?"
+            )
+        return None
 
     def _point(self, run: Block) -> Point:
         run = run.take(~np.isnan(run.values))
@@ -91,7 +109,12 @@ class Periodic:
             return Point(value=math.inf if run.size else math.nan)
         average = Averager(resolution=self._channel.resolution or 0.0)(run.values)
         middle = int(run.times[0]) + round(float((run.times - run.times[0]).mean()))
-        return Point(middle, average.value, average.error.u, average.n, average.error.dof)
+        error, step = average.error, self._channel.resolution
+        if step and error.scatter < DITHERED * step:  # the mean is no better than one step
+            return Point(
+                middle, average.value, math.hypot(error.u, step / math.sqrt(12)), average.n, math.inf
+            )
+        return Point(middle, average.value, error.u, average.n, error.dof)
 
     def _accept(self, zero: Point, span: Point | None) -> Correction:
         reference, name, unit = self._spec.reference, self._channel.name, self._channel.unit
