@@ -23,6 +23,13 @@ class Keys(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
+@dataclass(frozen=True)
+class InUnit:
+    """Marks a key, as `Annotated[float, InUnit("s")]`, that settings may give with any unit of that kind."""
+
+    unit: str
+
+
 InstrumentKeysT = TypeVar("InstrumentKeysT", bound=Keys)
 ChannelKeysT = TypeVar("ChannelKeysT", bound=Keys)
 
@@ -40,7 +47,7 @@ class Datasheet:
     """The maker's accuracy for one function at the chosen settings."""
 
     source: str
-    columns: Mapping[float, Mapping[int, Terms]]  # by range, then by days since calibration
+    columns: Mapping[float, Mapping[int, Terms]]  # by range, then by days; a range may be lacking
     tempco: Mapping[float, Terms]  # by range, per kelvin outside `band`
     band: tuple[float, float]  # °C
     k: float | None
@@ -52,9 +59,10 @@ class Function:
 
     name: str
     unit: str
-    ranges: tuple[float, ...]
+    ranges: tuple[float, ...]  # with only one, a channel need not name it
     datasheet: Datasheet | None
-    seconds: float  # for one reading
+    seconds: float = 0.0  # for one reading
+    resolution: float | None = None
 
 
 @dataclass(frozen=True)
@@ -63,6 +71,7 @@ class Input(Generic[ChannelKeysT]):
 
     keys: ChannelKeysT
     range: float | None = None
+    rate: float | None = None  # readings a second, where the settings give one
     unit: str | None = None  # spelt out, as `volt`; a reply that names another is refused
 
 
@@ -96,7 +105,12 @@ class Driver(ABC, Generic[InstrumentKeysT, ChannelKeysT]):
         """The serial port that `resource` names, if any. Raises `SettingError` if it is malformed."""
 
     @classmethod
-    def function(cls, keys: ChannelKeysT) -> Function | None:
+    def bus_address(cls, resource: str, keys: InstrumentKeysT) -> str | None:
+        """What tells this instrument from others on the same port; None if it needs the port to itself."""
+        return None
+
+    @classmethod
+    def function(cls, keys: InstrumentKeysT, channel: ChannelKeysT) -> Function | None:
         """The unit, ranges and accuracy of a channel with these keys, where the driver knows them."""
         return None
 

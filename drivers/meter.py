@@ -46,7 +46,11 @@ class Meter(PolledDriver[SerialKeys, ChannelKeys]):
         return visa.serial_port(resource)
 
     @classmethod
-    def function(cls, keys: ChannelKeys) -> Function:
+    def function(cls, keys: SerialKeys, channel: ChannelKeys) -> Function:
+        return cls._function(channel)
+
+    @classmethod
+    def _function(cls, keys: ChannelKeys) -> Function:
         profile = cls.profile
         if keys.function not in profile.functions:
             choices = ", ".join(profile.functions)

@@ -1,6 +1,7 @@
 """Meter profiles: one YAML file a model, holding its commands, ranges and datasheet accuracy."""
 
 from importlib import resources
+from pathlib import Path
 
 import yaml
 
@@ -75,6 +76,7 @@ def profile_names() -> list[str]:
     return sorted(file.name.removesuffix(".yaml") for file in folder.iterdir() if file.name.endswith(".yaml"))
 
 
-def load_profile(name: str) -> Profile:
-    text = (resources.files("drivers") / "profiles" / f"{name}.yaml").read_text(encoding="utf-8")
+def load_profile(name: str | Path) -> Profile:
+    file = name if isinstance(name, Path) else resources.files("drivers") / "profiles" / f"{name}.yaml"
+    text = file.read_text(encoding="utf-8")
     return Profile.model_validate(yaml.safe_load(text))

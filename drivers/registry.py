@@ -2,28 +2,65 @@
 
 import pkgutil
 from functools import cache
+from importlib import metadata
+from pathlib import Path
 
-from drivers.base import AnyDriver
+from drivers.base import AnyDriver, Driver
+from drivers.errors import SettingError
 from drivers.meter import meter_driver
 from drivers.profile import load_profile, profile_names
 
+ENTRY_POINTS = "metrodaq.drivers"
+
 _BUILT_IN = {
+    "ad5272": "drivers.digipots:Ad5272",
+    "dataq": "drivers.dataq:Dataq",
+    "dcon": "drivers.dcon:Dcon",
+    "firmata": "drivers.firmata:Firmata",
+    "hp-3458a": "drivers.hp3458a:Hp3458a",
+    "iet-prs": "drivers.decade_boxes:IetPrs",
     "lcus": "drivers.relays:Lcus",
+    "mcp45xx": "drivers.digipots:Mcp45xx",
+    "modbus": "drivers.modbus_registers:ModbusRegisters",
     "modbus-coils": "drivers.modbus_coils:ModbusCoils",
     "numato": "drivers.relays:Numato",
+    "qr10x": "drivers.decade_boxes:Qr10x",
     "scpi": "drivers.scpi:ScpiDriver",
     "serial-lines": "drivers.serial_lines:SerialLinesDriver",
+    "waveshare-8ch": "drivers.modbus_registers:Waveshare8ch",
 }
 
 
-def driver_names() -> list[str]:
+@cache
+def _installed() -> dict[str, str]:
+    return {entry.name: entry.value for entry in metadata.entry_points(group=ENTRY_POINTS)}
+
+
+def built_in_names() -> list[str]:
     return sorted([*_BUILT_IN, *profile_names()])
+
+
+def driver_names() -> list[str]:
+    return sorted({*built_in_names(), *_installed()})
 
 
 @cache
 def find_driver(name: str) -> type[AnyDriver]:
-    """The driver for one of `driver_names()`."""
-    if name not in _BUILT_IN:
+    """The driver for one of `driver_names()`. Another package cannot replace one of ours."""
+    if name in profile_names():
         return meter_driver(load_profile(name))
-    driver: type[AnyDriver] = pkgutil.resolve_name(_BUILT_IN[name])
+    target = _BUILT_IN.get(name) or _installed()[name]
+    try:
+        driver = pkgutil.resolve_name(target)
+    except Exception as error:  # another package's code
+        raise SettingError(
+            "driver", f"{target} cannot be loaded: {error!r}. Mend its installation."
+        ) from None
+    if not (isinstance(driver, type) and issubclass(driver, Driver)):
+        raise SettingError("driver", f"{target} is not a driver. Make it a subclass of drivers.base.Driver.")
     return driver
+
+
+def driver_from_profile(path: Path) -> type[AnyDriver]:
+    """For a user's own meter. Raises `SettingError`."""
+    return meter_driver(load_profile(path))

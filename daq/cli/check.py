@@ -170,7 +170,7 @@ def _demand(settings: Settings, instrument: InstrumentSettings) -> float:
         spec, switching = channel.spec, channel.switching
         if not (spec.interval and channel.input) or instrument.streams:
             continue
-        function = instrument.driver.function(channel.input.keys)
+        function = instrument.driver.function(instrument.keys, channel.input.keys)
         seconds = function.seconds if function else 0.0
         if instrument.resource and instrument.driver.serial_port(instrument.resource):
             seconds += _BITS_A_READING / getattr(instrument.keys, "baud", math.inf)

@@ -11,7 +11,7 @@ from daq.config.document import Mistake
 from daq.config.error_sources import Named
 from daq.config.settings import ChannelSettings, InstrumentSettings
 from daq.config.units import Quantity, conversion, spelt_out
-from daq.config.validation import at, keys_of, validate
+from daq.config.validation import at, driver_keys, keys_of, validate
 from daq.errors import suggest
 from daq.metrology.averaging import Signal
 from daq.metrology.centres import Centre
@@ -20,7 +20,7 @@ from daq.metrology.rounding import Rounding
 from daq.pipeline.block import DAY, SECOND
 from daq.pipeline.spec import MAX_WINDOW, AccuracySpec, Amount, Averaging, ChannelSpec, Report, Temperature
 from drivers.base import Function, Input, Keys, PolledDriver, StreamingDriver
-from drivers.registry import driver_names, find_driver
+from drivers.registry import built_in_names, find_driver
 
 _AUTO_AT_MOST = 100_000
 _BUFFER_SECONDS = 30
@@ -42,7 +42,7 @@ def wiring(given: schema.Channel, instruments: Mapping[str, InstrumentSettings])
     if given.instrument is None:
         # A file for replay may keep the keys of an instrument that it no longer names.
         known = (
-            [key for name in driver_names() for key in keys_of(find_driver(name).channel_keys)]
+            [key for name in built_in_names() for key in keys_of(find_driver(name).channel_keys)]
             if given.driver_keys
             else []
         )
@@ -54,9 +54,9 @@ def wiring(given: schema.Channel, instruments: Mapping[str, InstrumentSettings])
     elif not issubclass(instrument.driver, PolledDriver | StreamingDriver):
         raise Mistake(("instrument",), f"{instrument.name} is a switch and gives no readings. Name a meter.")
     else:
-        keys = validate(instrument.driver.channel_keys, given.driver_keys, keys_of(schema.Channel))
+        keys = driver_keys(instrument.driver.channel_keys, given.driver_keys, keys_of(schema.Channel))
         instrument.driver.check_input(instrument.keys, keys)
-        function = instrument.driver.function(keys)
+        function = instrument.driver.function(instrument.keys, keys)
     if not (unit := given.unit or (function and function.unit)):
         raise Mistake(("unit",), 'is missing. Give the unit of the readings; "1" is a pure number.')
     if function:
@@ -75,12 +75,14 @@ def channel(
     instruments: Mapping[str, InstrumentSettings],
 ) -> ChannelSettings:
     unit, instrument, function = wired.unit, wired.instrument, wired.function
-    with at("range"):
-        span, measured = _range(given, wired)
     with at("rate"):
         interval = _interval(given.rate) if isinstance(given.rate, Quantity) else None
+    with at("range"):
+        span, measured = _range(given, wired, interval)
     with at("resolution"):
         resolution = given.resolution.difference(unit) if given.resolution else None
+        if resolution is None and function and function.resolution:
+            resolution = Quantity(function.resolution, function.unit).difference(unit)
     with at("noise"):
         noise = given.noise.difference(unit) if given.noise else None
     with at("rails"):
@@ -88,7 +90,7 @@ def channel(
     with at("average"):
         averaging = _averaging(given.average, interval) if given.average else Averaging()
     with at("accuracy"):
-        accuracy_spec, source = _accuracy(given, wired, resolution, temperature)
+        accuracy_spec, source = _accuracy(given, wired, span, resolution, temperature)
     with at("report"):
         own_report = report(station_report, given.report)
     if averaging.auto and not (accuracy_spec or given.errors or resolution):
@@ -133,18 +135,24 @@ def channel(
     )
 
 
-def _range(given: schema.Channel, wired: Wiring) -> tuple[float | None, Input[Any] | None]:
+def _range(
+    given: schema.Channel, wired: Wiring, interval: int | None
+) -> tuple[float | None, Input[Any] | None]:
     """The range in the channel's unit, and the driver's input with the range in its own."""
     span = own_span = given.range.difference(wired.unit) if isinstance(given.range, Quantity) else None
-    if span and (function := wired.function):
+    function = wired.function
+    if not span and function and len(function.ranges) == 1:
+        span = Quantity(function.ranges[0], function.unit).difference(wired.unit)
+    if span and function and function.ranges:
         own_span = Quantity(span, wired.unit).difference(function.unit)
         if own_span not in function.ranges:
-            *most, last = (f"{choice:g}" for choice in function.ranges)
+            choices = " or ".join(", ".join(f"{choice:g}" for choice in function.ranges).rsplit(", ", 1))
             raise ValueError(
                 f"the instrument has no {own_span:g} {function.unit} range. "
-                f"Use {', '.join(most)} or {last} {function.unit}, or auto."
+                f"Use {choices} {function.unit}{', or auto' * (len(function.ranges) > 1)}."
             )
-    return span, Input(wired.keys, own_span, spelt_out(wired.unit)) if wired.keys else None
+    rate = SECOND / interval if interval else None
+    return span, Input(wired.keys, own_span, rate, spelt_out(wired.unit)) if wired.keys else None
 
 
 def _interval(rate: Quantity) -> int:
@@ -199,7 +207,11 @@ def max_uncertainty(given: Quantity | None, unit: str) -> Amount | None:
 
 
 def _accuracy(
-    given: schema.Channel, wired: Wiring, resolution: float | None, temperature: Temperature | None
+    given: schema.Channel,
+    wired: Wiring,
+    span: float | None,
+    resolution: float | None,
+    temperature: Temperature | None,
 ) -> tuple[AccuracySpec | None, str]:
     """The accuracy, and where it comes from."""
     stated, function = given.accuracy, wired.function
@@ -207,7 +219,7 @@ def _accuracy(
         return None, "none"
     if stated and stated.model_fields_set - accuracy.TREATMENT_KEYS:
         spec, source = accuracy.stated(stated, wired.unit, resolution), "the settings"
-    elif function and function.datasheet:
+    elif function and function.datasheet and _is_covered(function, span, wired.unit):
         spec = accuracy.from_datasheet(function.datasheet, function.unit, wired.unit)
         source = function.datasheet.source
     else:
@@ -215,7 +227,7 @@ def _accuracy(
             "is missing, and no datasheet figure is known for this channel. Copy it from the datasheet, "
             "as in {reading: 40 ppm, range: 7 ppm}, or write `accuracy: none`."
         )
-    if accuracy.needs_range(spec) and not (given.range or function):
+    if accuracy.needs_range(spec) and not (given.range or (function and function.ranges)):
         raise ValueError("has a part that is a fraction of the range. Add `range` to the channel.")
     return replace(
         spec,
@@ -224,6 +236,12 @@ def _accuracy(
         calibrated=wired.instrument.calibrated if wired.instrument else None,
         temperature=temperature,
     ), source
+
+
+def _is_covered(function: Function, span: float | None, unit: str) -> bool:
+    """Whether the datasheet has every range that the channel may be read on."""
+    needed = [Quantity(span, unit).difference(function.unit)] if span else function.ranges
+    return function.datasheet is not None and all(each in function.datasheet.columns for each in needed)
 
 
 def report(station: schema.Report, own: schema.Report) -> Report:

@@ -5,6 +5,7 @@ import os
 import re
 import socket
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -15,12 +16,12 @@ from daq.config.document import Document, Mistake
 from daq.config.error_sources import Named
 from daq.config.settings import InstrumentSettings, Settings
 from daq.config.units import Quantity, conversion
-from daq.config.validation import at, keys_of, mistakes_in, validate
+from daq.config.validation import at, driver_keys, keys_of, mistakes_in
 from daq.errors import suggest
 from daq.metrology.uncertain import Uncertain
 from daq.pipeline.block import Phase
 from daq.pipeline.spec import Temperature
-from drivers.registry import driver_names, find_driver
+from drivers.registry import driver_from_profile, driver_names, find_driver
 
 GivenT = TypeVar("GivenT")
 BuiltT = TypeVar("BuiltT")
@@ -78,7 +79,7 @@ def _settings(document: Document, file: schema.File) -> Settings:
         for name in getattr(file, section):
             if (first := defined.setdefault(name, section)) != section:
                 raise Mistake((section, name), f"this name is in `{first}` too. Rename one.")
-    instruments = each("instruments", file.instruments, _instrument)
+    instruments = each("instruments", file.instruments, partial(_instrument, document.path.parent))
     constants = each(
         "constants", file.constants, lambda name, given: error_sources.constant(station, name, given)
     )
@@ -127,13 +128,16 @@ def _settings(document: Document, file: schema.File) -> Settings:
     )
 
 
-def _instrument(name: str, given: schema.Instrument) -> InstrumentSettings:
-    if given.driver not in driver_names():
+def _instrument(folder: Path, name: str, given: schema.Instrument) -> InstrumentSettings:
+    if given.driver.endswith((".yaml", ".yml")):
+        driver = driver_from_profile(folder / given.driver)
+    elif given.driver in driver_names():
+        driver = find_driver(given.driver)
+    else:
         raise Mistake(
             ("driver",), f"there is no driver {given.driver!r}. {suggest(given.driver, driver_names())}"
         )
-    driver = find_driver(given.driver)
-    keys = validate(driver.instrument_keys, given.driver_keys, keys_of(schema.Instrument))
+    keys = driver_keys(driver.instrument_keys, given.driver_keys, keys_of(schema.Instrument))
     if given.resource:
         driver.serial_port(given.resource)
     with at("timeout"):
@@ -154,14 +158,19 @@ def _temperature(given: schema.Instrument, names: Mapping[str, Named]) -> Temper
 
 
 def _check_live(file: schema.File, settings: Settings) -> None:
-    ports: dict[str, str] = {}
+    ports: dict[str, dict[str | None, str]] = {}
     for name, instrument in settings.instruments.items():
         with at("instruments", name, "resource"):
             if instrument.resource is None:
                 raise ValueError("is missing. Give the instrument's address.")
             port = instrument.driver.serial_port(instrument.resource)
-            if port and (other := ports.setdefault(port, name)) != name:
+            address = instrument.driver.bus_address(instrument.resource, instrument.keys)
+            users = ports.setdefault(port, {}) if port else {}
+            if other := next(
+                (each for at_, each in users.items() if None in (at_, address) or at_ == address), None
+            ):
                 raise ValueError(f"{other} uses this port too. Give all its channels to one instrument.")
+            users[address] = name
     for name, formula in settings.derived.items():
         with at("derived", name):
             derived.check_live(formula, {name: each.spec for name, each in settings.channels.items()})
@@ -183,7 +192,8 @@ def _check_live(file: schema.File, settings: Settings) -> None:
                 correction.check_live(given.correction, spec.correction)
                 _check_switch(settings, name)
         measured = settings.channels[name].input
-        tells_range = measured and instrument.driver.function(measured.keys)
+        function = instrument.driver.function(instrument.keys, measured.keys) if measured else None
+        tells_range = function and function.ranges
         if spec.accuracy and accuracy.needs_range(spec.accuracy) and not (spec.range or tells_range):
             message = f"the {instrument.driver_name} driver cannot tell the range in force. Give a fixed one."
             raise Mistake((*key, "range"), message)

@@ -9,7 +9,9 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from daq.config.document import Key, Mistake
+from daq.config.units import Quantity
 from daq.errors import suggest
+from drivers.base import InUnit
 from drivers.errors import SettingError
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
@@ -48,6 +50,21 @@ def validate(model: type[ModelT], data: Any, also_known: Iterable[str] = ()) -> 
         return model.model_validate(data)
     except ValidationError as error:
         raise mistakes_in(model, error, also_known)[0] from None
+
+
+def driver_keys(model: type[ModelT], given: dict[str, Any], also_known: Iterable[str]) -> ModelT:
+    """As `validate`. The drivers know no units, so quantities are converted for them here."""
+    converted = dict(given)
+    for name, field in model.model_fields.items():
+        marks = [
+            *field.metadata,
+            *(each for one in typing.get_args(field.annotation) for each in typing.get_args(one)),
+        ]
+        for mark in marks:
+            if isinstance(mark, InUnit) and given.get(name) is not None:
+                with at(name):
+                    converted[name] = Quantity.parse(given[name]).difference(mark.unit)
+    return validate(model, converted, also_known)
 
 
 def keys_of(model: type[BaseModel]) -> list[str]:
