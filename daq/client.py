@@ -9,6 +9,7 @@ for result in client.results("localhost", channel="v_load"):
 import asyncio
 import logging
 import math
+import re
 import threading
 import warnings
 from collections import OrderedDict
@@ -81,6 +82,9 @@ async def subscribe(
 
     With a `session` name, the broker keeps what comes while the subscriber is away.
     """
+    for name in (station, channel):
+        if not re.fullmatch(r"\+|\w+", name):
+            raise ValueError(f"{name!r} is neither a name nor +")
     seen: OrderedDict[tuple[object, ...], None] = OrderedDict()
     async with aclosing(
         mqtt.listen(host, port, [f"{prefix}/{station}/result/{channel}"], session)
@@ -104,21 +108,25 @@ def results(
     host: str = "127.0.0.1", port: int = 1883, *, timeout: float | None = None, **which: str
 ) -> Iterator[Result]:
     """`subscribe` for programs without asyncio. Raises `TimeoutError` after `timeout` seconds with none."""
-    received: SimpleQueue[Result] = SimpleQueue()
+    received: SimpleQueue[Result | Exception] = SimpleQueue()
     stream = subscribe(host, port, **which)
 
     async def receive() -> None:
-        async with aclosing(stream):
-            async for result in stream:
-                received.put(result)
+        try:
+            async with aclosing(stream):
+                async for result in stream:
+                    received.put(result)
+        except Exception as error:  # raised again in the caller's thread
+            received.put(error)
 
     loop = asyncio.new_event_loop()
     task = loop.create_task(receive())
     thread = threading.Thread(target=loop.run_until_complete, args=[asyncio.wait([task])], daemon=True)
     thread.start()
     try:
-        while True:
-            yield received.get(timeout=timeout)
+        while isinstance(item := received.get(timeout=timeout), Result):
+            yield item
+        raise item
     except Empty:
         raise TimeoutError(f"no result from {host}:{port} within {timeout:g} s") from None
     finally:

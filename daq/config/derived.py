@@ -7,7 +7,7 @@ from daq.config import schema
 from daq.config.channels import max_uncertainty, period, report
 from daq.config.document import Mistake
 from daq.config.error_sources import Named
-from daq.config.formula import compile_formula
+from daq.config.formula import compile_formula, names_used
 from daq.config.validation import at
 from daq.metrology.averaging import Signal
 from daq.metrology.formula import Tree, names_in
@@ -26,20 +26,17 @@ def remote(name: str, given: schema.Remote) -> RemoteSpec:
     return RemoteSpec(name, given.station, given.channel or name, given.unit, length, timeout)
 
 
-def formula(given: schema.Derived, unit_of: Mapping[str, str]) -> Tree:
-    with at("formula"):
-        return compile_formula(given.formula, unit_of, given.unit)
-
-
 def derived(
     file: schema.File,
-    trees: Mapping[str, Tree],
+    unit_of: Mapping[str, str],
     constants: Mapping[str, Named],
     channels: Mapping[str, ChannelSpec],
     remotes: Mapping[str, RemoteSpec],
 ) -> dict[str, DerivedSpec]:
     """In an order in which each comes after those that it uses."""
-    graph = {name: [used for used in names_in(tree) if used in trees] for name, tree in trees.items()}
+    graph = {
+        name: sorted(file.derived.keys() & names_used(given.formula)) for name, given in file.derived.items()
+    }
     try:
         order = list(graphlib.TopologicalSorter(graph).static_order())
     except graphlib.CycleError as error:
@@ -47,9 +44,16 @@ def derived(
         message = f"is part of a cycle ({' -> '.join(cycle)}). Write one of these without the others."
         raise Mistake(("derived", cycle[0], "formula"), message) from None
     specs: dict[str, DerivedSpec] = {}
+    differences: set[str] = set()
     for name in order:
         with at("derived", name):
-            specs[name] = spec = _spec(name, file, trees[name], constants, channels, specs)
+            with at("formula"):
+                formula = compile_formula(
+                    file.derived[name].formula, unit_of, file.derived[name].unit, differences
+                )
+            if formula.is_difference:
+                differences.add(name)
+            specs[name] = spec = _spec(name, file, formula.tree, constants, channels, specs)
             with at("formula"):
                 _check_windows(spec, channels, remotes)
     return specs

@@ -3,7 +3,7 @@
 import ast
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import NamedTuple
 
 from daq.config import units
@@ -35,9 +35,20 @@ class _Typed(NamedTuple):
     kelvins: float | None = None  # None: it is not a plain sum of temperatures
 
 
-def compile_formula(text: str, unit_of: Mapping[str, str], unit: str) -> Tree:
-    """The tree takes each name in its own unit, and gives `unit`. Raises `ValueError`."""
-    typed = _Compiler(unit_of).visit(_parse(text), 0)
+class Formula(NamedTuple):
+    tree: Tree  # takes each name in its own unit
+    is_difference: bool  # of temperatures
+
+
+def names_used(text: str) -> list[str]:
+    return [token["name"] for token in _TOKEN.finditer(text[:MAX_CHARACTERS]) if token["name"]]
+
+
+def compile_formula(
+    text: str, unit_of: Mapping[str, str], unit: str, differences: Container[str] = ()
+) -> Formula:
+    """`differences` are the names that stand for differences of temperature. Raises `ValueError`."""
+    typed = _Compiler(unit_of, differences).visit(_parse(text), 0)
     dimension, scale, offset = units.in_si(unit)
     if typed.dimension != dimension:
         raise ValueError(
@@ -47,13 +58,18 @@ def compile_formula(text: str, unit_of: Mapping[str, str], unit: str) -> Tree:
         raise ValueError(
             "adds up temperatures in °C, which means nothing. Take their mean or their difference."
         )
-    if offset and round(typed.celsius) == 0:
-        if typed.kelvins is None:
-            raise ValueError(
-                f"may be a temperature or a difference. Add a constant of 0 {unit}, or use `unit: K`."
-            )
-        offset *= abs(typed.kelvins) > 1e-9
-    return _affine(_affine(typed.tree, 1.0, -offset), 1 / scale, 0.0)
+    if offset and round(typed.celsius) == 0 and typed.kelvins is None:
+        raise ValueError(
+            f"may be a temperature or a difference. Add a constant of 0 {unit}, or use `unit: K`."
+        )
+    is_difference = _is_difference(typed)
+    return Formula(
+        _affine(_affine(typed.tree, 1.0, 0.0 if is_difference else -offset), 1 / scale, 0.0), is_difference
+    )
+
+
+def _is_difference(typed: _Typed) -> bool:
+    return typed.kelvins is not None and abs(typed.celsius) + abs(typed.kelvins) < 1e-9
 
 
 def _parse(text: str) -> ast.expr:
@@ -86,7 +102,8 @@ def _fixed(typed: _Typed) -> float | None:
 
 
 class _Compiler:
-    def __init__(self, unit_of: Mapping[str, str]) -> None:
+    def __init__(self, unit_of: Mapping[str, str], differences: Container[str]) -> None:
+        self._differences = differences
         self._unit_of = unit_of
 
     def visit(self, node: ast.expr, depth: int) -> _Typed:
@@ -121,6 +138,8 @@ class _Compiler:
                 return _Typed(_CONSTANTS[name], units.PURE)
             raise ValueError(f"there is nothing named {name!r}. {suggest(name, self._unit_of)}")
         dimension, scale, offset = units.in_si(self._unit_of[name])
+        if name in self._differences:
+            return _Typed(_affine(name, scale, 0.0), dimension, 0.0, 0.0)
         is_temperature = dimension == units.in_si("K")[0]
         return _Typed(
             _affine(name, scale, offset),
@@ -136,7 +155,7 @@ class _Compiler:
                 raise ValueError(
                     f"kelvin() needs a temperature, not {units.describe(a.dimension)}. Remove it."
                 )
-            return a._replace(celsius=0.0, kelvins=1.0)
+            return a._replace(celsius=0.0, kelvins=0.0 if _is_difference(a) else 1.0)
         tree = Call(name, tuple(each.tree for each in arguments))
         if name in _ALIKE and a.dimension != b.dimension:
             kinds = " and ".join(units.describe(each.dimension) for each in arguments)

@@ -106,9 +106,8 @@ def _settings(document: Document, file: schema.File) -> Settings:
         raise Mistake(("channels", cycle[0]), message) from None
     remotes = each("remote", file.remote, derived.remote)
     unit_of = {name: named.unit for name, named in (names | file.remote | file.derived).items()}
-    trees = each("derived", file.derived, lambda _, given: derived.formula(given, unit_of))
     formulas = derived.derived(
-        file, trees, constants, {name: one.spec for name, one in built.items()}, remotes
+        file, unit_of, constants, {name: one.spec for name, one in built.items()}, remotes
     )
     state_dir, record = (
         document.path.parent / os.path.expanduser(given or "")  # noqa: PTH111 (Path's can raise)

@@ -50,7 +50,7 @@ def simulate(
     """None where the tangent will do. Deviations within `floor` are rounding."""
     total = weighted_sum((slopes[name], each) for name, each in inputs.items())
     variables, u = _variables(inputs, total), total.u
-    for count in (_SCREENING_DRAWS, draws):
+    for count in (min(_SCREENING_DRAWS, draws // 4), draws):
         deviations = _deviations(variables, inputs, count, with_dof=False)
         results, at_pole = model(deviations)
         tangent = sum((slopes[name] * each for name, each in deviations.items()), np.zeros(count))
@@ -62,7 +62,9 @@ def simulate(
     widened = results
     if any(each.shape.is_gaussian_family and math.isfinite(each.shape.dof) for each in variables):
         widened = model(_deviations(variables, inputs, draws, with_dof=True))[0]
-    low, high = np.nanquantile(widened, ((1 - p) / 2, (1 + p) / 2)).tolist()
+    if not np.isfinite(widened).any():
+        widened = results
+    low, high = np.quantile(widened[np.isfinite(widened)], ((1 - p) / 2, (1 + p) / 2)).tolist()
     if at_pole or defined.mean() < (1 + p) / 2:
         below, median, above = np.quantile(results[defined], (0.158655, 0.5, 0.841345)).tolist()
         return Simulated((above - below) / 2, low, high, median)

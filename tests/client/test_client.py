@@ -146,3 +146,8 @@ def test_importing_it_loads_no_driver():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
     assert not {"drivers", "pyvisa", "serial", "pint", "GTC"} & set(loaded)
+
+
+def test_a_mistake_is_raised_and_not_waited_on():
+    with pytest.raises(ValueError, match="neither a name nor"):
+        next(client.results("127.0.0.1", free_port(), channel="v#"))

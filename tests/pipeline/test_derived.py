@@ -80,7 +80,7 @@ NZ_TABLE = [(120, 2.5, 4.88), (100, 1.5, 7.90), (78, 0.4, 28.7), (72, 0.1, 114)]
 @pytest.mark.parametrize(("hot", "rise", "per_cent"), NZ_TABLE)
 def test_novitsky_and_zograf_table_3_1(derive, hot, rise, per_cent):
     formula, values = "d / (t1 - t3 - d)", {"t1": hot, "t3": 70, "d": rise}
-    tree = compile_formula(formula, {"t1": "degC", "t3": "degC", "d": "K"}, "1")
+    tree = compile_formula(formula, {"t1": "degC", "t3": "degC", "d": "K"}, "1").tree
     value, slopes = differentiate((("y", tree),), values)
     limits = {"t1": 1 + 0.005 * hot, "t3": 1.35, "d": 0.05}
     assert 100 * math.hypot(*(slopes[name] * limits[name] for name in limits)) / value == pytest.approx(
@@ -357,3 +357,57 @@ def test_channels_without_averaging(derive):
     )
     assert column(results, "value").tolist() == [4, 10, 18]
     assert results[2]["u"] == pytest.approx(0.01 * math.hypot(3, 6))
+
+
+@pytest.mark.parametrize(("delay", "every"), [(0.001, 1), (0.0005, 2)])
+def test_varying_inputs_are_paired_by_time(replay, delay, every):
+    settings = """
+        channels:
+          v: &v {unit: V, accuracy: {absolute: 1e-6}, average: {period: 0.2, signal: varying}}
+          i: {<<: *v, unit: A}
+        derived: {y: {formula: v * i, unit: W}}
+    """
+    rows = [(t, 10 * math.sin(100 * math.pi * t), "") for t in np.arange(2000) * 0.002 / every]
+    rows += [(t, "", math.sin(100 * math.pi * t - 0.5)) for t in np.arange(2000 // every) * 0.002 + delay]
+    results = of(
+        replay(
+            settings,
+            dict(
+                zip(("time", "v", "i"), zip(*sorted(rows, key=lambda row: row[0]), strict=True), strict=True)
+            ),
+        )
+    )
+    for result in results[1:-1]:
+        assert result["low"] < 5 * math.cos(0.5) < result["high"] < result["low"] + 0.12
+
+
+def test_a_difference_of_temperatures_stays_one(derive):
+    given = {"a": (normal("degC", 1e-6), 30), "b": (normal("degC", 1e-6), 20)}
+    more = "dc: {formula: a - b, unit: degC}, dk: {formula: a - b, unit: K}, z: {formula: dk, unit: degF}"
+    outcome = derive("dc / r", "W", above="constants: {r: {value: 2 K/W}}", more=more, **given)
+    assert [of(outcome, name)[0]["value"] for name in "yz"] == pytest.approx([5, 18])
+
+
+def test_the_noise_of_single_readings_follows_the_slopes(derive):
+    rng = np.random.default_rng(1)
+    v = np.where(np.arange(2000) % 500 >= 450, 10.0, 1.0)
+    given = {
+        "a": ("unit: V, accuracy: none", v + rng.normal(0, 1e-3, 2000)),
+        "b": ("unit: A, accuracy: none", rng.normal(1, 1e-3, 2000)),
+    }
+    results = of(derive("a * b", "W", n=1, **given))
+    assert (results[-1]["u"], results[-60]["u"]) == pytest.approx((0.01, 0.0014), rel=0.3)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_result_too_large_to_square_is_undefined(derive):
+    results = of(derive("exp(a)", "1", a=(normal("1", 0.001), [1, 1, 400, 400])))
+    assert [result["quality"] for result in results] == ["good", "bad"]
+
+
+def test_single_readings_keep_the_correlation_of_their_noise(derive):
+    rng = np.random.default_rng(1)
+    common, keys = rng.normal(size=1000), "unit: V, accuracy: none"
+    given = {name: (keys, common + rng.normal(0, 0.3, 1000)) for name in "ab"}
+    outcome = derive("a - b", "V", n=1, more="z: {formula: a + b, unit: V}", **given)
+    assert [of(outcome, name)[-1]["u"] for name in "yz"] == pytest.approx([0.42, 2.04], rel=0.2)

@@ -1,5 +1,6 @@
 """Derived quantities that share channels. They are worked out together, window by window."""
 
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ from daq.pipeline.flags import Flag
 from daq.pipeline.result import Result
 from daq.pipeline.spec import ChannelSpec, DerivedSpec
 
+_RECENT = 256  # single readings
 _SAME_PACE = 0.02
 _IN_STEP = 0.2  # of a window of several readings
 
@@ -49,6 +51,7 @@ class Cluster:
                     key=lambda name: (channels[name].interval or 0, name),
                 )
                 self._pace_of[spec.name] = self._pace_of[fastest]
+        self._recent: dict[tuple[str, ...], deque[list[float]]] = defaultdict(lambda: deque(maxlen=_RECENT))
         self._derived = [Derived(spec, self._pace_of) for spec in specs]
 
     def add(self, result: Result) -> None:
@@ -58,6 +61,8 @@ class Cluster:
         for frame in self._frames.ready(horizon_of):
             known, paired = dict(frame.results), self._pair(frame)
             for derived in self._derived:
+                if derived.spec.timed_by.isdisjoint(frame.late.union(frame.results)):
+                    continue  # a window of other channels
                 known[derived.spec.name] = self._result(derived, frame, known, paired)
                 yield known[derived.spec.name]
 
@@ -68,7 +73,9 @@ class Cluster:
                 paces.setdefault(self._pace_of[name], {})[name] = result
         return {
             pace: Paired(
-                results, any(self._channels[name].averaging.signal is Signal.VARYING for name in results)
+                results,
+                any(self._channels[name].averaging.signal is Signal.VARYING for name in results),
+                self._recent[*results],
             )
             for pace, results in paces.items()
             if len(results) > 1

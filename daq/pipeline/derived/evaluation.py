@@ -13,12 +13,12 @@ from daq.metrology.noise.base import RandomError
 from daq.metrology.simulation import Simulated, simulate
 from daq.metrology.uncertain import Source, Uncertain, weighted_sum
 from daq.pipeline.block import SECOND, Block
-from daq.pipeline.derived.pairing import Paired, at_times
+from daq.pipeline.derived.pairing import Paired, aligned, beside
 from daq.pipeline.random_part import noise_lines
 from daq.pipeline.result import Result
 from daq.pipeline.spec import DerivedSpec
 
-_DRAWS, _FEWER_DRAWS = 2**17, 2**14  # the fewer for windows of under a second, and sample by sample
+_DRAWS = (2**12, 2**14, 2**17)  # for windows under 0.1 s; under a second, or by sample; and longer
 _SAMPLES_SIMULATED = 31
 
 
@@ -35,12 +35,20 @@ class Evaluation:
         self.grid = inputs[leader].readings if leader else Block.empty()
         self._pace = pace_of.get(leader or "", -1)
         self._points: dict[str, Number] = {name: each.value for name, each in self._quantities.items()}
+        finer: dict[str, Floats] = {}
+        self.is_aligned = True
         for name in inputs if self.by_sample else ():
-            together = pace_of.get(name) == self._pace
-            if name in spec.by_sample or (together and name not in spec.means):
-                self._points[name] = at_times(inputs[name], self.grid, nearest=together)
+            if name in spec.by_sample and (moved := aligned(inputs[name].readings, self.grid)):
+                self._points[name], finer[name] = moved.values, moved.finer
+                self.is_aligned &= moved.reached
+            elif name in spec.by_sample or (pace_of.get(name) == self._pace and name not in spec.means):
+                self._points[name] = beside(inputs[name], self.grid)
         self.samples, self._gradients = differentiate(spec.steps, self._points)
         self.value = float(np.mean(self.samples))
+        self.alignment_limit = 0.0
+        if finer:
+            other = float(np.mean(evaluate(spec.steps, self._points | finer)))
+            self.alignment_limit = 2 * abs(other - self.value) if math.isfinite(other) else 0.0
         self.slopes = {name: float(np.mean(gradient)) for name, gradient in self._gradients.items()}
 
     def paces(self) -> dict[int, list[str]]:
@@ -59,7 +67,7 @@ class Evaluation:
         series = np.zeros(grid.size) + (self.samples if pace == self._pace else self.value)
         for name in names:
             if pace != self._pace or not np.ndim(self._points[name]):
-                moves = at_times(self._inputs[name], grid, nearest=True) - self._quantities[name].value
+                moves = beside(self._inputs[name], grid) - self._quantities[name].value
                 series += self.slopes[name] * moves
         return np.asarray(series)
 
@@ -142,24 +150,28 @@ class Evaluation:
         size = abs(self.value) + sum(
             float(np.mean(np.abs(self._gradients[n] * self._points[n]))) for n in inputs
         )
-        draws = _FEWER_DRAWS if self.by_sample or blank.end - blank.start < SECOND else _DRAWS
+        length = blank.end - blank.start
+        draws = _DRAWS[0 if length < SECOND // 10 else 1 if self.by_sample or length < SECOND else 2]
         known = self.systematic().u if self.by_sample else 0.0
         return simulate(
             model, inputs, self.slopes, 1e-13 * size + 0.1 * known, self._spec.report.coverage.p, draws
         )
 
+    def own_noise(self, name: str, paired: Mapping[int, Paired]) -> Mapping[Source, float]:
+        """An input's random error as it reported it, in the window's components where there are any."""
+        result, together = self._inputs[name], paired.get(self._pace_of.get(name, -1))
+        mixing = together.mixing.get(name) if together else None
+        if together is None or mixing is None or not (size := float(np.linalg.norm(mixing))):
+            return result.noise
+        drift = {source: u for source, u in result.noise.items() if not source.shape.is_gaussian_family}
+        return _components(together, mixing * (result.error.u / size), result.error.dof) | drift
+
     def _with_paired_noise(self, name: str, paired: Mapping[int, Paired]) -> Uncertain:
-        quantity, together = self._quantities[name], paired.get(self._pace_of.get(name, -1))
-        if not (
-            together and name in together.mixing and (size := float(np.linalg.norm(together.mixing[name])))
-        ):
+        quantity = self._quantities[name]
+        if name not in self._inputs:
             return quantity
-        result = self._inputs[name]
-        parts = {
-            s: u for s, u in quantity.parts.items() if s not in result.noise or not s.shape.is_gaussian_family
-        }
-        noise = _components(together, together.mixing[name] * (result.error.u / size), result.error.dof)
-        return Uncertain(quantity.value, parts | noise)
+        others = {source: u for source, u in quantity.parts.items() if source not in self._inputs[name].noise}
+        return Uncertain(quantity.value, {**others, **self.own_noise(name, paired)})
 
 
 def _components(paired: Paired, sizes: Floats, dof: float) -> dict[Source, float]:

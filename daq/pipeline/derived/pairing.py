@@ -1,5 +1,9 @@
 """The readings of channels that were sampled together, side by side."""
 
+import math
+from collections import deque
+from typing import NamedTuple
+
 import numpy as np
 
 from daq.metrology.arrays import Floats
@@ -7,18 +11,51 @@ from daq.pipeline.block import Block
 from daq.pipeline.result import Result
 
 
-def at_times(result: Result, grid: Block, *, nearest: bool) -> Floats:
-    """A result's readings at the times of `grid`, with the result's value as their mean."""
+def beside(result: Result, grid: Block) -> Floats:
+    """A result's readings nearest to those of `grid`, with its value as their mean.
+
+    Interpolating would smooth the noise.
+    """
     assert result.quantity is not None
-    own = result.readings
-    values = own.values
+    own, values = result.readings, result.readings.values
     if own.size != grid.size:
-        times, wanted = own.times - own.times[0], grid.times - own.times[0]
-        if nearest:  # interpolating would smooth the noise
-            values = values[np.rint(np.interp(wanted, times, np.arange(own.size))).astype(int)]
-        else:
-            values = np.interp(wanted, times, values)
+        places = np.interp(grid.times - own.times[0], own.times - own.times[0], np.arange(own.size))
+        values = values[np.rint(places).astype(int)]
     return np.asarray(values - values.mean() + result.quantity.value)
+
+
+class Aligned(NamedTuple):
+    values: Floats
+    finer: Floats  # by a higher order, to tell how good `values` are
+    reached: bool  # no instant is far from a reading
+
+
+def aligned(own: Block, grid: Block) -> Aligned | None:
+    """A varying signal at the instants of `grid`, by local cubics. None where the times say nothing more.
+
+    One meter reads its inputs in turn, and to a product that delay is a shift of phase.
+    """
+    times, wanted = (own.times - own.times[0]).astype(float), (grid.times - own.times[0]).astype(float)
+    if own.size < 2 or (own.size == grid.size and (times == wanted).all()) or not (np.diff(times) > 0).all():
+        return None
+    pause = float(np.median(np.diff(times)))
+    inside = np.clip(wanted, -pause, times[-1] + pause)
+    values, finer = (_lagrange(times, own.values, inside, min(points, own.size)) for points in (4, 6))
+    following = np.clip(np.searchsorted(times, wanted), 1, own.size - 1)
+    nearest = np.minimum(np.abs(times[following] - wanted), np.abs(times[following - 1] - wanted))
+    outside = (wanted < 0) | (wanted > times[-1])
+    return Aligned(values, np.where(outside, values, finer), bool(nearest.max() < 1.6 * pause))
+
+
+def _lagrange(times: Floats, values: Floats, wanted: Floats, points: int) -> Floats:
+    first = np.clip(np.searchsorted(times, wanted) - points // 2, 0, len(times) - points)
+    total = np.zeros(len(wanted))
+    for j in range(points):
+        weight = np.ones(len(wanted))
+        for k in (k for k in range(points) if k != j):
+            weight *= (wanted - times[first + k]) / (times[first + j] - times[first + k])
+        total += weight * (values[first + j] - values[0])
+    return np.asarray(total + values[0])
 
 
 class Paired:
@@ -28,19 +65,28 @@ class Paired:
     beyond that, and so on. All the formulas of a window use the same ones.
     """
 
-    def __init__(self, results: dict[str, Result], varying: bool) -> None:
-        self.grid = max((result.readings for result in results.values()), key=lambda block: block.size)
-        self.series = {name: at_times(result, self.grid, nearest=True) for name, result in results.items()}
+    def __init__(self, results: dict[str, Result], varying: bool, recent: deque[list[float]]) -> None:
+        """Single readings are judged with the `recent` ones, to which they are added."""
+        grid = max((result.readings for result in results.values()), key=lambda block: block.size)
         first = next(iter(results.values()))
         self.estimate = f"{first.station}/{'+'.join(results)}/paired/{first.epoch}/{first.seq}"
-        table = np.column_stack([*self.series.values()])
-        table = (
-            np.diff(table, min(4, len(table) // 3), axis=0)
-            if varying and len(table) > 2
-            else table - table.mean(axis=0)
-        )
+        table = np.column_stack([beside(result, grid) for result in results.values()])
+        if len(table) == 1:
+            recent.append(table[0].tolist())
+            table = _noise_in(np.array(recent), np.array([result.error.u for result in results.values()]))
+        elif varying and len(table) > 2:
+            table = np.diff(table, min(4, len(table) // 3), axis=0)
+        else:
+            table = table - table.mean(axis=0)
         mixing = np.zeros((len(results), len(results)))
         triangle = np.linalg.qr(table, mode="r")
         mixing[: len(triangle)] = triangle * np.where(np.diag(triangle) < 0, -1, 1)[:, None]
         # Row i says how much of each component channel i has, in proportion to its scatter.
         self.mixing: dict[str, Floats] = dict(zip(results, mixing.T, strict=True))
+
+
+def _noise_in(rows: Floats, noise: Floats) -> Floats:
+    """High differences, less those that a step or a fast signal has made far larger than the `noise`."""
+    differences = np.diff(rows, 6, axis=0) / math.sqrt(math.comb(12, 6))
+    quiet = differences[(np.abs(differences) <= 5 * noise).all(axis=1)]
+    return quiet if len(quiet) >= max(16, len(differences) / 2) else np.zeros((1, len(noise)))

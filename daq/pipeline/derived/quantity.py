@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from daq.metrology.averaging import Average, Averager, Signal
-from daq.metrology.distributions import Shape
+from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.noise.base import RandomError
 from daq.metrology.outliers import OutlierRule
 from daq.metrology.simulation import Simulated
@@ -20,6 +21,7 @@ from daq.pipeline.random_part import noise_flags, own_source
 from daq.pipeline.result import Result
 from daq.pipeline.spec import DerivedSpec
 
+_LARGEST = 1e150  # its square is still a number
 _JUDGED_ANEW = HARMLESS | {Flag.DRIFT, Flag.NOISE_UNRESOLVED}  # they may cancel, as in a ratio
 
 
@@ -34,11 +36,31 @@ class Derived:
 
     def result(self, blank: Result, inputs: Mapping[str, Result], paired: Mapping[int, Paired]) -> Result:
         """`inputs` are all good or suspect. `paired` has the paces that more than one channel shares."""
-        flags = {flag for each in inputs.values() for flag in each.flags - _JUDGED_ANEW}
+        flags: set[Flag] = set()
+        for name, each in inputs.items():  # of another station's noise we know only what it says
+            flags |= each.flags - (_JUDGED_ANEW if name in self._pace_of else HARMLESS - {Flag.CORRELATED})
+        with np.errstate(all="ignore"), suppress(ArithmeticError):
+            result = self._evaluate(blank, inputs, paired, set(flags))
+            if (
+                result
+                and result.quantity
+                and all(abs(x) < _LARGEST for x in (result.quantity.value, result.quantity.u))
+            ):
+                return result
+        return replace(blank, flags=frozenset(flags | {Flag.UNDEFINED}))
+
+    def _evaluate(
+        self, blank: Result, inputs: Mapping[str, Result], paired: Mapping[int, Paired], flags: set[Flag]
+    ) -> Result | None:
         window = Evaluation(self.spec, inputs, self._pace_of)
         if not np.isfinite(window.samples).all():
-            return replace(blank, flags=frozenset(flags | {Flag.UNDEFINED}))
+            return None
         systematic = window.systematic()
+        if window.alignment_limit:
+            source = replace(own_source(blank, "alignment", Shape(Distribution.RECTANGULAR)), type="B")
+            systematic += Uncertain(0.0, {source: window.alignment_limit / math.sqrt(3)})
+        if not window.is_aligned:
+            flags.add(Flag.GAP)
         noise, errors, n_eff = Uncertain(0.0), [], []
         for pace, names in window.paces().items():
             if (average := self._learn(window, pace, names, paired.get(pace))) and average.error.dof:
@@ -50,7 +72,7 @@ class Derived:
                 continue
             for name in names:
                 each, slope = inputs[name], window.slopes[name]
-                noise += Uncertain(0.0, each.noise) * slope
+                noise += Uncertain(0.0, window.own_noise(name, paired)) * slope
                 errors.append(each.error.scaled(slope))
                 n_eff.append(each.n_eff)
         quantity = Uncertain(window.value) + systematic + noise
@@ -58,18 +80,17 @@ class Derived:
         result = replace(blank, quantity=quantity, n=n, n_eff=min(n_eff, default=n), noise=noise.parts)
         if simulated := window.simulate(paired, blank):
             result = _with_simulation(result, simulated, flags)
-        if result.quantity and all(map(math.isfinite, (result.quantity.value, result.quantity.u))):
-            error = _together(errors)
-            flags |= noise_flags(error, n, systematic.terms())
-            readings = window.grid._replace(values=window.series()) if window.grid.size else Block.empty()
-            return replace(result, flags=frozenset(flags), error=error, readings=readings)
-        return replace(blank, flags=frozenset(flags | {Flag.UNDEFINED}))
+        error = _together(errors)
+        flags |= noise_flags(error, n, systematic.terms())
+        readings = window.grid._replace(values=window.series()) if window.grid.size else Block.empty()
+        return replace(result, flags=frozenset(flags), error=error, readings=readings)
 
     def _learn(
         self, window: Evaluation, pace: int, names: list[str], paired: Paired | None
     ) -> Average | None:
         """None where the inputs' own noise lines say it all."""
-        if pace < 0 or not (paired or len(names) > 1 or window.by_sample):
+        # A single reading cannot show that the slopes have changed since its noise was learned.
+        if pace < 0 or window.grid.size == 1 or not (paired or len(names) > 1 or window.by_sample):
             return None
         if pace not in self._averagers:
             signal = Signal.VARYING if self.spec.varying else Signal.STEADY
