@@ -18,6 +18,7 @@ from pyvisa.resources import MessageBasedResource, SerialInstrument
 
 from drivers.errors import LinkError, LinkTimeout, SettingError
 from drivers.links.base import Link, SerialKeys, link_errors
+from drivers.links.resources import behind_adapter
 
 _CHUNK = 4096
 _SERIAL_SLICE_MS = 100
@@ -43,6 +44,12 @@ def parse_resource(resource: str) -> rname.ResourceName:
 def serial_port(resource: str) -> str | None:
     parsed = parse_resource(resource)
     return parsed.board if isinstance(parsed, rname.ASRLInstr) else None
+
+
+def bus_address(resource: str) -> str | None:
+    """The GPIB address of an instrument behind an adapter, whose port it may share with others."""
+    behind = behind_adapter(resource)
+    return str(behind.address) if behind else None
 
 
 def is_byte_stream(resource: str) -> bool:
