@@ -16,12 +16,11 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from drivers.errors import LinkError, LinkTimeout
+from drivers.links.base import START_UP_ALLOWANCE as START_UP_ALLOWANCE
 from drivers.links.base import Link
 from drivers.links.lines import Lines
 from drivers.numbers import scpi_reading
 
-# Instruments that are starting up, or were just set up, are slower than their usual time-out.
-START_UP_ALLOWANCE = 5.0
 _ASK_AGAIN_AFTER = 1.0
 _IDENTITY = re.compile(r"[\"']?(?![eE][+-]?[0-9])[A-Za-z][ -~]+")
 

@@ -37,6 +37,7 @@ Setup = Annotated[
 
 class InstrumentKeys(SerialKeys):
     setup: Setup = ()
+    setup_check: Command | None = None
     open_all: Setup = ()
     line_end: Literal["lf", "cr", "crlf"] = "lf"
 
@@ -63,14 +64,21 @@ class ScpiDriver(PolledDriver[InstrumentKeys, ChannelKeys], SwitchDriver[Instrum
         super().__init__(resource, keys, inputs, timeout)
         self._dialogue = Dialogue(self.timeout, self.cancelled, _LINE_ENDS[keys.line_end])
         self._selected: int | None = None
+        self._as_set_up: dict[int, str] = {}  # the reply to `setup_check`, by input
 
     @classmethod
     def serial_port(cls, resource: str) -> str | None:
         return visa.serial_port(resource)
 
+    @classmethod
+    def bus_address(cls, resource: str, keys: InstrumentKeys) -> str | None:
+        return visa.bus_address(resource)
+
     def open(self) -> str:
-        identity = self._dialogue.open(lambda: visa.open_visa(self.resource, self.keys, self.timeout))
-        self._selected = None
+        identity = self._dialogue.open(
+            lambda: visa.open_visa(self.resource, self.keys, self.timeout, self.cancelled)
+        )
+        self._selected, self._as_set_up = None, {}
         for command in self.keys.setup:
             self._dialogue.write(command)
         return identity
@@ -102,12 +110,20 @@ class ScpiDriver(PolledDriver[InstrumentKeys, ChannelKeys], SwitchDriver[Instrum
             for command in self.inputs[index].keys.setup:
                 self._dialogue.write(command)
             self._selected = index
+            self._check_setup(index)
 
     def read(self, index: int) -> Reading:
         keys, unit = self.inputs[index].keys, self.inputs[index].unit
-        return Reading(
-            self._dialogue.measure(keys.query, lambda reply: _pick(reply, keys.field, unit)), math.nan
-        )
+        value = self._dialogue.measure(keys.query, lambda reply: _pick(reply, keys.field, unit))
+        self._check_setup(index)
+        return Reading(value, math.nan)
+
+    def _check_setup(self, index: int) -> None:
+        """On a serial line or GPIB, a power cycle between two readings leaves no other trace."""
+        if query := self.keys.setup_check:
+            reply = self._dialogue.ask(query)
+            if reply != (first := self._as_set_up.setdefault(index, reply)):
+                raise LinkError(f"the set-up was lost: {query} gave {quoted(first)}, and now {quoted(reply)}")
 
 
 def _pick(reply: str, field: int | None, unit: str | None) -> float | None:

@@ -10,6 +10,9 @@ from pydantic import Field
 from drivers.base import Keys
 from drivers.errors import LinkError
 
+# Instruments that are starting up, or were just set up, are slower than their usual time-out.
+START_UP_ALLOWANCE = 5.0
+
 
 class SerialKeys(Keys):
     """Line settings. They have no effect on a link that is not serial."""

@@ -39,8 +39,11 @@ class Seat(Generic[ConnectionT]):
             self._bus.seats += 1
 
     @contextmanager
-    def turn(self) -> Iterator[ConnectionT]:
-        """The connection, opened if need be, in the order of asking. It stays open unless `drop` is called."""
+    def turn(self, only: ConnectionT | None = None) -> Iterator[ConnectionT]:
+        """The connection, opened if need be, in the order of asking. It stays open unless `drop` is called.
+
+        With `only`, raises `LinkError` if that connection has been dropped meanwhile.
+        """
         bus, ticket = self._bus, object()
         try:
             with _changed:
@@ -48,6 +51,8 @@ class Seat(Generic[ConnectionT]):
                 while bus.queue[0] is not ticket:
                     if not _changed.wait(0.5) and self._cancelled.is_set():
                         raise LinkError("cancelled")
+            if only is not None and bus.connection is not only:
+                raise LinkError("the shared connection was lost")
             if bus.connection is None:
                 bus.connection = self._connect()
             yield bus.connection

@@ -1,52 +1,85 @@
-"""A serial port through pyserial."""
+"""A serial port through pyserial, or a serial server through a socket."""
 
+import os
 import re
 import select
+import socket
+import termios
 from contextlib import suppress
 
 import serial
 
 from drivers.errors import LinkError, SettingError
+from drivers.links import usb
 from drivers.links.base import SerialKeys, link_errors
 
 _PARITY = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
-_SOCKET_URL = re.compile(r"socket://[^/?\s]+:([0-9]{1,5})")
+_SOCKET_URL = re.compile(r"socket://([^/?\s]+):([0-9]{1,5})")
+_CHUNK = 65536
+CONNECT_WITHIN = 2.0  # seconds; then a new attempt finds a returning peer sooner than TCP's own retries
 
 
 def serial_port(resource: str) -> str | None:
     """The local port that `resource` names, if any."""
-    if (url := _SOCKET_URL.fullmatch(resource)) and 0 < int(url[1]) < 65536:
+    if (url := _SOCKET_URL.fullmatch(resource)) and 0 < int(url[2]) < 65536:
         return None
-    if "://" in resource or "::" in resource:
-        remedy = "Write it like /dev/ttyACM0 or socket://host:port."
+    if "://" in resource or "::" in resource or resource == usb.PREFIX:
+        remedy = "Write it like /dev/ttyACM0, usb:SERIALNUMBER or socket://host:port."
         raise SettingError("resource", f"{resource!r} is not a serial port. {remedy}")
     return resource
 
 
+def _open_port(path: str, keys: SerialKeys, timeout: float) -> serial.Serial:
+    if os.path.realpath(path).startswith("/dev/pts/"):  # it has only 8N, and refuses others when reopened
+        keys = keys.model_copy(update={"data_bits": 8, "parity": "none"})
+    port = serial.Serial(
+        path,
+        baudrate=keys.baud,
+        bytesize=keys.data_bits,
+        parity=_PARITY[keys.parity],
+        stopbits=keys.stop_bits,
+        timeout=0,
+        write_timeout=timeout,
+        exclusive=True,  # a second reader would take bytes out of the middle of our lines
+    )
+    if keys.parity != "none":
+        # pyserial sends parity but does not check it. Checked, a damaged byte arrives as NUL.
+        modes = termios.tcgetattr(port)
+        modes[0] = modes[0] & ~termios.IGNPAR | termios.INPCK
+        termios.tcsetattr(port, termios.TCSANOW, modes)
+    return port
+
+
 class SerialLink:
-    """A device path, or `socket://host:port` for a serial server."""
+    """A device path, `usb:` and a serial number, or `socket://host:port` for a serial server."""
 
     def __init__(self, resource: str, keys: SerialKeys, timeout: float) -> None:
+        self._port: serial.Serial | socket.socket
         with link_errors(ValueError):
-            self._port = serial.serial_for_url(
-                resource,
-                baudrate=keys.baud,
-                bytesize=keys.data_bits,
-                parity=_PARITY[keys.parity],
-                stopbits=keys.stop_bits,
-                timeout=0,
-                write_timeout=timeout,
-                exclusive=True,  # a second reader would take bytes out of the middle of our lines
-            )
+            if url := _SOCKET_URL.fullmatch(resource):
+                # pyserial's own sockets delay small writes, and sleep on closing.
+                self._port = socket.create_connection((url[1].strip("[]"), int(url[2])), CONNECT_WITHIN)
+                self._port.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                self._port.settimeout(timeout)
+            else:
+                self._port = _open_port(usb.locate(resource), keys, timeout)
 
     def send(self, data: bytes) -> None:
         with link_errors():
-            self._port.write(data)
+            if isinstance(self._port, socket.socket):
+                self._port.sendall(data)
+            else:
+                self._port.write(data)
 
     def receive(self, wait: float) -> bytes:
-        with link_errors():
-            readable, _, _ = select.select([self._port], [], [], wait)
-            return self._port.read(65536) if readable else b""
+        with link_errors(ValueError):
+            if not select.select([self._port], [], [], wait)[0]:
+                return b""
+            if not isinstance(self._port, socket.socket):
+                return self._port.read(_CHUNK)
+            if not (data := self._port.recv(_CHUNK)):
+                raise LinkError("the instrument closed the connection")
+            return data
 
     def close(self) -> None:
         with suppress(LinkError), link_errors():

@@ -18,7 +18,10 @@ from pyvisa.resources import MessageBasedResource, SerialInstrument
 
 from drivers.errors import LinkError, LinkTimeout, SettingError
 from drivers.links.base import Link, SerialKeys, link_errors
+from drivers.links.prologix import PrologixLink
 from drivers.links.resources import behind_adapter
+from drivers.links.serial_port import CONNECT_WITHIN, SerialLink
+from drivers.links.serial_port import serial_port as plain_port
 
 _CHUNK = 4096
 _SERIAL_SLICE_MS = 100
@@ -42,8 +45,10 @@ def parse_resource(resource: str) -> rname.ResourceName:
 
 
 def serial_port(resource: str) -> str | None:
+    if behind := behind_adapter(resource):
+        return plain_port(behind.adapter)
     parsed = parse_resource(resource)
-    return parsed.board if isinstance(parsed, rname.ASRLInstr) else None
+    return plain_port(parsed.board) if isinstance(parsed, rname.ASRLInstr) else None
 
 
 def bus_address(resource: str) -> str | None:
@@ -54,6 +59,8 @@ def bus_address(resource: str) -> str | None:
 
 def is_byte_stream(resource: str) -> bool:
     """Whether the instrument is on RS-232 or a raw socket, where no bus can put it in remote."""
+    if behind_adapter(resource):
+        return False
     return isinstance(parse_resource(resource), rname.ASRLInstr | rname.TCPIPSocket)
 
 
@@ -62,12 +69,19 @@ def _manager() -> pyvisa.ResourceManager:
     return pyvisa.ResourceManager()
 
 
-def open_visa(resource: str, keys: SerialKeys, timeout: float) -> Link:
+def open_visa(
+    resource: str, keys: SerialKeys, timeout: float, cancelled: threading.Event | None = None
+) -> Link:
+    if behind := behind_adapter(resource):
+        return PrologixLink(behind, timeout, cancelled or threading.Event())
+    # pyvisa-py would set the speed of a port and empty its buffer before we could see that it is in use.
+    if (port := serial_port(resource)) and not port.isdecimal():
+        return SerialLink(port, keys, timeout)
     # pyvisa-py reports some failures to connect with a bare Exception.
     with link_errors(Exception):
         with _manager_lock:
             manager = _manager()
-        opened = manager.open_resource(resource, open_timeout=round(min(timeout, 2.0) * 1000))
+        opened = manager.open_resource(resource, open_timeout=round(min(timeout, CONNECT_WITHIN) * 1000))
         try:
             if not isinstance(opened, MessageBasedResource):
                 raise LinkError("this kind of VISA resource does not exchange messages")
@@ -135,11 +149,13 @@ class _SocketLink(_VisaLink):
 
 
 class _SerialLink(_VisaLink):
+    """A port that a vendor's library knows by its number."""
+
     def __init__(self, resource: SerialInstrument, keys: SerialKeys) -> None:
         super().__init__(resource)
         self._port = resource
-        if (transport := _transport(resource)) is not None:
-            transport.exclusive = True
+        with suppress(pyvisa.VisaIOError, NotImplementedError):
+            resource.lock_excl(0)
         resource.timeout = _SERIAL_SLICE_MS
         resource.end_input = constants.SerialTermination.none
         resource.baud_rate = keys.baud

@@ -39,17 +39,24 @@ class Wire:
         data, self._received = self._received[:count], self._received[count:]
         return data
 
-    def _receive(self) -> None:
+    def take(self, wait: float) -> bytes:
+        """Whatever has come, after a short wait, of `wait` seconds at most, if nothing has."""
+        if not self._received:
+            self._receive(min(wait, _SLICE))
+        data, self._received = self._received, b""
+        return data
+
+    def _receive(self, wait: float = _SLICE) -> None:
         self.pause(0)
-        if select.select([self._descriptor], [], [], _SLICE)[0]:
+        if select.select([self._descriptor], [], [], wait)[0]:
             if not (data := os.read(self._descriptor, 4096)):
                 raise Hangup
             self._received = self._received[-4096:] + data
 
-    def write(self, text: str) -> None:
+    def write(self, text: str | bytes) -> None:
         """As on a real serial line, what nobody collects in time is lost."""
         with suppress(BlockingIOError):
-            os.write(self._descriptor, text.encode("latin-1"))
+            os.write(self._descriptor, text.encode("latin-1") if isinstance(text, str) else text)
 
     def pause(self, seconds: float) -> None:
         if self._stopping.wait(seconds):
@@ -59,6 +66,29 @@ class Wire:
 class Device(Protocol):
     def serve(self, wire: Wire) -> None:
         """Talk until the wire raises `Hangup`."""
+
+
+class Attached(Wire):
+    """The client's end of a wire to a device that runs in a thread, for one simulator to host another."""
+
+    def __init__(self, device: Device) -> None:
+        self._ours, self._theirs = socket.socketpair()
+        super().__init__(self._ours.fileno(), threading.Event())
+        self._thread = threading.Thread(
+            target=_serve, args=(device, self._theirs.fileno(), self._stopping), name="simulator", daemon=True
+        )
+        self._thread.start()
+
+    def close(self) -> None:
+        self._stopping.set()
+        self._ours.close()
+        self._thread.join()
+        self._theirs.close()
+
+
+def _serve(device: Device, descriptor: int, stopping: threading.Event) -> None:
+    with suppress(Hangup, OSError):
+        device.serve(Wire(descriptor, stopping))
 
 
 class Server(ABC):
@@ -84,8 +114,7 @@ class Server(ABC):
     def _run(self) -> None: ...
 
     def _serve(self, descriptor: int) -> None:
-        with suppress(Hangup, OSError):
-            self._device.serve(Wire(descriptor, self._stopping))
+        _serve(self._device, descriptor, self._stopping)
 
 
 class TcpServer(Server):

@@ -1,5 +1,6 @@
 """A scripted instrument, for faults that the simulators do not have."""
 
+from drivers.sim.scpi import ScpiDevice, number
 from drivers.sim.wire import PtyServer, TcpServer
 
 IDENTITY = "ACME,MODEL 1,42,1.0"
@@ -33,3 +34,17 @@ def says(*steps):
             wire.write(step) if isinstance(step, str) else wire.pause(step)
 
     return fault
+
+
+class Amplifier(ScpiDevice):
+    """Has a set-up to lose, and two readings to swap: the source times the gain, and -2 times that."""
+
+    gain = 1.0
+
+    def commands(self):
+        return super().commands() | {
+            "GAIN": lambda gain: setattr(self, "gain", float(gain)),
+            "GAIN?": lambda _: number(self.gain),
+            "MEASure:VOLTage[:DC]?": lambda _: number(self.gain * self.source.read()),
+            "MEASure:CURRent[:DC]?": lambda _: number(-2 * self.gain * self.source.read()),
+        }
