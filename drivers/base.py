@@ -80,6 +80,14 @@ class Reading(NamedTuple):
     range: float  # NaN unless the instrument chose it
 
 
+class Burst(NamedTuple):
+    """Readings taken back to back at an even pace, between two times in nanoseconds of UTC."""
+
+    values: Sequence[float]
+    began: int
+    ended: int
+
+
 class Driver(ABC, Generic[InstrumentKeysT, ChannelKeysT]):
     """One instrument. Constructing it opens nothing."""
 
@@ -118,6 +126,10 @@ class Driver(ABC, Generic[InstrumentKeysT, ChannelKeysT]):
     def check_input(cls, keys: InstrumentKeysT, channel: ChannelKeysT) -> None:
         """Raise `SettingError` if a channel's keys do not go with the instrument's."""
 
+    @classmethod
+    def check_pace(cls, measured: Input[ChannelKeysT]) -> None:
+        """Raise `SettingError` if a channel's keys do not go with its range or rate."""
+
     def default_timeout(self) -> float:
         return DEFAULT_TIMEOUT
 
@@ -133,6 +145,9 @@ class Driver(ABC, Generic[InstrumentKeysT, ChannelKeysT]):
 class PolledDriver(Driver[InstrumentKeysT, ChannelKeysT]):
     """An instrument that gives a reading when asked."""
 
+    # Whether it can lose its set-up and go on answering, so that no reading counts before `confirm`.
+    forgets: ClassVar[bool] = False
+
     @abstractmethod
     def select(self, index: int) -> None:
         """Prepare for `read(index)`; apart from it, so that set-up time stays out of the time stamp."""
@@ -142,7 +157,21 @@ class PolledDriver(Driver[InstrumentKeysT, ChannelKeysT]):
         """Take a new reading of `inputs[index]`."""
 
     def confirm(self) -> None:
-        """Raise `LinkError` unless each reading so far answered its own question."""
+        """Raise `LinkError` unless each reading so far answered its own question, as it was set up."""
+
+    def bursts(self, index: int) -> bool:
+        """Whether `read_burst` is the way to read this input."""
+        return False
+
+    def read_burst(self, index: int) -> Burst:
+        raise NotImplementedError
+
+    def upkeep_due(self) -> bool:
+        """Whether the instrument wants time to itself, as for calibrating."""
+        return False
+
+    def upkeep(self) -> None:
+        """Returns once readings are good again."""
 
 
 class StreamingDriver(Driver[InstrumentKeysT, ChannelKeysT]):

@@ -1,22 +1,28 @@
-"""A SCPI multimeter, driven by its profile."""
+"""A multimeter, driven by its profile.
+
+A meter that was switched off and on, or worked by hand, goes on answering with another function or
+range. So the settings under which a reading was taken are read back before they are changed, and in
+`confirm`; until then the reading does not count.
+"""
 
 import math
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import ClassVar
 
-from drivers.base import DEFAULT_TIMEOUT, Function, Input, Keys, PolledDriver, Reading
+from drivers.base import DEFAULT_TIMEOUT, Burst, Function, Input, PolledDriver, Reading, SwitchDriver
 from drivers.dialogue import Dialogue, quoted
 from drivers.errors import LinkError, SettingError
 from drivers.links import visa
-from drivers.links.base import SerialKeys
-from drivers.numbers import scpi_reading
+from drivers.links.base import Link, SerialKeys
+from drivers.meter_setup import ChannelKeys, Setup, Step, check_channel, describe, named_range, says
+from drivers.numbers import scpi_reading, scpi_readings
 from drivers.profile import Profile
 
+__all__ = ["ChannelKeys", "Meter", "Scanner", "meter_driver"]
 
-class ChannelKeys(Keys):
-    function: str = "dc_volts"
-    nplc: float | None = None
+_BITS_A_READING = 200  # of a burst, on a serial line
 
 
 class Meter(PolledDriver[SerialKeys, ChannelKeys]):
@@ -24,6 +30,7 @@ class Meter(PolledDriver[SerialKeys, ChannelKeys]):
 
     instrument_keys = SerialKeys
     channel_keys = ChannelKeys
+    forgets = True
     profile: ClassVar[Profile]
 
     def __init__(
@@ -35,105 +42,251 @@ class Meter(PolledDriver[SerialKeys, ChannelKeys]):
     ) -> None:
         if "stop_bits" not in keys.model_fields_set:
             keys = keys.model_copy(update={"stop_bits": self.profile.stop_bits})
+        self._setups = [Setup(self.profile, measured, inputs) for measured in inputs]
         super().__init__(resource, keys, inputs, timeout)
-        self._dialogue = Dialogue(self.timeout, self.cancelled)
-        self._setups = [self._setup(measured) for measured in self.inputs]
-        self._setup_in_force: list[str] = []
-        self._remote = False
+        self.timeout = max(self.timeout, 1.25 * self._longest_reply())
+        self._dialogue = self._new_dialogue()
+        self._in_force: dict[int, Setup] = {}  # by `_place`
+        self._unconfirmed: set[int] = set()
+        self._count = 1
+        self._taken_over = False
 
     @classmethod
     def serial_port(cls, resource: str) -> str | None:
         return visa.serial_port(resource)
 
     @classmethod
+    def bus_address(cls, resource: str, keys: SerialKeys) -> str | None:
+        return visa.bus_address(resource)
+
+    @classmethod
     def function(cls, keys: SerialKeys, channel: ChannelKeys) -> Function:
-        return cls._function(channel)
+        return describe(cls.profile, channel)
 
     @classmethod
-    def _function(cls, keys: ChannelKeys) -> Function:
-        profile = cls.profile
-        if keys.function not in profile.functions:
-            choices = ", ".join(profile.functions)
-            raise SettingError("function", f"the {profile.model} has no {keys.function!r}. Use {choices}.")
-        if (nplc := cls._nplc(keys)) not in profile.nplc:
-            choices = ", ".join(f"{choice:g}" for choice in profile.nplc)
+    def check_pace(cls, measured: Input[ChannelKeys]) -> None:
+        if measured.keys.burst > 1 and (measured.rate or not measured.range):
             raise SettingError(
-                "nplc", f"the {profile.model} cannot integrate over {nplc:g} PLC. Use {choices}."
+                "burst", "runs at the meter's pace, on one range. Give `rate: max` and a `range`."
             )
-        table = profile.functions[keys.function]
-        return Function(
-            keys.function,
-            table.unit,
-            tuple(table.ranges),
-            profile.datasheet(keys.function, nplc),
-            profile.nplc[nplc].seconds,
-        )
-
-    @classmethod
-    def _nplc(cls, keys: ChannelKeys) -> float:
-        return cls.profile.default_nplc if keys.nplc is None else keys.nplc
 
     def default_timeout(self) -> float:
-        times = [self.profile.nplc[self._nplc(measured.keys)].seconds for measured in self.inputs]
-        return max(DEFAULT_TIMEOUT, 2 * max(times, default=0) + 2)
+        return max(DEFAULT_TIMEOUT, 2 * self._longest_reply() + 2)
 
     def open(self) -> str:
-        identity = self._dialogue.open(lambda: visa.open_visa(self.resource, self.keys, self.timeout))
-        if self.profile.model.casefold() not in (field.strip().casefold() for field in identity.split(",")):
+        identity, commands = self._dialogue.open(self._connect), self.profile.commands
+        models = {model.casefold() for model in (self.profile.model, *self.profile.also)}
+        if not models & {
+            field.strip('" ').casefold().removeprefix("model ") for field in identity.split(",")
+        }:
             raise LinkError(
-                f"expected a {self.profile.model} but found {quoted(identity)}; check the address"
+                f"expected a {self.profile.model} but found {quoted(identity)}; "
+                "check the address, and that the meter is not set to emulate another"
             )
-        if visa.is_byte_stream(self.resource):
-            self._dialogue.write(self.profile.commands.remote)
-            self._remote = True
-        self._setup_in_force = []
-        self._command(*self.profile.commands.reset)
+        if language := commands.language:
+            reply = self._dialogue.ask(language.query)
+            if not says(language.reply)(reply):
+                raise LinkError(f"the meter's command set is {quoted(reply)}; choose {language.reply} on it")
+        self._taken_over = True
+        if commands.remote and visa.is_byte_stream(self.resource):
+            self._dialogue.write(commands.remote)
+        self._in_force, self._unconfirmed, self._count = {}, set(), 1
+        self._reset()
         return identity
 
     def close(self) -> None:
-        if self._remote:
-            self._remote = False
+        if self._taken_over:
+            self._taken_over, commands = False, self.profile.commands
             with suppress(LinkError):
-                self._dialogue.write(self.profile.commands.local)
+                for command in commands.leave:
+                    self._dialogue.write(command)
+                if commands.local and visa.is_byte_stream(self.resource):
+                    self._dialogue.write(commands.local)
         self._dialogue.close()
 
     def confirm(self) -> None:
-        self._dialogue.confirm()
+        if witness := self.profile.commands.witness:
+            self._check(Step("its reset", witness.query, says(witness.reply)))
+        for place in sorted(self._unconfirmed):
+            self._read_back(place)
+        # No other reply has the form of this one, so it also shows that the replies are in step.
+        self._check_errors("reports")
 
     def select(self, index: int) -> None:
-        if self._setups[index] != self._setup_in_force:
-            # One at a time: the input buffer is small, and an error then names its command.
-            for command in self._setups[index]:
-                self._command(command)
-            self._setup_in_force = self._setups[index]
+        setup = self._setups[index]
+        place = self._place(setup)
+        if commands := setup.commands_after(self._in_force.get(place)):
+            if place in self._unconfirmed:
+                self._read_back(place)
+            self._set_up(commands)
+        self._in_force[place] = setup
+        if not self.bursts(index):
+            self._set_count(setup, 1)
 
     def read(self, index: int) -> Reading:
-        measured = self.inputs[index]
-        value = self._dialogue.measure(self.profile.commands.read)
-        if measured.range is not None or not math.isfinite(value):
+        setup = self._setups[index]
+        self._set_count(setup, 1)
+        self._unconfirmed.add(self._place(setup))
+
+        def parse(reply: str) -> float | None:
+            values = scpi_readings(reply, setup.function.unit)
+            return values[0] if values and len(values) == 1 else None
+
+        value = self._dialogue.measure(setup.fill(self.profile.commands.read), parse)
+        if self.inputs[index].range is not None or not math.isfinite(value):
             return Reading(value, math.nan)
-        function = self.profile.functions[measured.keys.function]
-        reply = self._dialogue.ask(self.profile.commands.range_query.format(function=function.scpi))
-        if (in_force := scpi_reading(reply)) is None or in_force not in function.ranges:
+        reply = self._dialogue.ask(setup.range_query)
+        if (in_force := named_range(reply, setup.function.ranges)) is None:
             raise LinkError(f"{quoted(reply)} is not one of the {self.profile.model}'s ranges")
         return Reading(value, in_force)
 
-    def _setup(self, measured: Input[ChannelKeys]) -> list[str]:
-        commands = self.profile.commands
-        ranging = commands.autorange if measured.range is None else commands.range
-        function = self.profile.functions[measured.keys.function].scpi
-        return [
-            template.format(function=function, range=measured.range, nplc=self._nplc(measured.keys))
-            for template in (commands.function, ranging, commands.nplc)
+    def bursts(self, index: int) -> bool:
+        measured = self.inputs[index]
+        return measured.keys.burst > 1 and measured.rate is None and measured.range is not None
+
+    def read_burst(self, index: int) -> Burst:
+        """The meter says when it has finished before it sends anything, so sending is not in the times."""
+        setup, count, commands = (
+            self._setups[index],
+            self.inputs[index].keys.burst,
+            self.profile.commands.burst,
+        )
+        assert commands is not None
+        self._set_count(setup, count)
+        self._unconfirmed.add(self._place(setup))
+        for command in commands.start:
+            began = time.time_ns()
+            self._dialogue.write(setup.fill(command, count=count))
+        done = self._dialogue.measure("*OPC?", lambda reply: 1.0 if scpi_reading(reply) == 1 else None)
+        ended = time.time_ns()
+        reply = self._dialogue.ask(setup.fill(commands.fetch, count=count))
+        values = scpi_readings(reply, setup.function.unit)
+        if values is None or len(values) != count:
+            raise LinkError(f"the reply is not a burst of {count} readings: {quoted(reply)}")
+        return Burst([math.nan] * count if math.isnan(done) else values, began, ended)
+
+    def _new_dialogue(self) -> Dialogue:
+        return Dialogue(self.timeout, self.cancelled)
+
+    def _connect(self) -> Link:
+        return visa.open_visa(self.resource, self.keys, self.timeout)
+
+    def _reset(self) -> None:
+        self._command(*self.profile.commands.reset)
+
+    def _place(self, setup: Setup) -> int:
+        """Where the meter keeps this set-up."""
+        return setup.channel if self.profile.scanner else 0
+
+    def _longest_reply(self) -> float:
+        sending = _BITS_A_READING / self.keys.baud if visa.is_byte_stream(self.resource) else 0.0
+        times = [
+            max(setup.function.seconds, sending)
+            * (self.inputs[index].keys.burst if self.bursts(index) else 1)
+            for index, setup in enumerate(self._setups)
         ]
+        return max(times, default=0.0)
+
+    def _set_up(self, commands: Sequence[str]) -> None:
+        # One at a time: the input buffer is small, and an error then names its command.
+        for command in commands:
+            self._command(command)
+
+    def _set_count(self, setup: Setup, count: int) -> None:
+        if count != self._count and (burst := self.profile.commands.burst):
+            self._command(setup.fill(burst.count, count=count))
+            self._count = count
+
+    def _read_back(self, place: int) -> None:
+        for step in self._in_force[place].steps:
+            self._check(step)
+        self._unconfirmed.discard(place)
+
+    def _check(self, step: Step) -> None:
+        if step.query and not step.holds(reply := self._dialogue.ask(step.query)):
+            raise LinkError(
+                f"the {self.profile.model} has lost its set-up, or is out of step: "
+                f"{step.query} gives {quoted(reply)} after {step.command}"
+            )
 
     def _command(self, *commands: str) -> None:
         for command in commands:
             self._dialogue.write(command)
+        self._check_errors(f"refused {'; '.join(commands)}")
+
+    def _check_errors(self, verb: str) -> None:
         reply = self._dialogue.ask(self.profile.commands.error_query)
-        if scpi_reading(reply.partition(",")[0]) != 0:
-            raise LinkError(f"the {self.profile.model} refused {'; '.join(commands)}: {quoted(reply)}")
+        code, _, text = reply.partition(",")
+        if scpi_reading(code) is None or not any(map(str.isalpha, text.replace("E", ""))):
+            raise LinkError(f"the replies are out of step: {quoted(reply)} came from the error queue")
+        if scpi_reading(code) != 0:
+            raise LinkError(f"the {self.profile.model} {verb}: {quoted(reply)}")
+
+
+class Scanner(Meter, SwitchDriver[SerialKeys, ChannelKeys]):
+    """Scans one channel at a time, so that each reading has its own time and cannot be another's."""
+
+    def __init__(
+        self,
+        resource: str,
+        keys: SerialKeys,
+        inputs: Sequence[Input[ChannelKeys]],
+        timeout: float | None = None,
+    ) -> None:
+        super().__init__(resource, keys, inputs, timeout)
+        self._scanned: int | None = None
+        self._relays: dict[str, bool] = {}
+
+    @classmethod
+    def check_position(cls, position: str) -> None:
+        if not (position.isascii() and position.isdecimal()):
+            raise ValueError(f"{position!r} is not a channel. Write it like 201, for slot 2, channel 1.")
+        try:
+            check_channel(cls.profile, int(position))
+        except SettingError as error:
+            raise ValueError(str(error)) from None
+
+    def switch(self, position: str, closed: bool) -> None:
+        # A relay that has dropped out must show before this command hides it.
+        self.check_link()
+        self._command(f"ROUT:{'CLOS' if closed else 'OPEN'} (@{position})")
+        self._relays[position] = closed
+
+    def check_link(self) -> None:
+        self._dialogue.check_quiet()
+        for position in (position for position, closed in self._relays.items() if closed):
+            self._check(Step("closing it", f"ROUT:CLOS? (@{position})", says("1")))
+
+    def confirm(self) -> None:
+        self.check_link()
+        self._check_scan()
+        super().confirm()
+
+    def select(self, index: int) -> None:
+        super().select(index)
+        setup, choose = self._setups[index], self.profile.commands.channel
+        if choose and setup.channel != self._scanned:
+            self._check_scan()
+            self._command(setup.fill(choose.set))
+            self._scanned = setup.channel
+
+    def _reset(self) -> None:
+        self._scanned, self._relays = None, {}
+        if self.inputs:
+            super()._reset()
+        else:
+            self._command("*CLS")  # a reset would open relays that are none of ours
+
+    def _set_up(self, commands: Sequence[str]) -> None:
+        self._check_scan()
+        self._scanned = None  # configuring a channel may replace the scan list
+        super()._set_up(commands)
+
+    def _check_scan(self) -> None:
+        if self._scanned and (choose := self.profile.commands.channel):
+            listed = f"(@{self._scanned})"
+            self._check(Step(f"scanning {listed}", choose.query, lambda reply: reply.endswith(listed)))
 
 
 def meter_driver(profile: Profile) -> type[Meter]:
-    return type(f"Meter{profile.model}", (Meter,), {"profile": profile})
+    return type(f"Meter{profile.model}", (Scanner if profile.scanner else Meter,), {"profile": profile})

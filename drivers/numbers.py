@@ -16,6 +16,7 @@ _UNITS = {
     **{"HZ": "hertz", "C": "degree_Celsius", "F": "degree_Fahrenheit", "K": "kelvin"},
 }
 _SCPI_READING = re.compile(rf"({NUMBER}) ?({'|'.join(_UNITS)})?")
+_BLOCK = re.compile(r"#([1-9])(.*)")
 
 
 def measured(text: str) -> float:
@@ -30,3 +31,17 @@ def scpi_reading(text: str, unit: str | None = None) -> float | None:
     if not match or (match[2] and unit and _UNITS[match[2]] != unit):
         return None
     return measured(match[1])
+
+
+def scpi_readings(reply: str, symbol: str) -> list[float] | None:
+    """All the values of a reply, or None unless each is a reading in the unit `symbol` (V, A or ohm).
+
+    They may come in a definite-length block, and a Keithley may add its channel to each.
+    """
+    if block := _BLOCK.fullmatch(reply):
+        length, reply = block[2][: int(block[1])], block[2][int(block[1]) :]
+        if not length.isdecimal() or int(length) != len(reply):
+            return None
+    elements = [each for each in reply.split(",") if not re.fullmatch(r" ?[0-9]+(IN|EX)TCHAN", each)]
+    values = [scpi_reading(element, _UNITS[symbol.upper()]) for element in elements]
+    return None if None in values else [value for value in values if value is not None]

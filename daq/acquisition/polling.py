@@ -1,5 +1,6 @@
 """Asking an instrument for each channel's readings when they are due."""
 
+import logging
 import math
 import random
 import time
@@ -15,20 +16,25 @@ from daq.pipeline.block import SECOND, Phase
 from drivers.base import PolledDriver
 from drivers.errors import LinkError, LinkTimeout
 
-_HOLD = SECOND // 2  # at most, before the readings of a busy instrument are confirmed
+log = logging.getLogger(__name__)
+
+_HOLD = SECOND // 2  # before the readings of a busy instrument are confirmed
+_LONGEST_HOLD = 2 * SECOND  # on a link so slow that confirming would take over a tenth of its time
 _CONFIRM_ALONE = 5 * SECOND
 _REST = 10  # times as long as a channel's failure held up the others
 
 
 class Poller(Reader[PolledDriver[Any, Any]]):
     """A reply that comes twice can put every later one a question behind, and so swap channels. So the
-    readings of several inputs are held until the driver confirms that it is still in step.
+    readings of several inputs are held until the driver confirms that it is still in step. So are all the
+    readings of an instrument that may have lost its set-up.
     """
 
     def __init__(self, driver: PolledDriver[Any, Any], taps: Sequence[Tap], health: Health) -> None:
         super().__init__(driver, taps, health)
         self._held: list[tuple[Tap, int, float, float, Phase]] = []
         self._busy_since = 0
+        self._confirming_takes = 0
         self._failures = [0] * len(taps)  # in a row
         self._rest_until = [0] * len(taps)
         self._schedules: list[Schedule] = []
@@ -44,25 +50,38 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         self._start_schedules()
         unread = set(range(len(self._taps)))
         while not self.driver.cancelled.is_set():
+            if self.driver.upkeep_due():
+                self._upkeep()
             ticks = [(schedule.due, index, False) for index, schedule in enumerate(self._schedules)]
             due, index, off_grid = min(
                 ticks + [(due, index, True) for index, due in self._off_grid_due.items()]
             )
             if (wait := due - time.monotonic_ns()) > 0:
-                if self._held:
+                if self._held and wait > min(self._confirming_takes, _HOLD):
                     self._confirm()
                 else:
                     self.driver.cancelled.wait(wait / SECOND)
-                    self._busy_since = time.monotonic_ns()
+                    if not self._held:
+                        self._busy_since = time.monotonic_ns()
                 continue
             if self._attend(index, off_grid):
                 unread.discard(index)
-            if len(self._taps) == 1 and not self._switchings:
+            if len(self._taps) == 1 and not self._switchings and not self.driver.forgets:
                 self._release()
-            if time.monotonic_ns() - self._busy_since > (_HOLD if self._held else _CONFIRM_ALONE):
-                self._confirm()
+            self._confirm_if_due()
             if not unread:
                 self.health.working()
+
+    def _upkeep(self) -> None:
+        """Unlike a correction this can take many minutes, so a window that it cuts has a gap."""
+        log.info("%s is calibrating itself, and gives no readings meanwhile", self.health.name)
+        self._confirm()
+        self._mark_loss(time.time_ns())
+        self.driver.upkeep()
+        self._mark_loss(time.time_ns())
+        for switching in self._switchings:
+            switching.restart()
+        self._start_schedules()
 
     def _start_schedules(self) -> None:
         """A channel that keeps failing rests, so that it does not starve the others."""
@@ -89,13 +108,17 @@ class Poller(Reader[PolledDriver[Any, Any]]):
                     self._return_to_signals()
                 if not off_grid:
                     self._tick(index)
-                self._read(index, Phase.OFF_GRID if off_grid else Phase.SIGNAL)
+                if self.driver.bursts(index):
+                    self._read_burst(index)
+                else:
+                    self._read(index, Phase.OFF_GRID if off_grid else Phase.SIGNAL)
         except LinkError as error:
             self._failures[index] += 1
             if self._failures[index] > 1:
                 now = time.monotonic_ns()
                 self._rest_until[index] = now + _REST * max(now - began, SECOND)
-            if isinstance(error, LinkTimeout) and self._held:  # a question behind, a reply would have come
+            # A question behind, a reply would have come. But silence says nothing for the set-up.
+            if isinstance(error, LinkTimeout) and self._held and not self.driver.forgets:
                 self._release()
             raise
         return self.health.readings > readings
@@ -110,11 +133,21 @@ class Poller(Reader[PolledDriver[Any, Any]]):
             self._off_grid_due[index] = schedule.due - round(tap.interval * self._random.uniform(0.2, 0.8))
 
     def _read(self, index: int, phase: Phase) -> None:
-        tap, asked = self._taps[index], self._stamp()
+        asked = self._stamp()
         value, in_force = self.driver.read(index)
-        self._held.append(
-            (tap, (asked + time.time_ns()) // 2, value * tap.scale, in_force * tap.scale, phase)
-        )
+        self._hold(index, (asked + time.time_ns()) // 2, value, in_force, phase)
+
+    def _read_burst(self, index: int) -> None:
+        """Each reading is stamped in the middle of its share of the burst."""
+        self._stamp()
+        values, began, ended = self.driver.read_burst(index)
+        for place, value in enumerate(values):
+            stamp = began + (ended - began) * (2 * place + 1) // (2 * len(values))
+            self._hold(index, stamp, value, math.nan, Phase.SIGNAL)
+
+    def _hold(self, index: int, stamp: int, value: float, in_force: float, phase: Phase) -> None:
+        tap = self._taps[index]
+        self._held.append((tap, stamp, value * tap.scale, in_force * tap.scale, phase))
         if math.isnan(value):
             tap.missed += 1
         else:
@@ -124,10 +157,17 @@ class Poller(Reader[PolledDriver[Any, Any]]):
     def _mark(self, tap: Tap, phase: Phase) -> None:
         self._held.append((tap, self._stamp(), math.nan, math.nan, phase))
 
+    def _confirm_if_due(self) -> None:
+        hold = min(max(_HOLD, 10 * self._confirming_takes), _LONGEST_HOLD)
+        if time.monotonic_ns() - self._busy_since > (hold if self._held else _CONFIRM_ALONE):
+            self._confirm()
+
     def _confirm(self) -> None:
+        began = time.monotonic_ns()
         self.driver.confirm()
         self._release()
         self._busy_since = time.monotonic_ns()
+        self._confirming_takes = self._busy_since - began
 
     def _release(self) -> None:
         for tap, stamp, value, in_force, phase in self._held:
@@ -146,8 +186,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
                 for phase, count in plan:
                     for _ in range(count if self._go(switching, phase) else 0):
                         self._read(index, phase)
-                        if time.monotonic_ns() - self._busy_since > _HOLD:
-                            self._confirm()
+                        self._confirm_if_due()
                 if self._go(switching, Phase.SIGNAL):
                     switching.corrected(began)
         self._tick(index)

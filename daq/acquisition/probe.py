@@ -30,11 +30,15 @@ def probe(settings: Settings, instrument: str) -> tuple[str, dict[str, Probed]]:
             values: list[float] = []
             started = time.monotonic()
             while not values or (len(values) < _ENOUGH and time.monotonic() - started < _PATIENCE):
-                if isinstance(driver, PolledDriver):
+                if isinstance(driver, PolledDriver) and driver.bursts(index):
+                    values += driver.read_burst(index).values
+                elif isinstance(driver, PolledDriver):
                     values.append(driver.read(index).value)
                 elif isinstance(driver, StreamingDriver):
                     values += driver.read()[:, index].tolist()
             seconds = (time.monotonic() - started) / len(values)
+            if isinstance(driver, PolledDriver) and driver.forgets:
+                driver.confirm()
             probed[channel.name] = Probed(np.array(values) * channel.scale, seconds)
     finally:
         driver.close()

@@ -1,27 +1,11 @@
 # HP / Agilent / Keysight 34401A.
 model: 34401A
+family: hp-34401a
 stop_bits: 2
-
-commands:
-  remote: SYST:REM          # without it, READ? over RS-232 fails with error 550
-  local: SYST:LOC
-  reset: ["*RST", "*CLS", "CALC:STAT OFF"]      # autozero on, 10 MΩ input, one sample, no null
-  function: FUNC "{function}"
-  range: "{function}:RANG {range:g}"
-  autorange: "{function}:RANG:AUTO ON"
-  range_query: "{function}:RANG?"
-  nplc: "{function}:NPLC {nplc:g}"
-  read: READ?
-  error_query: SYST:ERR?
+memory: 512
 
 # Below 1 PLC the datasheet adds a fixed term that we could not confirm, so no accuracy is given.
-default_nplc: 10
-nplc:
-  0.02: {seconds: 0.019, extra_range_ppm: null}
-  0.2: {seconds: 0.026, extra_range_ppm: null}
-  1: {seconds: 0.06, extra_range_ppm: 10}
-  10: {seconds: 0.42, extra_range_ppm: 0}
-  100: {seconds: 4.02, extra_range_ppm: 0}
+nplc: {default: 10, choices: [0.02, 0.2, 1, 10, 100], extra_range_ppm: {1: 10, 10: 0}}
 
 # Cells are [ppm of reading, ppm of range], by days since calibration; `tempco` is per kelvin outside
 # `band`. The 24-hour column is left out: it is relative to the calibration standard and needs ±1 °C.

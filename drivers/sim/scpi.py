@@ -2,10 +2,10 @@
 
 import re
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from drivers.sim.source import Source
-from drivers.sim.wire import Wire
+from drivers.sim.wire import Device, Wire
 
 Handler = Callable[[str], str | None]  # from a command's argument to its reply
 _QUEUE_LENGTH = 20
@@ -31,6 +31,7 @@ class ScpiDevice:
 
     identity = "METRODAQ,SIMULATED METER,0,1.0"
     line_end = "\n"
+    no_error = '+0,"No error"'
 
     def __init__(self, source: Source) -> None:
         self.source = source
@@ -44,7 +45,7 @@ class ScpiDevice:
             "*CLS": lambda _: self._errors.clear(),
             "*RST": lambda _: self.reset(),
             "*OPC?": lambda _: "1",
-            "SYSTem:ERRor?": lambda _: self._errors.popleft() if self._errors else '+0,"No error"',
+            "SYSTem:ERRor?": lambda _: self._errors.popleft() if self._errors else self.no_error,
             "READ?": lambda _: self.read(),
             "MEASure:VOLTage[:DC]?": lambda _: self.read(),
         }
@@ -72,8 +73,22 @@ class ScpiDevice:
                     return run(argument.strip())
             raise ScpiError(-113, "Undefined header")
         except ScpiError as error:
-            if len(self._errors) < _QUEUE_LENGTH:
-                self._errors.append(str(error))
-            else:
-                self._errors[-1] = '-350,"Too many errors"'
+            self._queue(error)
             return None
+
+    def _queue(self, error: ScpiError) -> None:
+        if len(self._errors) < _QUEUE_LENGTH:
+            self._errors.append(str(error))
+        else:
+            self._errors[-1] = '-350,"Too many errors"'
+
+
+def only(sources: Sequence[Source]) -> Source:
+    if len(sources) != 1:
+        raise ValueError("this instrument has one input. Give one value.")
+    return sources[0]
+
+
+SIMULATORS: dict[str, Callable[[Sequence[Source]], Device]] = {
+    "scpi": lambda sources: ScpiDevice(only(sources))
+}
