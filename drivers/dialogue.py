@@ -6,12 +6,14 @@ Replies carry no label, but they come in the order of the questions. The invaria
    earlier question, or what is left of one, comes before it and is dropped.
 2. A question is asked only while nothing is waiting to be read.
 3. A time-out, or anything unexpected, raises `LinkError`; the only way on is to open again.
+4. An instrument that echoed `*IDN?` may echo any command. In any other, an echo is unexpected.
 """
 
 import math
 import re
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -22,7 +24,7 @@ from drivers.links.lines import Lines
 from drivers.numbers import scpi_reading
 
 _ASK_AGAIN_AFTER = 1.0
-_IDENTITY = re.compile(r"[\"']?(?![eE][+-]?[0-9])[A-Za-z][ -~]+")
+IDENTITY = re.compile(r"[\"']?(?![eE][+-]?[0-9])[A-Za-z][ -~]+")
 
 
 def quoted(reply: str) -> str:
@@ -40,6 +42,9 @@ class Dialogue:
         self._line_end = line_end
         self._connection: tuple[Link, Lines] | None = None
         self._identity = ""
+        self._newcomer = ""
+        self._sent: deque[str] = deque(maxlen=100)
+        self._echoes = False
         self._warm = False
         self._identities_owed = 0
         self._identities_before_abandoned = 0
@@ -47,7 +52,7 @@ class Dialogue:
     def open(self, connect: Callable[[], Link]) -> str:
         link = connect()
         self._connection = link, Lines(link, self._cancelled)
-        self._warm = False
+        self._warm, self._echoes, self._newcomer = False, False, ""
         self._synchronise()
         return self._identity
 
@@ -57,6 +62,7 @@ class Dialogue:
             self._connection = None
 
     def write(self, command: str) -> None:
+        self._sent.append(command.strip())
         self._open()[0].send((command + self._line_end).encode("ascii"))
 
     def ask(self, query: str) -> str:
@@ -73,7 +79,13 @@ class Dialogue:
 
     def confirm(self) -> None:
         """A stray reply that came just after a question was taken for its answer, and shows only here."""
-        if (reply := self.ask("*IDN?")) != self._identity:
+        self.check_quiet()
+        if self._identities_owed:  # so nothing has been answered since opening, and any of them will do
+            self.write("*IDN?")
+            reply = self._next_line(time.monotonic() + self._patience)
+        else:
+            reply = self.ask("*IDN?")
+        if reply != self._identity:
             raise LinkError(f"the replies are out of step: {quoted(reply)} came for *IDN?")
 
     def _open(self) -> tuple[Link, Lines]:
@@ -84,19 +96,21 @@ class Dialogue:
     def check_quiet(self) -> None:
         lines = self._open()[1]
         for line in lines.waiting():
-            if not self._is_owed_identity(line):
+            if not (self._is_filler(line) or self._is_owed_identity(line)):
                 raise LinkError(f"a reply came that was not asked for: {quoted(line)}")
-        if lines.in_mid_line and not self._identities_owed:
+        lines.drop_padding()
+        # An echo may be under way. Anything else spoils the line that it starts, and shows then.
+        echoing = self._echoes and any(sent.startswith(lines.partial.strip()) for sent in self._sent)
+        if lines.in_mid_line and not (self._identities_owed or echoing):
             raise LinkError("bytes came that were not asked for")
 
     def _ask(self, query: str, timeout: float) -> str:
         self.check_quiet()
-        lines = self._open()[1]
         self._identities_before_abandoned = self._identities_owed
         self.write(query)
         deadline = time.monotonic() + timeout
         try:
-            while self._is_owed_identity(reply := lines.read(deadline)):
+            while self._is_owed_identity(reply := self._next_line(deadline)):
                 self._identities_before_abandoned -= 1
         except LinkTimeout as error:
             raise LinkTimeout(
@@ -104,6 +118,14 @@ class Dialogue:
             ) from None
         self._identities_owed = self._identities_before_abandoned = 0
         return reply
+
+    def _next_line(self, deadline: float) -> str:
+        while self._is_filler(line := self._open()[1].read(deadline)):
+            pass
+        return line
+
+    def _is_filler(self, line: str) -> bool:
+        return not line.strip("\0 ") or (self._echoes and line in self._sent)
 
     def _is_owed_identity(self, line: str) -> bool:
         owed = self._identities_owed > 0 and line == self._identity
@@ -130,7 +152,14 @@ class Dialogue:
 
     def _await_identity(self, deadline: float) -> None:
         lines = self._open()[1]
-        while not _IDENTITY.fullmatch(line := lines.read(deadline)):
-            pass
+        while True:
+            if (line := lines.read(deadline)) in self._sent:
+                self._echoes = True
+            elif IDENTITY.fullmatch(line):
+                # A banner or an error text looks like an identity, and a late reading may follow it.
+                if not self._identity or line in (self._identity, self._newcomer):
+                    break
+                self._newcomer = line
+            lines.drop_padding()
         self._identity = line
         self._identities_owed -= 1

@@ -51,6 +51,37 @@ def parser() -> argparse.ArgumentParser:
         "file", metavar="FILE", type=Path, nargs="?", default=STARTER, help=f"default: {STARTER}"
     )
 
+    scan = command("scan", "identify instruments, and print settings for them")
+    scan.epilog = (
+        "Each instrument is sent *IDN?, and END ALWAYS;ID? if it does not answer that; on a bus, a device "
+        "clear first. Name the resources if something that is plugged in must not get these."
+    )
+    scan.add_argument(
+        "resources",
+        metavar="RESOURCE",
+        nargs="*",
+        help="a VISA name, a serial port, or a whole Prologix bus, as PRLGX-TCPIP::HOST::INTFC; "
+        "default: this computer's USB serial ports, USB instruments and GPIB boards",
+    )
+    scan.add_argument(
+        "--network",
+        metavar="ADDRESSES",
+        action="append",
+        default=[],
+        help="search these instead, as 192.0.2.0/24",
+    )
+    scan.add_argument("--port", type=_port, metavar="N", help="the TCP port for --network; default: 5025")
+    scan.add_argument(
+        "--baud", type=_number(50, 2e7), metavar="N", help="of serial ports; default: 9600, then 115200"
+    )
+    scan.add_argument(
+        "--timeout",
+        type=_number(0.1, 60),
+        default=3.0,
+        metavar="SECONDS",
+        help="for each attempt; default: 3",
+    )
+
     check = command("check", "validate settings, and print each channel's expected budget", config=True)
     check.add_argument("--probe", action="store_true", help="take a few readings of each channel too")
 

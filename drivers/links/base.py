@@ -34,6 +34,10 @@ class Link(Protocol):
     def close(self) -> None: ...
 
 
+class WholeReplies:
+    """Marks a link whose wait for a reply cannot be taken in slices: a time-out may drop bytes."""
+
+
 @contextmanager
 def link_errors(*kinds: type[Exception]) -> Iterator[None]:
     """Turn a transport's errors into `LinkError`. An unplugged port raises `termios.error`, no `OSError`."""

@@ -6,7 +6,7 @@ import time
 from collections import deque
 
 from drivers.errors import LinkError, LinkTimeout
-from drivers.links.base import Link
+from drivers.links.base import Link, WholeReplies
 
 MAX_LINE = 65536
 _LINE_END = re.compile(rb"[\r\n]+")
@@ -27,6 +27,15 @@ class Lines:
     @property
     def in_mid_line(self) -> bool:
         return bool(self._partial.strip())
+
+    @property
+    def partial(self) -> str:
+        return self._partial.decode("latin-1")
+
+    def drop_padding(self) -> None:
+        """Only between replies: within one, a NUL may be a damaged sign or digit."""
+        if not self._partial.strip(b"\0 \t"):
+            self._partial = b""
 
     def read(self, deadline: float) -> str:
         """The next line. `deadline` is on the monotonic clock."""
@@ -54,7 +63,7 @@ class Lines:
                 raise LinkError("cancelled")
             if (left := deadline - time.monotonic()) <= 0:
                 raise LinkTimeout("half a line" if self.in_mid_line else "nothing")
-            self._fill(min(left, _SLICE))
+            self._fill(left if isinstance(self._link, WholeReplies) else min(left, _SLICE))
 
     def _fill(self, wait: float) -> None:
         *ended, self._partial = _LINE_END.split(self._partial + self._link.receive(wait))

@@ -1,5 +1,6 @@
 """A serial port through pyserial, or a serial server through a socket."""
 
+import errno
 import os
 import re
 import select
@@ -15,6 +16,7 @@ from drivers.links.base import SerialKeys, link_errors
 
 _PARITY = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
 _SOCKET_URL = re.compile(r"socket://([^/?\s]+):([0-9]{1,5})")
+_PSEUDO_TERMINALS = "/dev/pts/"
 _CHUNK = 65536
 CONNECT_WITHIN = 2.0  # seconds; then a new attempt finds a returning peer sooner than TCP's own retries
 
@@ -30,7 +32,9 @@ def serial_port(resource: str) -> str | None:
 
 
 def _open_port(path: str, keys: SerialKeys, timeout: float) -> serial.Serial:
-    if os.path.realpath(path).startswith("/dev/pts/"):  # it has only 8N, and refuses others when reopened
+    if os.path.realpath(path).startswith(
+        _PSEUDO_TERMINALS
+    ):  # it has only 8N, and refuses others when reopened
         keys = keys.model_copy(update={"data_bits": 8, "parity": "none"})
     port = serial.Serial(
         path,
@@ -62,7 +66,12 @@ class SerialLink:
                 self._port.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 self._port.settimeout(timeout)
             else:
-                self._port = _open_port(usb.locate(resource), keys, timeout)
+                try:
+                    self._port = _open_port(path := usb.locate(resource), keys, timeout)
+                except serial.SerialException as error:
+                    if error.errno == errno.EWOULDBLOCK:
+                        raise LinkError(f"{path} is in use, and must be had exclusively") from error
+                    raise
 
     def send(self, data: bytes) -> None:
         with link_errors():

@@ -13,6 +13,7 @@ class UsbPort(NamedTuple):
     device: str
     serial_number: str  # "" if it has none
     kind: tuple[int | None, int | None, str]  # maker, product, and which of the adapter's ports
+    product: str
 
 
 _first_seen: dict[str, UsbPort] = {}
@@ -24,7 +25,12 @@ def usb_ports() -> list[UsbPort]:
     except (TypeError, ValueError) as error:  # pyserial's, when a device goes while it is being listed
         raise LinkError("the serial ports changed while they were being listed") from error
     return sorted(
-        UsbPort(port.device, port.serial_number or "", (port.vid, port.pid, _interface(port.location)))
+        UsbPort(
+            port.device,
+            port.serial_number or "",
+            (port.vid, port.pid, _interface(port.location)),
+            port.product or "",
+        )
         for port in listed
         if port.vid is not None
     )

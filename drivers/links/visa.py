@@ -5,6 +5,7 @@ number too. So byte streams are read only as far as they are known to be filled,
 may have dropped something is an error.
 """
 
+import math
 import select
 import socket
 import threading
@@ -15,9 +16,12 @@ from typing import Any
 import pyvisa
 from pyvisa import constants, rname
 from pyvisa.resources import MessageBasedResource, SerialInstrument
+from pyvisa_py.highlevel import PyVisaLibrary  # type: ignore[import-untyped]
+from pyvisa_py.protocols.rpc import RawTCPClient  # type: ignore[import-untyped]
+from pyvisa_py.sessions import Session  # type: ignore[import-untyped]
 
 from drivers.errors import LinkError, LinkTimeout, SettingError
-from drivers.links.base import Link, SerialKeys, link_errors
+from drivers.links.base import START_UP_ALLOWANCE, Link, SerialKeys, WholeReplies, link_errors
 from drivers.links.prologix import PrologixLink
 from drivers.links.resources import behind_adapter
 from drivers.links.serial_port import CONNECT_WITHIN, SerialLink
@@ -67,6 +71,19 @@ def is_byte_stream(resource: str) -> bool:
 @cache
 def _manager() -> pyvisa.ResourceManager:
     return pyvisa.ResourceManager()
+
+
+def local_resources() -> list[str]:
+    """The instruments on this computer's own GPIB boards and USB."""
+    buses = (constants.InterfaceType.gpib, constants.InterfaceType.usb)
+    with link_errors(Exception), _manager_lock:
+        if not isinstance((manager := _manager()).visalib, PyVisaLibrary):
+            return [name for bus in buses for name in manager.list_resources(f"{bus.name.upper()}?*::INSTR")]
+        # Whatever it is asked to list, pyvisa-py broadcasts on the network too.
+        kinds = dict(Session.iter_valid_session_classes())
+        return [
+            name for bus in buses if (kind := kinds.get((bus, "INSTR"))) for name in kind.list_resources()
+        ]
 
 
 def open_visa(
@@ -171,24 +188,49 @@ class _SerialLink(_VisaLink):
             return first[0] if first else b""
 
 
-class _MessageLink(_VisaLink):
+class _HonestSocket(socket.socket):
+    """For VXI-11, where pyvisa-py spins until its time-out on a socket that the peer has closed."""
+
+    def recv(self, size: int, flags: int = 0, /) -> bytes:
+        if not (data := super().recv(min(size, 1 << 20), flags)) and size:
+            raise ConnectionError("the instrument closed the connection")
+        return data
+
+
+class _MessageLink(_VisaLink, WholeReplies):
     """GPIB, USB, VXI-11, HiSLIP, and sockets of a vendor's library: a reply is fetched by one read."""
 
     def __init__(self, resource: MessageBasedResource, timeout: float) -> None:
         super().__init__(resource)
-        resource.timeout = timeout * 1000
+        self._timeout = resource.timeout = max(timeout, START_UP_ALLOWANCE) * 1000
+        if isinstance(rpc := _transport(resource), RawTCPClient):
+            rpc.sock = _HonestSocket(fileno=rpc.sock.detach())
         if resource.resource_class == "SOCKET":
             resource.read_termination = "\n"
         else:
             with suppress(pyvisa.VisaIOError, NotImplementedError):
                 resource.clear()
 
+    def send(self, data: bytes) -> None:
+        with link_errors(Exception):
+            self._resource.timeout = self._timeout
+        super().send(data)
+
     def receive(self, wait: float) -> bytes:
         if wait == 0:
             return b""  # reading with nothing asked is an error on these buses
         with link_errors(Exception):
+            self._resource.timeout = math.ceil(wait * 1000)
             if (read := self._read(_CHUNK)) is None:
                 raise LinkTimeout("nothing")
         data, status = read
         # The bus marks the end of a message itself, with or without a line end.
         return data if status == constants.StatusCode.success_max_count_read else data + b"\n"
+
+    def close(self) -> None:
+        with suppress(Exception):  # not every bus or library can give the front panel back
+            self._resource.timeout = 500
+            self._resource.visalib.gpib_control_ren(
+                self._resource.session, constants.RENLineOperation.address_gtl
+            )
+        super().close()

@@ -25,7 +25,7 @@ def board(resource):
 CASES = {
     **{
         link: Case(lambda: Amplifier(Source(1.25e-3)), amplifier, (2.5e-3, -5e-3), link)
-        for link in ("socket", "serial", "prologix-usb", "prologix-ethernet")
+        for link in ("socket", "serial", "prologix-usb", "prologix-ethernet", "vxi-11")
     },
     "serial-lines": Case(
         lambda: LinePrinter([Source(12.5), Source(-3.25)], 20), board, (12.5, -3.25), "port"

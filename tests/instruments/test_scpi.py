@@ -170,3 +170,57 @@ def test_an_unplugged_port_is_a_link_error_and_a_port_has_one_user():
 def test_a_reply_in_another_unit_is_no_reading(reply, unit):
     assert scpi_reading(reply, unit) is None
     assert scpi_reading("+1.0E+00VDC", "volt") == 1
+
+
+class Echoing(Scripted):
+    """Sends each command back, the end of it late."""
+
+    def serve(self, wire):
+        read_line = wire.read_line
+
+        def echo():
+            says((line := read_line())[:2], 0.01, line[2:] + "\r\n")(wire)
+            return line
+
+        wire.read_line = echo
+        super().serve(wire)
+
+
+@pytest.mark.parametrize(
+    "device",
+    [Echoing, lambda: Scripted({n: says(f"\r\n {n} \r\n\0\0") for n in range(9)})],
+    ids=["echo", "padding"],
+)
+def test_an_instrument_that_always_echoes_or_pads_is_read_without_a_loss(connect, device):
+    driver = connect(device(), setup=["*RST", "VOLT:NPLC 1"], timeout=5)
+    assert driver.open() == IDENTITY
+    assert [driver.read(0).value for _ in range(3)] == [1, 2, 3]
+    driver.confirm()
+
+
+def test_a_text_before_a_late_reading_is_not_taken_for_the_identity(connect):
+    device = Scripted({3: says(0.6, "Overheated\n", 0.1, "999\n", 0.1)})
+    assert all(value == asked for value, asked in read_on(connect(device), device, 4))
+
+
+def test_confirms_at_once_after_identity_queries_were_lost(connect):
+    class Waking(Scripted):
+        def serve(self, wire):
+            wire.read_line()
+            super().serve(wire)
+
+    driver = connect(device := Waking())
+    driver.open()
+    driver.confirm()
+    assert driver.read(0).value == 1
+    assert device.heard == ["*IDN?", "*IDN?", "READ?"]
+
+
+def test_a_reading_after_the_set_up_was_lost_is_refused(connect):
+    driver = connect(device := Scripted(replies={"FUNC?": '"RES"'}), setup_check="FUNC?", timeout=5)
+    driver.open()
+    driver.select(0)
+    assert driver.read(0).value == 1
+    device.replies["FUNC?"] = '"VOLT"'
+    with pytest.raises(LinkError, match="set-up was lost"):
+        driver.read(0)

@@ -43,6 +43,7 @@ from drivers.sim.prologix import Prologix
 from drivers.sim.wire import Attached, Hangup, PtyServer, TcpServer
 
 from support import free_port, wait_for
+from support.vxi11 import Vxi11
 
 TIMEOUT = 0.4
 LINKS = {  # how each is served, and its resource from the server
@@ -50,6 +51,7 @@ LINKS = {  # how each is served, and its resource from the server
     "serial": (PtyServer, lambda server: server.visa_resource),
     "prologix-usb": (PtyServer, lambda server: f"PRLGX-ASRL::{server.serial_resource}::22::INSTR"),
     "prologix-ethernet": (TcpServer, lambda server: f"PRLGX-TCPIP::127.0.0.1::{server.port}::22::INSTR"),
+    "vxi-11": (TcpServer, lambda server: f"TCPIP::127.0.0.1,{server.port}::inst0::INSTR"),
     "port": (PtyServer, lambda server: server.serial_resource),
     "serial-server": (TcpServer, lambda server: server.serial_resource),
 }
@@ -88,7 +90,7 @@ DAMAGE = {
     "endless": lambda data: [b"9" * 2000, 0.002] * 40,
 }
 FAULTS = (*DAMAGE, "echoed", "closed peer", "slow start", "vanished port", "power cycle")
-_TIMES = 3  # that damage is done, to pieces a different distance apart
+_TIMES = 3  # that damage is tried, each time on a later piece
 
 
 class Proxy:
@@ -167,23 +169,22 @@ class Running:
         self._worker.join(time.monotonic() + 30)
 
 
-def _suffer(case, fault, place):
+def _suffer(case, fault, spared, place):
     kind, resource = LINKS[case.link]
 
     def make_device():
         return Prologix({22: case.device()}) if case.link.startswith("prologix") else case.device()
 
+    front = Vxi11 if case.link == "vxi-11" else lambda device: device
     proxy = Proxy(make_device)
     proxy.off_for = 3 * TIMEOUT if fault == "slow start" else 0.0
     with ExitStack() as plugged:
-        server = plugged.enter_context(kind(proxy, place))
+        server = plugged.enter_context(kind(front(proxy), place))
         with closing(Running(case.driver(resource(server)))) as running:
             running.await_readings()
             if fault in DAMAGE:
-                for spared in range(_TIMES):
-                    proxy.spared, proxy.damage = spared, DAMAGE[fault]
-                    wait_for(lambda: not proxy.damage)
-                    running.await_readings()
+                proxy.spared, proxy.damage = spared, DAMAGE[fault]
+                wait_for(lambda: not proxy.damage)
             elif fault == "echoed":
                 proxy.echoing = True
                 time.sleep(2 * TIMEOUT)
@@ -191,25 +192,30 @@ def _suffer(case, fault, place):
             elif fault == "power cycle":
                 proxy.off_for = 2 * TIMEOUT
                 wait_for(lambda: not proxy.off_for)
-            elif fault == "closed peer" and kind is TcpServer:
+            elif fault == "closed peer" and kind is TcpServer and front is not Vxi11:
                 proxy.hanging_up = True
                 wait_for(lambda: not proxy.hanging_up)
             elif fault in ("closed peer", "vanished port"):
                 failures = len(running.errors)
                 plugged.close()
                 wait_for(lambda: len(running.errors) > failures + (fault == "vanished port"))
-                plugged.enter_context(kind(Proxy(make_device), place))
+                plugged.enter_context(kind(front(Proxy(make_device)), place))
             running.await_readings(4)
     return running
 
 
 def assert_survives(case, folder):
     """Through every fault: no wrong number is released, readings resume, and only `LinkError` is raised."""
-    faults = [fault for fault in FAULTS if fault not in case.without]
+    faults = [
+        (fault, spared)
+        for fault in FAULTS
+        if fault not in case.without
+        for spared in range(_TIMES if fault in DAMAGE else 1)
+    ]
     on_pty = LINKS[case.link][0] is PtyServer
     with ThreadPoolExecutor(len(faults)) as pool:
         runs = {
-            fault: pool.submit(_suffer, case, fault, folder / f"port{n}" if on_pty else free_port())
+            fault: pool.submit(_suffer, case, *fault, folder / f"port{n}" if on_pty else free_port())
             for n, fault in enumerate(faults)
         }
     found = {}

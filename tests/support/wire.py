@@ -1,5 +1,8 @@
 """A scripted instrument, for faults that the simulators do not have."""
 
+from serial.tools import list_ports
+from serial.tools.list_ports_common import ListPortInfo
+
 from drivers.sim.scpi import ScpiDevice, number
 from drivers.sim.wire import PtyServer, TcpServer
 
@@ -48,3 +51,11 @@ class Amplifier(ScpiDevice):
             "MEASure:VOLTage[:DC]?": lambda _: number(self.gain * self.source.read()),
             "MEASure:CURRent[:DC]?": lambda _: number(-2 * self.gain * self.source.read()),
         }
+
+
+def plug_in(monkeypatch, serial_numbers):
+    """Make pyserial list these paths, and no others, as USB ports."""
+    ports = [ListPortInfo(path) for path in serial_numbers]
+    for port in ports:
+        port.vid, port.pid, port.serial_number = 0x0403, 0x6001, serial_numbers[port.device]
+    monkeypatch.setattr(list_ports, "comports", lambda: ports)
