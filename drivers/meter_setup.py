@@ -1,4 +1,4 @@
-"""From a channel's keys and a profile to the commands that set a meter up, and the checks that it still is."""
+"""From a channel's keys to the commands that set a meter up, and the checks that it still is."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -95,7 +95,7 @@ def says(expected: str) -> Callable[[str], bool]:
 
 
 class Setup:
-    """One input's settings. Those that none of the meter's `inputs` changes are left as the reset made them."""
+    """One input's settings. Those that none of `inputs` changes are left as the reset made them."""
 
     def __init__(
         self, profile: Profile, measured: Input[ChannelKeys], inputs: Sequence[Input[ChannelKeys]]

@@ -35,6 +35,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         self._held: list[tuple[Tap, int, float, float, Phase]] = []
         self._busy_since = 0
         self._confirming_takes = 0
+        self._most_held = math.inf
         self._failures = [0] * len(taps)  # in a row
         self._rest_until = [0] * len(taps)
         self._schedules: list[Schedule] = []
@@ -45,11 +46,15 @@ class Poller(Reader[PolledDriver[Any, Any]]):
     def run(self) -> None:
         self._resume()
         self._held = []
+        # A fault costs what is held. So hold little at first, or frequent faults would let nothing through.
+        self._most_held = 1 if self.driver.forgets else math.inf
         if not any(self._failures):
             self.driver.select(0)
         self._start_schedules()
         unread = set(range(len(self._taps)))
         while not self.driver.cancelled.is_set():
+            if not unread and not (self.driver.forgets and self._held):
+                self.health.working()
             if self.driver.upkeep_due():
                 self._upkeep()
             ticks = [(schedule.due, index, False) for index, schedule in enumerate(self._schedules)]
@@ -69,8 +74,6 @@ class Poller(Reader[PolledDriver[Any, Any]]):
             if len(self._taps) == 1 and not self._switchings and not self.driver.forgets:
                 self._release()
             self._confirm_if_due()
-            if not unread:
-                self.health.working()
 
     def _upkeep(self) -> None:
         """Unlike a correction this can take many minutes, so a window that it cuts has a gap."""
@@ -159,7 +162,10 @@ class Poller(Reader[PolledDriver[Any, Any]]):
 
     def _confirm_if_due(self) -> None:
         hold = min(max(_HOLD, 10 * self._confirming_takes), _LONGEST_HOLD)
-        if time.monotonic_ns() - self._busy_since > (hold if self._held else _CONFIRM_ALONE):
+        if len(self._held) >= self._most_held:
+            self._most_held *= 2
+            self._confirm()
+        elif time.monotonic_ns() - self._busy_since > (hold if self._held else _CONFIRM_ALONE):
             self._confirm()
 
     def _confirm(self) -> None:

@@ -1,16 +1,20 @@
-# HP / Agilent 34970A and 34972A, with the internal meter. No accuracy is built in: no table could be confirmed.
+# HP / Agilent 34970A and 34972A, with the internal meter.
 model: 34970A
 also: [34972A]
 family: agilent-34970a
 scanner: true
 channels: [[101, 148], [201, 248], [301, 348]]      # which of them exist is for the cards to say
-nplc: {default: 10, choices: [0.02, 0.2, 1, 2, 10, 20, 100, 200], seconds: [0.05, 0.04]}
+nplc: {default: 10, choices: [0.02, 0.2, 1, 2, 10, 20, 100, 200], seconds: [0.05, 0.04], extra_range_ppm: {10: 0}}
+
+# The worked examples of the specifications give the 10 V range. The rest of the table could not be confirmed.
+source: 34970A specifications; 23 ± 5 °C, switching errors included, 10 PLC or more, autozero on
+band: [18, 28]
 
 functions:
   dc_volts:
     scpi: VOLT:DC
     unit: V
-    ranges: {0.1: {}, 1: {}, 10: {}, 100: {}, 300: {}}
+    ranges: {0.1: {}, 1: {}, 10: {days: {365: [35, 5]}, tempco: [5, 1]}, 100: {}, 300: {}}
   dc_current:
     scpi: CURR:DC
     unit: A

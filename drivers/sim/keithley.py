@@ -43,7 +43,7 @@ class _Keithley(SimulatedMeter):
 
 
 class Keithley2000(_Keithley):
-    """On RS-232. It starts as people leave it: running freely, and adding the unit and channel to readings."""
+    """On RS-232. It starts as people leave it: running freely, with unit and channel in its readings."""
 
     identity = "KEITHLEY INSTRUMENTS INC.,MODEL 2000,0000001,A17  /A02  "
     line_end = "\r"
