@@ -12,7 +12,7 @@ from support.wire import Amplifier
 
 
 def amplifier(resource):
-    keys = scpi.InstrumentKeys(setup="GAIN 2", setup_check="GAIN?")
+    keys = scpi.InstrumentKeys(setup="GAIN 2")
     inputs = [Input(scpi.ChannelKeys(query=query)) for query in ("MEAS:VOLT?", "MEAS:CURR?")]
     return scpi.ScpiDriver(resource, keys, inputs, TIMEOUT)
 

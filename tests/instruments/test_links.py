@@ -4,7 +4,9 @@ import termios
 from contextlib import closing
 
 import pytest
+import pyvisa
 from pymeasure.adapters import PrologixAdapter
+from pyvisa_py.sessions import Session
 
 from drivers.base import Input
 from drivers.errors import LinkError, SettingError
@@ -208,3 +210,39 @@ def test_vxi11_names_a_closed_peer_instead_of_spinning():
 
     with TcpServer(Leaving(Scripted())) as server, pytest.raises(LinkError, match="closed the connection"):
         one_reading(f"TCPIP::127.0.0.1,{server.port}::inst0::INSTR")
+
+
+ANOTHER_LIBRARY = """
+spec: "1.0"
+devices:
+  meter:
+    eom:
+      GPIB INSTR: {q: "\\n", r: "\\n"}
+      USB INSTR: {q: "\\n", r: "\\n"}
+      TCPIP SOCKET: {q: "\\n", r: "\\n"}
+    dialogues:
+      - {q: "*IDN?", r: "ACME,MODEL 1,42,1.0"}
+      - {q: "READ?", r: "+1.25E-03"}
+resources:
+  GPIB0::22::INSTR: {device: meter}
+  USB0::0x1111::0x2222::42::0::INSTR: {device: meter}
+  TCPIP0::127.0.0.1::5025::SOCKET: {device: meter}
+"""
+
+
+def test_another_visa_library_is_listed_and_read(monkeypatch, tmp_path):
+    (file := tmp_path / "bench.yaml").write_text(ANOTHER_LIBRARY)
+    with closing(pyvisa.ResourceManager(f"{file}@sim")) as manager:
+        monkeypatch.setattr(visa, "_manager", lambda: manager)
+        assert visa.local_resources() == ["GPIB0::22::INSTR", "USB0::0x1111::0x2222::42::0::INSTR"]
+        assert [one_reading(resource) for resource in manager.list_resources("?*")] == [1.25e-3] * 3
+
+
+def test_listing_local_instruments_leaves_the_network_alone(monkeypatch):
+    def kind(name):
+        return type("Kind", (), {"list_resources": lambda: [name]})
+
+    kinds = {(bus, "INSTR"): kind(bus.name) for bus in pyvisa.constants.InterfaceType}
+    monkeypatch.setattr(Session, "iter_valid_session_classes", kinds.items)
+    monkeypatch.setattr(visa, "_manager", lambda: pyvisa.ResourceManager("@py"))
+    assert visa.local_resources() == ["gpib", "usb"]

@@ -47,7 +47,6 @@ class Amplifier(ScpiDevice):
     def commands(self):
         return super().commands() | {
             "GAIN": lambda gain: setattr(self, "gain", float(gain)),
-            "GAIN?": lambda _: number(self.gain),
             "MEASure:VOLTage[:DC]?": lambda _: number(self.gain * self.source.read()),
             "MEASure:CURRent[:DC]?": lambda _: number(-2 * self.gain * self.source.read()),
         }
