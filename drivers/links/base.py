@@ -10,6 +10,9 @@ from pydantic import Field
 from drivers.base import Keys
 from drivers.errors import LinkError
 
+# Instruments that are starting up, or were just set up, are slower than their usual time-out.
+START_UP_ALLOWANCE = 5.0
+
 
 class SerialKeys(Keys):
     """Line settings. They have no effect on a link that is not serial."""
@@ -29,6 +32,10 @@ class Link(Protocol):
         """Whatever has arrived, waiting about `wait` seconds at most for the first byte."""
 
     def close(self) -> None: ...
+
+
+class WholeReplies:
+    """Marks a link whose wait for a reply cannot be taken in slices: a time-out may drop bytes."""
 
 
 @contextmanager

@@ -1,5 +1,9 @@
 """A scripted instrument, for faults that the simulators do not have."""
 
+from serial.tools import list_ports
+from serial.tools.list_ports_common import ListPortInfo
+
+from drivers.sim.scpi import ScpiDevice, number
 from drivers.sim.wire import PtyServer, TcpServer
 
 IDENTITY = "ACME,MODEL 1,42,1.0"
@@ -33,3 +37,24 @@ def says(*steps):
             wire.write(step) if isinstance(step, str) else wire.pause(step)
 
     return fault
+
+
+class Amplifier(ScpiDevice):
+    """Has a set-up to lose, and two readings to swap: the source times the gain, and -2 times that."""
+
+    gain = 1.0
+
+    def commands(self):
+        return super().commands() | {
+            "GAIN": lambda gain: setattr(self, "gain", float(gain)),
+            "MEASure:VOLTage[:DC]?": lambda _: number(self.gain * self.source.read()),
+            "MEASure:CURRent[:DC]?": lambda _: number(-2 * self.gain * self.source.read()),
+        }
+
+
+def plug_in(monkeypatch, serial_numbers):
+    """Make pyserial list these paths, and no others, as USB ports."""
+    ports = [ListPortInfo(path) for path in serial_numbers]
+    for port in ports:
+        port.vid, port.pid, port.serial_number = 0x0403, 0x6001, serial_numbers[port.device]
+    monkeypatch.setattr(list_ports, "comports", lambda: ports)
