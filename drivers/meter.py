@@ -169,7 +169,7 @@ class Meter(PolledDriver[SerialKeys, ChannelKeys]):
         return Dialogue(self.timeout, self.cancelled)
 
     def _connect(self) -> Link:
-        return visa.open_visa(self.resource, self.keys, self.timeout)
+        return visa.open_visa(self.resource, self.keys, self.timeout, self.cancelled)
 
     def _reset(self) -> None:
         self._command(*self.profile.commands.reset)
