@@ -67,8 +67,9 @@ def test_the_simulator_has_every_range_and_speed_of_the_profile(name):
 @pytest.mark.parametrize("name", [name for name in MODELS if name != "hp-34401a"])
 def test_an_example_reads_its_simulator(daq, write, name, monkeypatch):
     monkeypatch.setattr("daq.acquisition.probe._ENOUGH", 1)
-    assert SIMULATORS[name]([Source(0.5)]).serve
-    with TcpServer(MODELS[name](Source(0.5), timed=False)) as server:
+    device = MODELS[name](Source(0.5), timed=False)
+    assert type(SIMULATORS[name]([Source(0.5)])) is type(device)  # the one that `daq sim` serves
+    with TcpServer(device) as server:
         text = (ROOT / f"config/{name}.yaml").read_text("utf-8")
         text = re.sub(r"resource: \S+", f"resource: {server.visa_resource}", text)
         outcome = daq("check", write("daq.yaml", text), "--probe")
