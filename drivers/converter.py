@@ -1,16 +1,48 @@
 """What the drivers of analogue-to-digital converters share."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, TypeVar
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.base import Input
+from drivers.base import ChannelKeysT, Input, InstrumentKeysT, StreamingDriver
 from drivers.errors import LinkError, SettingError
 
 T = TypeVar("T")
+
+
+class Scans(NamedTuple):
+    """Times are in seconds of the converter's own clock, from its first scan."""
+
+    values: NDArray[np.float64]  # one row a scan, one column an input; there may be no rows
+    times: NDArray[np.float64]
+    now: float  # the latest time that the converter is known to have reached
+
+
+class ClockedStream(StreamingDriver[InstrumentKeysT, ChannelKeysT]):
+    """A converter whose own clock paces its scans. It takes none before the first is asked for."""
+
+    @abstractmethod
+    def read_scans(self) -> Scans:
+        """All that has come. Returns many times a second, however low the rate."""
+
+    def read(self) -> NDArray[np.float64]:
+        while not len(values := self.read_scans().values):
+            pass
+        return values
+
+
+@contextmanager
+def refusing_to_open() -> Iterator[None]:
+    """For settings that are wrong only together, where nobody has checked them before opening."""
+    try:
+        yield
+    except SettingError as error:
+        raise LinkError(f"`{error.key}`: {str(error).rstrip('.')}") from None
 
 
 def connected(connection: T | None) -> T:
@@ -19,8 +51,13 @@ def connected(connection: T | None) -> T:
     return connection
 
 
+def clipped(number: float, lowest: float, highest: float) -> float:
+    """The code at either end stands for everything beyond it, so it is an overload."""
+    return -math.inf if number <= lowest else math.inf if number >= highest else number
+
+
 def railed(counts: NDArray[Any], lowest: int, highest: int, step: float) -> NDArray[np.float64]:
-    """Counts as readings. The code at either end stands for everything beyond it, so it is an overload."""
+    """A block of counts as readings, each `clipped`."""
     values: NDArray[np.float64] = counts.astype(np.float64) * step
     values[counts <= lowest] = -math.inf
     values[counts >= highest] = math.inf

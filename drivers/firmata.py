@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from drivers.base import Function, Input, InUnit, Keys, StreamingDriver
-from drivers.converter import common_rate, connected, railed
+from drivers.converter import common_rate, connected, railed, refusing_to_open
 from drivers.dialogue import START_UP_ALLOWANCE
 from drivers.errors import LinkError, LinkTimeout, SettingError
 from drivers.links.base import SerialKeys
@@ -77,7 +77,7 @@ class FirmataConnection:
         self.send(_SYSEX, command, *data, _END)
 
     def ask(self, query: int) -> bytes:
-        """The data of the reply to a query, whose command is the query's plus one. What precedes is dropped."""
+        """The data of the reply, whose command is the query's plus one. What precedes it is dropped."""
         self.sysex(query)
         reply = self._await(lambda each: _is_sysex(each, query + 1), max(self._timeout, START_UP_ALLOWANCE))
         return reply[2:-1]
@@ -198,7 +198,8 @@ class Firmata(StreamingDriver[InstrumentKeys, ChannelKeys]):
         _interval(keys, inputs)
 
     def open(self) -> str:
-        self._interval = _interval(self.keys, self.inputs)
+        with refusing_to_open():
+            self._interval = _interval(self.keys, self.inputs)
         self._wanted = [each.keys.input for each in self.inputs]
         self._scan: dict[int, float] = {}
         self._board = board = FirmataConnection(self.resource, self.keys, self.timeout, self.cancelled)

@@ -1,69 +1,44 @@
-"""The `modbus-coils` driver: relays behind Modbus RTU or TCP, through pymodbus."""
+"""The `modbus-coils` driver: relays behind Modbus RTU or TCP."""
 
-import logging
-import re
 import time
+from functools import cached_property
 
-from pydantic import Field
-from pymodbus.client import ModbusSerialClient, ModbusTcpClient
-from pymodbus.exceptions import ModbusException
+from pymodbus.pdu.bit_message import ReadCoilsRequest, WriteSingleCoilRequest
 
-from drivers.errors import LinkError, SettingError
-from drivers.links.base import SerialKeys, link_errors
-from drivers.links.serial_port import serial_port
+from drivers.errors import LinkError
+from drivers.modbus import Client, ModbusKeys, answers, modbus_port
 from drivers.relays import RelayBoard
 
-_TCP = re.compile(r"tcp://([^/:\s]+)(?::([0-9]{1,5}))?")
 _ASK_EVERY = 0.5  # seconds
 
-# Its errors reach the log through ours, once an outage.
-logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
-
-class InstrumentKeys(SerialKeys):
-    address: int = Field(1, ge=1, le=255)
-
-
-class ModbusCoils(RelayBoard[InstrumentKeys]):
+class ModbusCoils(RelayBoard[ModbusKeys]):
     """Each change is read back."""
 
-    instrument_keys = InstrumentKeys
+    instrument_keys = ModbusKeys
     relays = range(65536)
-    _client: ModbusSerialClient | ModbusTcpClient | None = None
     _last_closed: int | None = None
     _asked = 0.0
 
     @classmethod
     def serial_port(cls, resource: str) -> str | None:
-        if not resource.startswith("tcp:"):
-            return serial_port(resource)
-        if not (match := _TCP.fullmatch(resource)) or not 0 < int(match[2] or 502) < 65536:
-            raise SettingError("resource", f"{resource!r} is not an address. Write it like tcp://host:502.")
-        return None
+        return modbus_port(resource)
+
+    @classmethod
+    def bus_address(cls, resource: str, keys: ModbusKeys) -> str:
+        return f"Modbus coils {keys.address}"
+
+    @cached_property
+    def _client(self) -> Client:
+        return Client(self.resource, self.keys, (1, 5), self.timeout, self.cancelled)
 
     def open(self) -> str:
-        keys = self.keys
-        if tcp := _TCP.fullmatch(self.resource):
-            self._client = ModbusTcpClient(tcp[1], port=int(tcp[2] or 502), timeout=self.timeout, retries=0)
-        else:
-            self._client = ModbusSerialClient(
-                self.resource,
-                baudrate=keys.baud,
-                bytesize=keys.data_bits,
-                parity=keys.parity[0].upper(),
-                stopbits=keys.stop_bits,
-                timeout=self.timeout,
-                retries=0,
-            )
         self._last_closed = None
-        if not self._client.connect():
-            raise LinkError("cannot be opened; check the cable and the address")
+        self._client.member.join()
         return ""
 
     def close(self) -> None:
-        if self._client:
-            self._client.close()  # type: ignore[no-untyped-call]
-            self._client = None
+        self._client.member.leave()
 
     def check_link(self) -> None:
         if self._last_closed is not None and time.monotonic() - self._asked > _ASK_EVERY:
@@ -71,21 +46,14 @@ class ModbusCoils(RelayBoard[InstrumentKeys]):
 
     def switch(self, position: str, closed: bool) -> None:
         coil = int(position)
-        with link_errors(ModbusException):
-            if (reply := self._open().write_coil(coil, closed, device_id=self.keys.address)).isError():
-                raise LinkError(f"coil {coil} was refused with Modbus exception {reply.exception_code}")
+        self._client.write(WriteSingleCoilRequest(address=coil, bits=[closed]), f"coil {coil}")
         if closed or coil == self._last_closed:
             self._last_closed = coil if closed else None
         self._expect(coil, closed)
 
     def _expect(self, coil: int, closed: bool) -> None:
         self._asked = time.monotonic()
-        with link_errors(ModbusException):
-            reply = self._open().read_coils(coil, device_id=self.keys.address)
+        request = ReadCoilsRequest(address=coil, count=1)
+        reply = self._client.ask(request, lambda reply: answers(request, reply))
         if reply.isError() or reply.bits[:1] != [closed]:
             raise LinkError(f"coil {coil} should be {'on' if closed else 'off'}, and is not")
-
-    def _open(self) -> ModbusSerialClient | ModbusTcpClient:
-        if self._client is None:
-            raise LinkError("not connected")
-        return self._client

@@ -3,37 +3,78 @@
 import math
 import time
 from collections import deque
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from daq.acquisition.reader import Reader
+from daq.acquisition.sample_clock import SampleClock
 from daq.acquisition.switching import Switching
-from daq.pipeline.block import Block, Phase
+from daq.metrology.arrays import Floats, Ints
+from daq.pipeline.block import SECOND, Block, Phase
 from drivers.base import StreamingDriver
+from drivers.converter import ClockedStream
+
+_LATENCY = SECOND // 50  # by which even the promptest scan may be older than its stamp
+_CLOCK_STEP = SECOND // 1000
+
+
+class _Arrival(NamedTuple):
+    scans: Floats
+    times: Ints
+    taken_after: int  # on the monotonic clock: none of the scans is older
 
 
 class StreamReader(Reader[StreamingDriver[Any, Any]]):
     def run(self) -> None:
         sequences = [_Sequence(tap.switching) if tap.switching else None for tap in self._taps]
-        previous = None
+        driver = self.driver
+        arrivals = self._by_sample_clock(driver) if isinstance(driver, ClockedStream) else self._on_arrival()
         try:
-            while not self.driver.cancelled.is_set():
-                scans = self.driver.read()
-                if previous is None:
-                    self._resume()
-                arrived = time.monotonic_ns()
-                block = Block.of(np.full(len(scans), self._stamp()), np.empty(0))
+            for scans, times, taken_after in arrivals:
+                block = Block.of(times, np.empty(0))
                 for tap, sequence, values in zip(self._taps, sequences, scans.T, strict=True):
                     tap.missed += int(np.isnan(values).sum())
                     readings = block._replace(values=values * tap.scale)
-                    tap.ring.extend(sequence.label(readings, previous or 0) if sequence else readings)
-                previous, self._unsettled_since = arrived, None
+                    tap.ring.extend(sequence.label(readings, taken_after) if sequence else readings)
                 self.health.readings += int((~np.isnan(scans)).sum())
                 self.health.working()
         finally:
             for sequence in filter(None, sequences):
                 sequence.end_turn()
+
+    def _on_arrival(self) -> Iterator[_Arrival]:
+        previous = None
+        while not self.driver.cancelled.is_set():
+            scans = self.driver.read()
+            if previous is None:
+                self._resume()
+            arrived = time.monotonic_ns()
+            yield _Arrival(scans, np.full(len(scans), self._stamp()), previous or 0)
+            previous, self._unsettled_since = arrived, None
+
+    def _by_sample_clock(self, driver: ClockedStream[Any, Any]) -> Iterator[_Arrival]:
+        """These stamps lie in the past, so the horizon waits at the last scan until the next has come."""
+        self._resume()
+        self._stamp()
+        to_utc = _utc_offset(None)
+        clock = SampleClock(time.monotonic_ns())
+        while not driver.cancelled.is_set():
+            scans, times, now = driver.read_scans()
+            stamps = clock.stamps(times, now, time.monotonic_ns())
+            to_utc = _utc_offset(to_utc)
+            if len(scans):
+                yield _Arrival(scans, stamps + to_utc, int(stamps[0]) - _LATENCY)
+            self._unsettled_since = clock.latest + to_utc
+
+
+def _utc_offset(known: int | None) -> int:
+    """UTC less the monotonic clock. It changes only when the clock is set, and not by our own jitter."""
+    while True:
+        before, utc, after = time.monotonic_ns(), time.time_ns(), time.monotonic_ns()
+        if after - before < _CLOCK_STEP // 2:
+            return known if known is not None and abs(utc - before - known) < _CLOCK_STEP else utc - before
 
 
 class _Sequence:
@@ -46,7 +87,7 @@ class _Sequence:
         self._correction_began: int | None = None
 
     def label(self, block: Block, taken_after: int) -> Block:
-        """`taken_after` is when the block before it arrived, on the monotonic clock."""
+        """None of the readings is older than `taken_after`, on the monotonic clock."""
         switching = self._switching
         if not switching.switch.is_there():
             return self._without_switch(block)

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Protocol
 
 from drivers.sim.source import Source
-from drivers.sim.ticker import ticking
 from drivers.sim.wire import Device, Wire
 
 _DIGITAL_PINS, _ANALOGUE_PINS = 14, 6
@@ -59,28 +58,26 @@ class FirmataBoard:
 
     def serve(self, wire: Wire) -> None:
         message = b""
-        with ticking(lambda: self._tick(wire)) as lock:
-            while True:
-                byte = wire.read(1)
-                message = byte if byte >= b"\x80" and byte != b"\xf7" else message[-256:] + byte
+        while True:
+            for byte in wire.take(self._report(wire)):
+                message = (b"" if byte >= 0x80 and byte != 0xF7 else message[-256:]) + bytes([byte])
                 length = 2 if 0xC0 <= message[0] < 0xE0 else 1 if message[0] in (0xF9, 0xFF) else None
-                if byte == b"\xf7" or len(message) == length:
+                if byte == 0xF7 or len(message) == length:
                     if time.monotonic() >= self._awake_at:
                         self.heard = [*self.heard[-999:], message]
-                        with lock:
-                            wire.write(self._answer(message).decode("latin-1"))
+                        wire.write(self._answer(message))
                     message = b""
 
-    def _tick(self, wire: Wire) -> float:
+    def _report(self, wire: Wire) -> float:
+        """Returns the seconds until the next."""
         now = time.monotonic()
         if self._announce and now >= self._awake_at:
             self._announce = False
-            wire.write((_VERSION + _FIRMWARE).decode("latin-1"))
+            wire.write(_VERSION + _FIRMWARE)
         if now >= self._due:
             self._due = max(self._due + self._interval, now)
-            if self._reporting:
-                wire.write(b"".join(map(self._sample, sorted(self._reporting))).decode("latin-1"))
-        return min(max(self._due - now, 0), 0.02)
+            wire.write(b"".join(map(self._sample, sorted(self._reporting))))
+        return self._due - now
 
     def _sample(self, pin: int) -> bytes:
         volts = self.sources[pin].read() if pin < len(self.sources) else 0.0
