@@ -86,7 +86,14 @@ class Client:
         self._rtu_start = re.compile(
             b"(?=%s[%s].)" % (re.escape(bytes([keys.address])), re.escape(codes)), re.S
         )
-        self._echoes: bool | None = False if tcp else None  # until a read has shown it
+        self._echoes: bool | None = None  # until a read has shown it
+
+    def open(self) -> None:
+        self._echoes = False if self.is_tcp else None
+        self.member.join()
+
+    def close(self) -> None:
+        self.member.leave()
 
     def ask(self, request: ModbusPDU, wanted: Callable[[ModbusPDU], bool] | None = None) -> ModbusPDU:
         """The reply, which may be a refusal.
@@ -110,7 +117,7 @@ class Client:
                 raise LinkError("a reply came that was not asked for")
             reply = self.member.exchange(frame, parse)
             if self._echoes is None:  # a write's reply is its request, so that may have been the echo
-                self.member.listen(_ECHO_WAIT)
+                self.member.await_more(_ECHO_WAIT)
             return reply
 
     def write(self, request: ModbusPDU, what: str) -> None:

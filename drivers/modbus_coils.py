@@ -34,11 +34,11 @@ class ModbusCoils(RelayBoard[ModbusKeys]):
 
     def open(self) -> str:
         self._last_closed = None
-        self._client.member.join()
+        self._client.open()
         return ""
 
     def close(self) -> None:
-        self._client.member.leave()
+        self._client.close()
 
     def check_link(self) -> None:
         if self._last_closed is not None and time.monotonic() - self._asked > _ASK_EVERY:

@@ -87,12 +87,12 @@ class _Registers(PolledDriver[KeysT, ChannelKeysT], Generic[KeysT, ChannelKeysT]
 
     def open(self) -> str:
         self._in_step = False
-        self._client.member.join()
+        self._client.open()
         self._client.member.patiently(self._synchronise)
         return ""
 
     def close(self) -> None:
-        self._client.member.leave()
+        self._client.close()
 
     def select(self, index: int) -> None:
         """Nothing to prepare."""
@@ -114,6 +114,7 @@ class _Registers(PolledDriver[KeysT, ChannelKeysT], Generic[KeysT, ChannelKeysT]
                 self._troubled = True
                 self._markers.rotate(-1)
                 raise
+            self._markers = deque([self._markers[0]])  # from now on silence means that it is away
         self._in_step = True
 
     def _read(self, span: _Span) -> list[int]:
@@ -190,6 +191,7 @@ class WaveshareChannelKeys(Keys):
 
 
 _MODES = _Span("holding", 0x1000, 8)
+_MODE_SETTLING = 0.2  # seconds, for the last value of the old mode to be replaced
 _MODE_OF = {"dc_volts": 0, "dc_current": 2}
 
 
@@ -198,6 +200,7 @@ class Waveshare8ch(_Registers[WaveshareKeys, WaveshareChannelKeys]):
 
     instrument_keys = WaveshareKeys
     channel_keys = WaveshareChannelKeys
+    forgets = True
 
     @classmethod
     def function(cls, keys: WaveshareKeys, channel: WaveshareChannelKeys) -> Function:
@@ -231,14 +234,9 @@ class Waveshare8ch(_Registers[WaveshareKeys, WaveshareChannelKeys]):
             for number, mode in wrong.items():
                 request = WriteSingleRegisterRequest(address=_MODES.first + number - 1, registers=[mode])
                 self._client.write(request, f"the mode of input {number}")
+            self.cancelled.wait(_MODE_SETTLING)
             self.confirm()
         return ""
-
-    def read(self, index: int) -> Reading:
-        reading = super().read(index)
-        if len(self.inputs) == 1:  # the readings of a single input are not held for `confirm`
-            self.confirm()
-        return reading
 
     def confirm(self) -> None:
         if wrong := self._wrong_modes():

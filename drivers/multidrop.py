@@ -78,8 +78,8 @@ class Member:
     @contextmanager
     def turn(self) -> Iterator[bytes]:
         """Holds the line. Gives the bytes that have come since this module's last exchange."""
-        with connected(self._seat).turn() as line:
-            if line is not self._line:
+        with connected(self._seat).turn(self._line) as line:
+            if self._line is None:
                 self._line, line.overheard[self] = line, b""
             self._receive(0)
             overheard, line.overheard[self] = line.overheard[self], b""
@@ -105,9 +105,9 @@ class Member:
         self._silent, self._latency = False, time.monotonic() - asked
         return result
 
-    def listen(self, seconds: float) -> bytes:
-        """During a turn: the first bytes to come, if any do."""
-        return self._receive(seconds)
+    def await_more(self, seconds: float) -> None:
+        """During a turn: keeps off the line until something more has come, or `seconds` have passed."""
+        self._receive(seconds)
 
     def patiently(self, attempt: Callable[[], T]) -> T:
         """For a module that may be starting up. Between tries the line is free for the others."""

@@ -15,6 +15,7 @@ _DRIFT = 1e-3  # the most that is followed
 _LAG = SECOND // 10  # if every block is later than this,
 _LAG_FOR, _LAG_BLOCKS = SECOND, 10  # for so long, then scans are missing
 _LEAD = SECOND // 4
+_LEAST_DOUBT, _MOST_DOUBT = SECOND // 50, SECOND // 2
 
 
 class SampleClock:
@@ -22,6 +23,7 @@ class SampleClock:
 
     def __init__(self, started: int) -> None:
         self.latest = started  # no scan still to come is stamped before this
+        self.doubt = _LEAST_DOUBT  # by which a scan may be older than its stamp
         self._reached: float | None = None  # the converter's time at `latest`
         self._lead = 0.0
         self._prompt_at = started
@@ -30,7 +32,10 @@ class SampleClock:
     def stamps(self, times: Floats, now: float, arrived: int) -> Ints:
         """`now` is the converter's time of the last scan that had come by `arrived`."""
         if self._reached is None:
-            self.latest, self._reached = max(self.latest, arrived - round(now * SECOND)), 0.0
+            # The wait for the first scan was the converter's or the link's, and we cannot tell which.
+            wait = max(arrived - round(now * SECOND) - self.latest, 0)
+            self.doubt = min(self.doubt + wait, _MOST_DOUBT)
+            self.latest, self._reached = self.latest + wait, 0.0
             self._prompt_at, expected = arrived, float(arrived)
         else:
             expected = self.latest + (now - self._reached) * SECOND

@@ -16,7 +16,6 @@ from daq.pipeline.block import SECOND, Block, Phase
 from drivers.base import StreamingDriver
 from drivers.converter import ClockedStream
 
-_LATENCY = SECOND // 50  # by which even the promptest scan may be older than its stamp
 _CLOCK_STEP = SECOND // 1000
 
 
@@ -65,7 +64,7 @@ class StreamReader(Reader[StreamingDriver[Any, Any]]):
             stamps = clock.stamps(times, now, time.monotonic_ns())
             to_utc = _utc_offset(to_utc)
             if len(scans):
-                yield _Arrival(scans, stamps + to_utc, int(stamps[0]) - _LATENCY)
+                yield _Arrival(scans, stamps + to_utc, int(stamps[0]) - clock.doubt)
             self._unsettled_since = clock.latest + to_utc
 
 

@@ -93,7 +93,7 @@ class DataqUnit:
         steady = source.value if source.amplitude else source.truth()
         drift = source.drift * (time.monotonic() - self._made)
         noise = self._random.normal(0, source.noise, len(times))
-        return (steady + sine) * (1 + source.gain_error) + source.offset + drift + noise
+        return np.asarray((steady + sine) * (1 + source.gain_error) + source.offset + drift + noise)
 
     def _encoded(self, volts: NDArray[np.floating]) -> bytes:
         if self._settings["encode"]:
@@ -102,7 +102,7 @@ class DataqUnit:
         words = np.clip(np.rint(volts * 3276.8 / step) * step, -32768, 32768 - step).astype("<i2")
         if self._model == "1100":
             words[:, 0] |= 3  # its two digital inputs, which are high when left open
-        return words.tobytes()
+        return bytes(words.tobytes())
 
 
 SIMULATORS: dict[str, Callable[[Sequence[Source]], Device]] = {"dataq": DataqUnit}

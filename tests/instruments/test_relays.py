@@ -1,39 +1,12 @@
-import asyncio
-import threading
-from contextlib import closing
-
 import pytest
-from pymodbus.server import ModbusTcpServer
-from pymodbus.simulator import DataType, SimData, SimDevice
 
 from drivers.errors import LinkError
-from drivers.registry import find_driver
 from drivers.sim.relays import LcusBoard, NumatoBoard, Relays
 from drivers.sim.wire import PtyServer, TcpServer
 
-from support import free_port, wait_for
-from support.brokers import listening
+from support import wait_for
+from support.adcs import Frames, opened
 from support.wire import Scripted
-
-
-def opened(name, resource, **keys):
-    kind = find_driver(name)
-    driver = kind(resource, kind.instrument_keys(**keys), [])
-    driver.open()
-    return closing(driver)
-
-
-class Frames:
-    """Expects each frame in turn, and gives its reply."""
-
-    def __init__(self, *exchanges):
-        self.exchanges, self.heard = exchanges, []
-
-    def serve(self, wire):
-        for request, reply in self.exchanges:
-            self.heard.append(wire.read(len(bytes.fromhex(request))).hex(" "))
-            wire.write(bytes.fromhex(reply).decode("latin-1"))
-        wire.pause(60)
 
 
 @pytest.mark.parametrize(
@@ -57,8 +30,7 @@ def test_transcripts(name, relay, exchanges):
     with PtyServer(device) as server, opened(name, server.serial_resource) as board:
         board.switch(relay, True)
         board.switch(relay, False)
-        wait_for(lambda: len(device.heard) == len(exchanges))
-    assert device.heard == [request for request, _ in exchanges]
+        device.assert_heard()
 
 
 @pytest.mark.parametrize(
@@ -82,29 +54,6 @@ def test_a_numato_relay_that_does_not_move_is_an_error(stack):
     board = stack.enter_context(opened("numato", server.serial_resource))
     with pytest.raises(LinkError, match="switched on, but the board says 'off'"):
         board.switch("2", True)
-
-
-def test_coils_on_pymodbus_own_server(stack):
-    port, loop = free_port(), asyncio.new_event_loop()
-
-    bits = SimData(0, values=[False] * 16, datatype=DataType.BITS)
-    registers = SimData(0, values=[0], datatype=DataType.REGISTERS)
-
-    async def serve():
-        server = ModbusTcpServer(
-            SimDevice(1, simdata=tuple([each] for each in (bits, bits, registers, registers))),
-            address=("127.0.0.1", port),
-        )
-        stack.callback(lambda: asyncio.run_coroutine_threadsafe(server.shutdown(), loop))
-        await server.serve_forever()
-
-    threading.Thread(target=loop.run_until_complete, args=[serve()], daemon=True).start()
-    wait_for(lambda: listening(port))
-    with opened("modbus-coils", f"tcp://127.0.0.1:{port}") as board:
-        board.switch("3", True)
-        board.switch("3", False)
-        with pytest.raises(LinkError, match="coil 900 was refused"):
-            board.switch("900", True)
 
 
 def test_scanner_channels_and_commands():
