@@ -85,6 +85,8 @@ def _plan(settings: Settings, channel: ChannelSettings) -> str:
     spec = channel.spec
     instrument = settings.instruments.get(spec.instrument or "")
     parts = [f"{instrument.name} ({instrument.driver_name})" if instrument else f"column {channel.column}"]
+    if channel.balance:
+        parts.append(f"balanced against {channel.balance.divider}")
     if spec.range:
         parts.append(f"{spec.range:g} {spec.unit} range")
     if spec.interval:
@@ -174,6 +176,8 @@ def _demand(settings: Settings, instrument: InstrumentSettings) -> float:
         seconds = function.seconds if function else 0.0
         if instrument.resource and instrument.driver.serial_port(instrument.resource):
             seconds += _BITS_A_READING / getattr(instrument.keys, "baud", math.inf)
+        if channel.balance:
+            seconds = 2 * (seconds + channel.balance.settle)
         if spec.sampling and spec.sampling.off_grid:
             seconds *= 1 + 1 / spec.sampling.off_grid
         if switching and spec.correction and spec.correction.is_paired:
@@ -185,9 +189,11 @@ def _demand(settings: Settings, instrument: InstrumentSettings) -> float:
 
 def _example(spec: ChannelSpec, reading: float | None) -> tuple[ChannelSpec, float]:
     """The reading at which to show the budget, else full scale; and the range that it would be on."""
+    if spec.balance and reading is None:
+        reading = spec.balance.reference
     if spec.range is None:
         ranges = [span for span in (spec.accuracy.ranges if spec.accuracy else ()) if span]
-        size = 1.0 if reading is None else abs(reading)
+        size = spec.balance.step if spec.balance else 1.0 if reading is None else abs(reading)
         spec = replace(
             spec, range=next((span for span in ranges if size <= 1.2 * span), max(ranges, default=1.0))
         )

@@ -33,7 +33,7 @@ def from_datasheet(datasheet: Datasheet, source_unit: str, unit: str) -> Accurac
 
 
 def stated(given: schema.Accuracy, unit: str, resolution: float | None) -> AccuracySpec:
-    terms = _terms(given, unit, resolution)
+    terms = summed(given, unit, resolution)
     if given.class_ is not None:
         if terms != Accuracy():
             raise ValueError("gives both a class and terms. Keep one of the two.")
@@ -47,7 +47,7 @@ def stated(given: schema.Accuracy, unit: str, resolution: float | None) -> Accur
     if terms == Accuracy():
         raise ValueError("states no error. Give reading, range, counts, absolute or class; or write `none`.")
     with at("tempco"):
-        tempco = _terms(given.tempco, unit, resolution) if given.tempco else None
+        tempco = summed(given.tempco, unit, resolution) if given.tempco else None
     with at("valid_for"):
         days = int(given.valid_for.difference("s") // 86400) if given.valid_for else _YEAR
         if days < 1:
@@ -74,7 +74,7 @@ def needs_range(spec: AccuracySpec) -> bool:
     )
 
 
-def _terms(given: schema.Terms, unit: str, resolution: float | None) -> Accuracy:
+def summed(given: schema.Terms, unit: str, resolution: float | None) -> Accuracy:
     if given.counts and not resolution:
         raise Mistake(("counts",), "needs the size of one count. Add `resolution` to the channel.")
     with at("absolute"):

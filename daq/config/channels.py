@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from daq.config import accuracy, correction, error_sources, schema
+from daq.config import accuracy, balance, correction, error_sources, schema
 from daq.config.document import Mistake
 from daq.config.error_sources import Named
 from daq.config.settings import ChannelSettings, InstrumentSettings
@@ -123,7 +123,7 @@ def channel(
         with at("sampling"):
             spec = replace(spec, sampling=correction.sampling(given.sampling, spec))
     scale = conversion(function.unit, unit)[0] if function else 1.0
-    return ChannelSettings(
+    built = ChannelSettings(
         spec,
         given.column or name,
         measured,
@@ -133,6 +133,8 @@ def channel(
         noise,
         switching,
     )
+    with at("balance"):
+        return balance.balanced(built, given.balance, names, instruments) if given.balance else built
 
 
 def _range(

@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from daq.config import accuracy, channels, correction, derived, error_sources, schema
+from daq.config import accuracy, balance, channels, correction, derived, error_sources, positions, schema
 from daq.config.document import Document, Mistake
 from daq.config.error_sources import Named
 from daq.config.settings import InstrumentSettings, Settings
@@ -22,6 +22,7 @@ from daq.metrology.uncertain import Uncertain
 from daq.pipeline.block import Phase
 from daq.pipeline.spec import Temperature
 from drivers.registry import driver_from_profile, driver_names, find_driver
+from drivers.settable import Settable
 
 GivenT = TypeVar("GivenT")
 BuiltT = TypeVar("BuiltT")
@@ -47,7 +48,7 @@ def load(path: Path, *, live: bool | None = True) -> Settings:
         if live or (live is None and not settings.replay_only):
             _check_live(file, settings)
     except Mistake as mistake:
-        raise document.error(mistake) from None
+        raise document.error(positions.relocated(file, mistake)) from None
     return settings
 
 
@@ -62,7 +63,7 @@ def _settings(document: Document, file: schema.File) -> Settings:
                 with at(section, name):
                     built[name] = build(name, entry)
             except Mistake as mistake:
-                mistakes.append(mistake)
+                mistakes.append(positions.relocated(file, mistake))
         if mistakes:
             raise document.error(*mistakes)
         return built
@@ -72,10 +73,10 @@ def _settings(document: Document, file: schema.File) -> Settings:
     )
     with at("report"):
         channels.check_report(file.report)
-    if not (file.channels or (file.remote and file.derived)):
+    if not (file.channels or (file.remote and (file.derived or file.positions))):
         raise Mistake(("channels",), "is empty or missing. Add at least one.")
     defined: dict[str, str] = {}
-    for section in ("constants", "channels", "remote", "derived"):
+    for section in ("constants", "channels", "remote", "positions", "derived"):
         for name in getattr(file, section):
             if (first := defined.setdefault(name, section)) != section:
                 raise Mistake((section, name), f"this name is in `{first}` too. Rename one.")
@@ -106,7 +107,13 @@ def _settings(document: Document, file: schema.File) -> Settings:
         message = f"needs its own result ({' -> '.join(cycle)}). Use a constant for one of these conditions."
         raise Mistake(("channels", cycle[0]), message) from None
     remotes = each("remote", file.remote, derived.remote)
-    unit_of = {name: named.unit for name, named in (names | file.remote | file.derived).items()}
+    unit_of = {name: one.unit for name, one in (names | file.remote | file.derived | file.positions).items()}
+    sensors = each("positions", file.positions, partial(positions.expanded, station, unit_of=unit_of))
+    constants |= {name: named for sensor in sensors.values() for name, named in sensor.constants.items()}
+    unit_of |= {name: named.unit for name, named in constants.items()}
+    file = file.model_copy(
+        update={"derived": file.derived | {name: one.derived for name, one in sensors.items()}}
+    )
     trees = each("derived", file.derived, lambda _, given: derived.formula(given, unit_of))
     formulas = derived.derived(
         file, trees, constants, {name: one.spec for name, one in built.items()}, remotes
@@ -138,6 +145,8 @@ def _instrument(folder: Path, name: str, given: schema.Instrument) -> Instrument
             ("driver",), f"there is no driver {given.driver!r}. {suggest(given.driver, driver_names())}"
         )
     keys = driver_keys(driver.instrument_keys, given.driver_keys, keys_of(schema.Instrument))
+    if issubclass(driver, Settable):
+        driver.first_setting(keys)
     if given.resource:
         driver.serial_port(given.resource)
     with at("timeout"):
@@ -171,6 +180,7 @@ def _check_live(file: schema.File, settings: Settings) -> None:
             ):
                 raise ValueError(f"{other} uses this port too. Give all its channels to one instrument.")
             users[address] = name
+    balance.check_live(settings)
     for name, formula in settings.derived.items():
         with at("derived", name):
             derived.check_live(formula, {name: each.spec for name, each in settings.channels.items()})

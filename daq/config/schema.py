@@ -73,6 +73,12 @@ def _accuracy(given: object) -> object:
     return None if isinstance(given, str) else given
 
 
+def _load(given: object) -> object:
+    if given is None or (isinstance(given, str) and given != "none"):
+        raise ValueError("expected a resistance such as {value: 10 Mohm, limit: 1 %}, or the word none.")
+    return None if isinstance(given, str) else given
+
+
 Name = Annotated[str, _matching(r"[A-Za-z0-9_]{1,64}", "Use up to 64 letters, digits and _.")]
 Unit = Annotated[str, AfterValidator(check_unit)]
 Signed = Annotated[Quantity, PlainValidator(Quantity.parse)]
@@ -200,6 +206,14 @@ class Sampling(Section):
     off_grid: int | None = Field(None, ge=1)
 
 
+class Balance(Section):
+    divider: Name
+    reference: Name
+    linearity: Terms
+    settle: Size
+    min_sensitivity: float = Field(0.5, ge=0.001, le=1)
+
+
 class DriverSection(Section):
     """The keys that are not named here belong to the driver."""
 
@@ -232,6 +246,7 @@ class Channel(DriverSection):
     errors: list[Error] = Field(default_factory=list)
     average: Average | None = None
     correction: Correction | None = None
+    balance: Balance | None = None
     sampling: Sampling | None = None
     max_uncertainty: Positive | None = None
     report: Report = Report()
@@ -239,6 +254,19 @@ class Channel(DriverSection):
 
 class Derived(Section):
     formula: str
+    unit: Unit
+    max_uncertainty: Positive | None = None
+    report: Report = Report()
+
+
+class Position(Section):
+    wiper: Name
+    supply: Name
+    track: Constant | None = None
+    load: Annotated[Constant | None, BeforeValidator(_load)]
+    linearity: Annotated[Quantity | Literal["none"], _positive_or("none")]
+    travel: Constant | None = None
+    start: Constant | None = None
     unit: Unit
     max_uncertainty: Positive | None = None
     report: Report = Report()
@@ -263,3 +291,4 @@ class File(Section):
     channels: dict[Name, Channel] = Field(default_factory=dict)
     remote: dict[Name, Remote] = Field(default_factory=dict)
     derived: dict[Name, Derived] = Field(default_factory=dict)
+    positions: dict[Name, Position] = Field(default_factory=dict)

@@ -11,7 +11,9 @@ from daq.config.schema import Mqtt
 from daq.errors import InputError
 from daq.pipeline.block import Phase
 from daq.pipeline.spec import ChannelSpec, DerivedSpec, RemoteSpec
-from drivers.base import AnyDriver, Input, Keys, StreamingDriver
+from drivers.balance import Balance, Circuit
+from drivers.base import AnyDriver, Input, Keys, PolledDriver, StreamingDriver
+from drivers.settable import Settable
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class ChannelSettings:
     accuracy_source: str
     expected_noise: float | None  # for planning only
     switching: SwitchingSettings | None
+    balance: Circuit | None = None
 
     @property
     def name(self) -> str:
@@ -79,7 +82,13 @@ class Settings:
         settings = self.instruments[instrument]
         inputs = [channel.input for channel in self.channels_of(instrument) if channel.input]
         assert settings.resource is not None, "these settings were loaded for a replay"
-        return settings.driver(settings.resource, settings.keys, inputs, settings.timeout)
+        driver = settings.driver(settings.resource, settings.keys, inputs, settings.timeout)
+        if circuit := next((channel.balance for channel in self.channels_of(instrument)), None):
+            divider = self.driver_for(circuit.divider)
+            assert isinstance(driver, PolledDriver)
+            assert isinstance(divider, Settable)
+            return Balance(driver, divider, circuit)
+        return driver
 
     def error(self, *key: str, message: str) -> InputError:
         """For a setting that turns out to be wrong only when it is used."""

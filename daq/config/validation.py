@@ -16,6 +16,17 @@ from drivers.errors import SettingError
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 
+_IF_MISSING: dict[Key, str] = {
+    ("correction", "linearity"): "Correction cannot remove it: give it as {range: 50 ppm}, or write none.",
+    ("balance", "linearity"): "Give the divider's worst error of ratio, as in {range: 0.2 %}.",
+    ("balance", "settle"): "Say how long the detector needs after a step, as in 50 ms.",
+    ("positions", "linearity"): "Give the track's, as in 0.1 %, or write none.",
+    (
+        "positions",
+        "load",
+    ): "Give the resistance on the wiper, as {value: 10 Mohm, limit: 1 %}, or write none.",
+}
+
 
 @contextmanager
 def at(*key: str | int) -> Iterator[None]:
@@ -81,10 +92,10 @@ def _unknown_key(name: str, value: object, known: list[str]) -> str:
 
 def _explain(details: ErrorDetails) -> str:
     kind, given = details["type"], details["input"]
-    if kind == "missing" and details["loc"][-1] == "linearity":
-        return "is missing. Correction cannot remove it: give it as {range: 50 ppm}, or write none."
     if kind == "missing":
-        return "is missing. Add it."
+        key = details["loc"]
+        section = "positions" if key[0] == "positions" else key[-2] if len(key) > 1 else ""
+        return f"is missing. {_IF_MISSING.get((section, key[-1]), 'Add it.')}"
     if given is None:
         return "is empty. Give it a value, or remove it."
     if kind == "value_error":

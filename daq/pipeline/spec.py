@@ -93,6 +93,15 @@ class CorrectionSpec:
 
 
 @dataclass(frozen=True)
+class BalanceSpec:
+    """The readings come from a null balance, and the channel's `accuracy` is the detector's."""
+
+    reference: float
+    step: float  # of the divider
+    min_sensitivity: float
+
+
+@dataclass(frozen=True)
 class SamplingSpec:
     max_error: float
     reconstruction: Reconstruction = Reconstruction.LINEAR
@@ -134,6 +143,7 @@ class ChannelSpec:
     averaging: Averaging = field(default_factory=Averaging)
     report: Report = field(default_factory=Report)
     correction: CorrectionSpec | None = None
+    balance: BalanceSpec | None = None
     sampling: SamplingSpec | None = None
     max_uncertainty: Amount | None = None
 

@@ -101,7 +101,13 @@ class Systematic:
                 else:
                     celsius = condition * temperature.scale + Uncertain(temperature.offset)
         total = Uncertain(0.0)
-        if self._instrument and share < 1:
+        if self._instrument and (balance := spec.balance):
+            # The two readings that bracket zero, weighted as they are interpolated, come to half a step at
+            # most. Their error reaches the result divided by the sensitivity.
+            residuals = np.full(readings.size, balance.step / 2 * balance.min_sensitivity)
+            error = self._instrument(readings._replace(values=residuals), 0.0, end, celsius, flags)
+            total += error * (1 / balance.min_sensitivity)
+        elif self._instrument and share < 1:
             raw = readings.take(~corrected) if share else readings
             total += self._instrument(raw, mean, end, celsius, flags) * (1 - share)
         for remaining in self._after_correction if share else ():

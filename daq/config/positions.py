@@ -1,0 +1,80 @@
+"""The `positions` section. Each entry is shorthand for a derived quantity and its constants."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from daq.config import error_sources, schema
+from daq.config.document import Mistake
+from daq.config.error_sources import Named
+from daq.config.units import Quantity, conversion
+from daq.config.validation import at
+from daq.errors import suggest
+
+# Solves m = x / (1 + r·x·(1 − x)) for x, in the form that stays exact as m or r goes to zero.
+_UNLOADED = "2 * {m} / (1 - {m} * {r} + sqrt((1 - {m} * {r})**2 + 4 * {m}**2 * {r}))"
+
+
+class Expanded(NamedTuple):
+    derived: schema.Derived
+    constants: dict[str, Named]
+
+
+def expanded(station: str, name: str, given: schema.Position, unit_of: Mapping[str, str]) -> Expanded:
+    """`unit_of` has every name in the file."""
+    constants: dict[str, Named] = {}
+
+    def constant(key: str, stated: schema.Constant, unit: str, *, positive: bool = True) -> str:
+        with at(key):
+            # The underscore in front keeps a name such as 1e5 from being read as a number.
+            if (own := f"_{name}_{key}") in unit_of:
+                raise ValueError(f"needs the name {own} for itself. Rename the other.")
+            if not (stated.unit or stated.value.unit):
+                stated = stated.model_copy(update={"unit": unit})
+            constants[own] = named = error_sources.constant(station, f"{name} {key}", stated)
+            conversion(named.unit, unit)
+            if positive and stated.value.number <= 0:
+                raise ValueError("is not above zero. Give a positive value.")
+        return own
+
+    for key, used in (("wiper", given.wiper), ("supply", given.supply)):
+        with at(key):
+            if used not in unit_of:
+                raise ValueError(f"there is nothing named {used!r}. {suggest(used, unit_of)}")
+            conversion(unit_of[used], unit_of[given.wiper])
+    if given.wiper == given.supply:
+        raise Mistake(("supply",), "is the wiper itself. Name the voltage across the whole track.")
+    fraction = f"({given.wiper} / {given.supply})"
+    if given.load:
+        if given.track is None:
+            raise Mistake(
+                ("track",), "is missing. Give the track's resistance, as {value: 10 kohm, limit: 20 %}."
+            )
+        ratio = f"({constant('track', given.track, 'ohm')} / {constant('load', given.load, 'ohm')})"
+        fraction = _UNLOADED.format(m=fraction, r=ratio)
+    if isinstance(given.linearity, Quantity):
+        if (limit := given.linearity.fraction) is None:
+            raise Mistake(("linearity",), "is a fraction of the travel. Write it like 0.1 %, or none.")
+        error = schema.Constant.model_validate({"value": "0", "limit": repr(limit)})
+        fraction += f" + {constant('linearity', error, '1', positive=False)}"
+    if given.travel:
+        if not given.travel.value.number:
+            raise Mistake(("travel",), "is zero. Give the distance from one end of the track to the other.")
+        formula = f"({fraction}) * {constant('travel', given.travel, given.unit, positive=False)}"
+    elif given.unit in ("1", "%"):
+        formula = fraction
+    else:
+        raise Mistake(
+            ("travel",), f"is missing. Give the track's length in {given.unit}, or use `unit: '%'`."
+        )
+    if given.start:
+        formula += f" + {constant('start', given.start, given.unit, positive=False)}"
+    derived = schema.Derived(formula=formula, unit=given.unit, report=given.report)
+    return Expanded(derived.model_copy(update={"max_uncertainty": given.max_uncertainty}), constants)
+
+
+def relocated(file: schema.File, mistake: Mistake) -> Mistake:
+    """A mistake in a position's formula belongs to the position, which is what the user wrote."""
+    match mistake.key:
+        case ("derived", str(name), *rest) if name in file.positions and mistake.key[2:]:
+            return Mistake(("positions", name, *(key for key in rest if key != "formula")), str(mistake))
+    return mistake
