@@ -85,10 +85,13 @@ class Balance(PolledDriver[Any, Any]):
     def read(self, index: int) -> Reading:
         self.select(index)
         cause = "the detector was too slow; raise its timeout"
+        # With the balance on a step, noise decides the side. Reading that step anew could decide otherwise.
+        seen: dict[int, Reading] = {}
         for _ in range(_TRIES):
             if (lower := self._lower) is None:
                 break
-            below, above = self._detect(lower), self._detect(lower + 1)
+            seen = {count: seen.get(count) or self._detect(count) for count in (lower, lower + 1)}
+            below, above = seen.values()
             self.confirm()  # a reply that is one question behind would belong to the other setting
             if math.isnan(change := above.value - below.value):
                 break
@@ -98,6 +101,7 @@ class Balance(PolledDriver[Any, Any]):
                     f"one step of the divider moved the detector by {sensitivity:.3g} steps; check "
                     "`reference`, `settle` and `min_sensitivity`, and that the unknown is steady"
                 )
+                seen = {}
                 continue
             if 0 <= (part := -below.value / change) <= 1:
                 self._losses = 0

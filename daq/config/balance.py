@@ -58,6 +58,7 @@ def balanced(
         spec=replace(
             spec,
             errors=(*errors, *spec.errors),
+            resolution=spec.resolution and spec.resolution / given.min_sensitivity,
             rails=None,
             balance=BalanceSpec(reference.value, step, given.min_sensitivity),
         ),
@@ -110,11 +111,9 @@ def check_live(settings: Settings) -> None:
             with at("channels", name, "balance"):
                 if (other := movers.setdefault(divider, name)) != name:
                     raise Mistake(("divider",), f"{other} moves {divider} too. Give each its own divider.")
-                for instrument in (divider, channel.spec.instrument or ""):
-                    if others := [
-                        each.name for each in settings.channels_of(instrument) if each.name != name
-                    ]:
-                        raise ValueError(f"needs {instrument} to itself. Move or remove {others[0]}.")
+                for used in (divider, channel.spec.instrument or ""):
+                    if others := [each.name for each in settings.channels_of(used) if each.name != name]:
+                        raise ValueError(f"needs {used} to itself. Move or remove {others[0]}.")
     for name, instrument in settings.instruments.items():
         if issubclass(instrument.driver, Settable):
             key, setting = instrument.driver.setting_key, instrument.driver.first_setting(instrument.keys)

@@ -13,6 +13,9 @@ from daq.errors import suggest
 # Solves m = x / (1 + r·x·(1 − x)) for x, in the form that stays exact as m or r goes to zero.
 _UNLOADED = "2 * {m} / (1 - {m} * {r} + sqrt((1 - {m} * {r})**2 + 4 * {m}**2 * {r}))"
 
+# Adds nothing, but is undefined for a ratio over 5 % beyond either end: that is a fault, and no position.
+_ON_THE_TRACK = " + 0 * sqrt(0.55**2 - ({m} - 0.5)**2)"
+
 
 class Expanded(NamedTuple):
     derived: schema.Derived
@@ -25,12 +28,11 @@ def expanded(station: str, name: str, given: schema.Position, unit_of: Mapping[s
 
     def constant(key: str, stated: schema.Constant, unit: str, *, positive: bool = True) -> str:
         with at(key):
-            # The underscore in front keeps a name such as 1e5 from being read as a number.
-            if (own := f"_{name}_{key}") in unit_of:
+            if (own := f"{name}_{key}") in unit_of:
                 raise ValueError(f"needs the name {own} for itself. Rename the other.")
             if not (stated.unit or stated.value.unit):
                 stated = stated.model_copy(update={"unit": unit})
-            constants[own] = named = error_sources.constant(station, f"{name} {key}", stated)
+            constants[own] = named = error_sources.constant(station, own, stated)
             conversion(named.unit, unit)
             if positive and stated.value.number <= 0:
                 raise ValueError("is not above zero. Give a positive value.")
@@ -43,7 +45,7 @@ def expanded(station: str, name: str, given: schema.Position, unit_of: Mapping[s
             conversion(unit_of[used], unit_of[given.wiper])
     if given.wiper == given.supply:
         raise Mistake(("supply",), "is the wiper itself. Name the voltage across the whole track.")
-    fraction = f"({given.wiper} / {given.supply})"
+    fraction = measured = f"({given.wiper} / {given.supply})"
     if given.load:
         if given.track is None:
             raise Mistake(
@@ -51,6 +53,7 @@ def expanded(station: str, name: str, given: schema.Position, unit_of: Mapping[s
             )
         ratio = f"({constant('track', given.track, 'ohm')} / {constant('load', given.load, 'ohm')})"
         fraction = _UNLOADED.format(m=fraction, r=ratio)
+    fraction += _ON_THE_TRACK.format(m=measured)
     if isinstance(given.linearity, Quantity):
         if (limit := given.linearity.fraction) is None:
             raise Mistake(("linearity",), "is a fraction of the travel. Write it like 0.1 %, or none.")
