@@ -114,9 +114,8 @@ def _settings(document: Document, file: schema.File) -> Settings:
     file = file.model_copy(
         update={"derived": file.derived | {name: one.derived for name, one in sensors.items()}}
     )
-    trees = each("derived", file.derived, lambda _, given: derived.formula(given, unit_of))
     formulas = derived.derived(
-        file, trees, constants, {name: one.spec for name, one in built.items()}, remotes
+        file, unit_of, constants, {name: one.spec for name, one in built.items()}, remotes
     )
     state_dir, record = (
         document.path.parent / os.path.expanduser(given or "")  # noqa: PTH111 (Path's can raise)
