@@ -77,6 +77,12 @@ class Balance(PolledDriver[Any, Any]):
     def confirm(self) -> None:
         self._detector.confirm()
 
+    def upkeep_due(self) -> bool:
+        return self._detector.upkeep_due()
+
+    def upkeep(self) -> None:
+        self._detector.upkeep()
+
     def select(self, index: int) -> None:
         self._detector.select(0)
         if self._lower is None:

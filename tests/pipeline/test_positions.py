@@ -70,6 +70,13 @@ def test_a_shared_gain_and_the_noise_of_the_supply_cancel(replay):
     assert result["u"] < 2e-7  # the offsets alone: 0.58 µV in 5 V
 
 
+def test_a_moving_wiper_is_corrected_sample_by_sample(replay):
+    x = 0.5 + 0.4 * np.sin(np.arange(101) * 2 * np.pi / 100)
+    channel = "accuracy: {absolute: 1 uV}, average: {period: 100, signal: varying}"
+    (result,) = positions(replay(settings(channel=channel), {"vw": wiper(x, 10e3, 100e3), "vs": [5] * 101}))
+    assert result["value"] == pytest.approx(0.5, abs=1e-6)
+
+
 def test_a_dead_supply_gives_no_good_position(replay):
     table = {"vw": [1e-4, 0], "vs": [2e-4, 0]}
     results = positions(replay(settings(channel="accuracy: {absolute: 1 mV}"), table))

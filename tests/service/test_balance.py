@@ -9,6 +9,7 @@ import pytest
 
 from daq.config.load import load
 from drivers.errors import LinkError
+from drivers.scpi import ScpiDriver
 from drivers.sim.decade_boxes import QrBox
 from drivers.sim.digipots import NullCircuit
 from drivers.sim.firmata import FirmataBoard
@@ -126,6 +127,16 @@ def test_a_circuit_that_goes_wrong_gives_no_number_and_then_its_cause(balance, c
     with pytest.raises(LinkError, match=cause):
         values.extend(driver.read(0).value for _ in range(5))
     assert all(map(math.isnan, values))
+
+
+def test_a_detector_still_gets_to_calibrate_itself(balance, monkeypatch):
+    due = [True]
+    monkeypatch.setattr(ScpiDriver, "upkeep_due", lambda _: bool(due))
+    monkeypatch.setattr(ScpiDriver, "upkeep", lambda _: due.clear())
+    driver = balance(NullCircuit(CELL))
+    assert driver.upkeep_due()
+    driver.upkeep()
+    assert not driver.upkeep_due()
 
 
 def test_rails_are_the_detectors(balance):
