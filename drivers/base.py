@@ -130,6 +130,10 @@ class Driver(ABC, Generic[InstrumentKeysT, ChannelKeysT]):
     def check_pace(cls, measured: Input[ChannelKeysT]) -> None:
         """Raise `SettingError` if a channel's keys do not go with its range or rate."""
 
+    @classmethod
+    def check_inputs(cls, keys: InstrumentKeysT, inputs: Sequence[Input[ChannelKeysT]]) -> None:
+        """Raise `SettingError` if the instrument's channels do not go with each other."""
+
     def default_timeout(self) -> float:
         return DEFAULT_TIMEOUT
 

@@ -73,6 +73,10 @@ class IetPrs(Settable[PrsKeys, PrsChannelKeys]):
         return visa.serial_port(resource)
 
     @classmethod
+    def bus_address(cls, resource: str, keys: SerialKeys) -> str | None:
+        return visa.bus_address(resource)
+
+    @classmethod
     def scale(cls, keys: PrsKeys) -> Scale:
         model = _prs_model(keys)
         return Scale(10 ** int(model["decades"]) - 1, 10 ** int(model["slot"]) / 10, "ohm")
@@ -97,7 +101,9 @@ class IetPrs(Settable[PrsKeys, PrsChannelKeys]):
         self._dialogue.confirm()
 
     def _connect(self) -> str:
-        identity = self._dialogue.open(lambda: visa.open_visa(self.resource, self.keys, self.timeout))
+        identity = self._dialogue.open(
+            lambda: visa.open_visa(self.resource, self.keys, self.timeout, self.cancelled)
+        )
         if self.keys.model not in (field.strip() for field in identity.split(",")):
             raise LinkError(f"expected a {self.keys.model} but found {quoted(identity)}; check `model`")
         return identity

@@ -97,15 +97,14 @@ def parser() -> argparse.ArgumentParser:
     replay.add_argument("--decimal", choices=("point", "comma"), help="for numbers such as 1,234")
 
     sim = command("sim", "run one simulated instrument until SIGTERM or Ctrl-C, and print its address")
-    models = ("hp-34401a", "scpi", "serial-lines")
-    sim.add_argument("model", nargs="?", choices=models, default=models[0], help="default: %(default)s")
+    sim.add_argument("model", metavar="DRIVER", nargs="?", default="hp-34401a", help="default: %(default)s")
     where = sim.add_mutually_exclusive_group()
     where.add_argument(
         "--port", type=_port, default=5025, metavar="N", help="on loopback; default: 5025; 0: any"
     )
     where.add_argument("--pty", type=Path, metavar="PATH", help="be a serial port of this name instead")
     sim.add_argument(
-        "--value", type=_number(), nargs="+", default=[5.0], help="the true value; for lines, one a field"
+        "--value", type=_number(), nargs="+", default=[5.0], help="the true value, one for each input"
     )
     sim.add_argument(
         "--noise", type=_number(0), default=5e-6, help="standard deviation; default: %(default)s"

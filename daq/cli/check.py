@@ -174,7 +174,8 @@ def _demand(settings: Settings, instrument: InstrumentSettings) -> float:
             continue
         function = instrument.driver.function(instrument.keys, channel.input.keys)
         seconds = function.seconds if function else 0.0
-        if instrument.resource and instrument.driver.serial_port(instrument.resource):
+        resource = instrument.resource or ""
+        if resource and instrument.driver.serial_port(resource) and not resource.upper().startswith("PRLGX"):
             seconds += _BITS_A_READING / getattr(instrument.keys, "baud", math.inf)
         if channel.balance:
             seconds = 2 * (seconds + channel.balance.settle)

@@ -63,3 +63,13 @@ channels:
 
 derived:
   power: {formula: v_supply * v_sensor / r_shunt, unit: W}
+
+positions:
+  stroke:                   # as if v_sensor were the wiper of a 100 mm slider across v_supply
+    wiper: v_sensor
+    supply: v_supply
+    track: {value: 10 kohm, limit: 20 %}
+    load: {value: 1 Mohm, limit: 5 %}
+    linearity: 0.05 %
+    travel: {value: 100, limit: 0.1}
+    unit: mm

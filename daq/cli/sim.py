@@ -4,12 +4,13 @@ import sys
 from argparse import Namespace
 
 from daq.cli.signals import wait_for_stop
-from daq.errors import InputError
-from drivers.sim.hp34401a import Hp34401a
+from daq.errors import InputError, suggest
+from drivers.errors import SettingError
+from drivers.registry import find_driver
+from drivers.sim.catalogue import SIMULATORS
 from drivers.sim.lines import LinePrinter
-from drivers.sim.scpi import ScpiDevice
 from drivers.sim.source import Source
-from drivers.sim.wire import Device, PtyServer, TcpServer
+from drivers.sim.wire import Device, PtyServer, Server, TcpServer
 
 
 def main(arguments: Namespace) -> None:
@@ -20,7 +21,7 @@ def main(arguments: Namespace) -> None:
         option = f"--pty {arguments.pty}" if arguments.pty else f"--port {arguments.port}"
         raise InputError(f"{option}: {error.strerror}. Choose another.") from None
     with server:
-        print(server.serial_resource if isinstance(device, LinePrinter) else server.visa_resource, flush=True)
+        print(_resource(arguments.model, server), flush=True)
         print(f"Use that as `resource`, with `driver: {arguments.model}`. Ctrl-C stops.", file=sys.stderr)
         wait_for_stop()
 
@@ -41,6 +42,19 @@ def _device(arguments: Namespace) -> Device:
     ]
     if arguments.model == "serial-lines":
         return LinePrinter(sources, arguments.rate)
-    if len(sources) > 1:
-        raise InputError(f"--value: {arguments.model} has one input. Give one value.")
-    return Hp34401a(sources[0]) if arguments.model == "hp-34401a" else ScpiDevice(sources[0])
+    if arguments.model not in SIMULATORS:
+        remedy = suggest(arguments.model, sorted([*SIMULATORS, "serial-lines"]))
+        raise InputError(f"there is no simulator for {arguments.model!r}. {remedy}")
+    try:
+        return SIMULATORS[arguments.model](sources)
+    except ValueError as error:
+        raise InputError(f"--value: {error}") from None
+
+
+def _resource(driver: str, server: Server) -> str:
+    """In the spelling that the driver takes."""
+    try:
+        find_driver(driver).serial_port(server.visa_resource)
+    except SettingError:
+        return server.serial_resource
+    return server.visa_resource

@@ -79,6 +79,8 @@ def channel(
         interval = _interval(given.rate) if isinstance(given.rate, Quantity) else None
     with at("range"):
         span, measured = _range(given, wired, interval)
+    if instrument and measured:
+        instrument.driver.check_pace(measured)
     with at("resolution"):
         resolution = given.resolution.difference(unit) if given.resolution else None
         if resolution is None and function and function.resolution:

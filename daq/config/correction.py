@@ -75,9 +75,7 @@ def switching(
             remedy = suggest(switch.instrument, instruments)
             raise ValueError(f"there is no instrument named {switch.instrument!r}. {remedy}")
         if not issubclass(board.driver, SwitchDriver):
-            raise ValueError(
-                f"the {board.driver_name} driver cannot switch. Use lcus, numato, modbus-coils or scpi."
-            )
+            raise ValueError(f"the {board.driver_name} driver cannot switch. Use a relay board or a scanner.")
     positions: dict[Phase, str] = {}
     for phase in (Phase.SIGNAL, Phase.ZERO, Phase.SPAN, Phase.REVERSED):
         if (position := getattr(switch, key := phase.name.lower())) is not None:

@@ -105,3 +105,19 @@ def test_heavy_imports_stay_out(module, unwanted):
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
     assert not unwanted & set(loaded)
+
+
+@pytest.mark.parametrize(
+    ("driver", "start"), [("keithley-2000", "TCPIP::127.0.0.1::"), ("dcon", "socket://127.0.0.1:")]
+)
+def test_sim_prints_the_resource_as_its_driver_spells_it(spawn, driver, start):
+    assert spawn("sim", driver, "--port", 0, stdout=subprocess.PIPE).stdout.readline().startswith(start)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"), [(["dkon"], "Did you mean dcon?"), (["--value", 1, 2], "--value: ")]
+)
+def test_sim_refuses_what_it_cannot_be(spawn, arguments, message):
+    simulator = spawn("sim", *arguments)
+    assert simulator.wait(30) == 2
+    assert message in simulator.log.read_text()

@@ -41,6 +41,7 @@ CASES = [
     ("range: 10 V", "nplc: 5", "10: channels.a.nplc: the 34401A cannot integrate over 5 PLC"),
     ("range: 10 V", "nplc: 0.02", "8: channels.a.accuracy: is missing"),
     ("range: 10 V", "function: hertz", "10: channels.a.function: the 34401A has no 'hertz'. Use dc_volts"),
+    ("range: 10 V", "burst: 10", "10: channels.a.burst: "),
     ("range: 10 V", "unit: A", "10: channels.a.unit: V cannot be converted to A"),
     ("range: 10 V", "rate: 1", "11: channels.a.rate: given twice, first on line 10"),
     ("rate: 2 Hz", "rate: 2 s", "11: channels.a.rate: 2 s is not a rate"),
