@@ -68,6 +68,13 @@ class Dialogue:
     def ask(self, query: str) -> str:
         return self._ask(query, self._timeout if self._warm else self._patience)
 
+    def ask_briefly(self, query: str, wait: float) -> str | None:
+        """None after silence. The next reply may then be this one's, and must be checked for that."""
+        try:
+            return self._ask(query, min(wait, self._timeout))
+        except LinkTimeout:
+            return None
+
     def measure(self, query: str, parse: Callable[[str], float | None] = scpi_reading) -> float:
         """A reading. The first may overstay the time-out without breaking the link, but is then lost."""
         asked = time.monotonic()

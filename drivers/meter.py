@@ -22,6 +22,8 @@ from drivers.profile import Profile
 
 __all__ = ["ChannelKeys", "Meter", "Scanner", "meter_driver"]
 
+_TRY_OUT = 1.0  # seconds
+_UNDEFINED_HEADER = -113
 _BITS_A_READING = 200  # of a burst, on a serial line
 
 
@@ -48,6 +50,7 @@ class Meter(PolledDriver[SerialKeys, ChannelKeys]):
         self._dialogue = self._new_dialogue()
         self._in_force: dict[int, Setup] = {}  # by `_place`
         self._unconfirmed: set[int] = set()
+        self._has_query: dict[str, bool] = {}
         self._count = 1
         self._taken_over = False
 
@@ -199,11 +202,29 @@ class Meter(PolledDriver[SerialKeys, ChannelKeys]):
 
     def _read_back(self, place: int) -> None:
         for step in self._in_force[place].steps:
-            self._check(step)
+            if step.query and step.query not in self._has_query:
+                self._try_out(step, step.query)
+            elif step.query and self._has_query[step.query]:
+                self._check(step)
         self._unconfirmed.discard(place)
 
+    def _try_out(self, step: Step, query: str) -> None:
+        """Firmware may lack a query. If the error queue says so, that setting is not read back."""
+        self._has_query[query] = True
+        if (reply := self._dialogue.ask_briefly(query, _TRY_OUT)) is not None:
+            self._judge(step, reply)
+        elif self._next_error()[0] == _UNDEFINED_HEADER:
+            self._has_query[query] = False
+            self._command("*CLS")
+        else:
+            raise LinkError(f"nothing came in reply to {query}")
+
     def _check(self, step: Step) -> None:
-        if step.query and not step.holds(reply := self._dialogue.ask(step.query)):
+        if step.query:
+            self._judge(step, self._dialogue.ask(step.query))
+
+    def _judge(self, step: Step, reply: str) -> None:
+        if not step.holds(reply):
             raise LinkError(
                 f"the {self.profile.model} has lost its set-up, or is out of step: "
                 f"{step.query} gives {quoted(reply)} after {step.command}"
@@ -215,12 +236,16 @@ class Meter(PolledDriver[SerialKeys, ChannelKeys]):
         self._check_errors(f"refused {'; '.join(commands)}")
 
     def _check_errors(self, verb: str) -> None:
-        reply = self._dialogue.ask(self.profile.commands.error_query)
-        code, _, text = reply.partition(",")
-        if scpi_reading(code) is None or not any(map(str.isalpha, text.replace("E", ""))):
-            raise LinkError(f"the replies are out of step: {quoted(reply)} came from the error queue")
-        if scpi_reading(code) != 0:
+        code, reply = self._next_error()
+        if code:
             raise LinkError(f"the {self.profile.model} {verb}: {quoted(reply)}")
+
+    def _next_error(self) -> tuple[float, str]:
+        reply = self._dialogue.ask(self.profile.commands.error_query)
+        number, _, text = reply.partition(",")
+        if (code := scpi_reading(number)) is None or not any(map(str.isalpha, text.replace("E", ""))):
+            raise LinkError(f"the replies are out of step: {quoted(reply)} came from the error queue")
+        return code, reply
 
 
 class Scanner(Meter, SwitchDriver[SerialKeys, ChannelKeys]):

@@ -179,6 +179,9 @@ def _check_live(file: schema.File, settings: Settings) -> None:
             ):
                 raise ValueError(f"{other} uses this port too. Give all its channels to one instrument.")
             users[address] = name
+        if own := settings.channels_of(name):
+            with at("channels", own[-1].name):
+                instrument.driver.check_inputs(instrument.keys, [each.input for each in own if each.input])
     balance.check_live(settings)
     for name, formula in settings.derived.items():
         with at("derived", name):

@@ -193,3 +193,12 @@ def test_stamps_follow_a_drifting_crystal_through_stalls(pace):
 def test_a_stream_that_does_not_keep_its_rate_is_given_up(keys, complaint):
     with pytest.raises(LinkError, match=complaint):
         follow(seconds=5, **keys)
+
+
+def test_a_rate_that_the_unit_cannot_reach_is_refused_before_it_is_opened(daq, write):
+    settings = """
+        instruments: {adc: {driver: dataq, model: DI-2108, resource: /dev/absent0}}
+        channels: {v: {instrument: adc, input: 0, rate: 1 MHz, accuracy: none}}
+    """
+    status, _, err = daq("check", write("daq.yaml", settings))
+    assert (status, err.startswith("daq.yaml:2: channels.v.rate: the inputs share")) == (2, True)

@@ -57,3 +57,15 @@ def test_the_simulator_serves_pymeasure_and_refuses_what_the_meter_refuses():
             theirs.sample_count = 513
             theirs.init_trigger()
             assert [int(error[0]) for error in theirs.check_errors()] == [531]
+
+
+def test_a_query_that_the_firmware_lacks_is_done_without():
+    class Older(Hp34401a):
+        def commands(self):
+            return {header: run for header, run in super().commands().items() if "AUTO?" not in header}
+
+    source = Source(5)
+    with connected("hp-34401a", Older(source, timed=False), measuring()) as driver:
+        for source.value in (5, 6):
+            assert read(driver).value == source.value
+            driver.confirm()

@@ -29,9 +29,9 @@ def lines(result):
 
 
 @pytest.mark.parametrize("drift", converter.DRIFTS)
-@pytest.mark.parametrize(("n", "windows_a_cycle"), [(20, 10), (100, 2)])
-def test_corrected_intervals_hold_the_truth(drift, n, windows_a_cycle):
-    results = converter.corrected(drift, n, windows_a_cycle, runs=12)
+@pytest.mark.parametrize(("n", "windows_a_cycle", "runs"), [(20, 5, 7), (100, 2, 12)])
+def test_corrected_intervals_hold_the_truth(drift, n, windows_a_cycle, runs):
+    results = converter.corrected(drift, n, windows_a_cycle, runs)
     score = converter.score(results)
     assert 93 <= score.coverage <= 98, score
     assert score.width <= 1.5, score

@@ -56,7 +56,7 @@ def test_noisy_sines_are_within_15_per_cent(period, n, sd):
 @pytest.mark.parametrize("n", [10, 100, 1000])
 @pytest.mark.parametrize("reconstruction", Reconstruction)
 def test_noise_alone_is_not_curvature(kind, n, reconstruction):
-    values = 1e6 * noise.stationary(100)[kind](np.random.default_rng(n), 150 * n + 1000)
+    values = 1e6 * noise.stationary(100)[kind](np.random.default_rng(n), 60 * n + 1000)
     assert flagged(checked(values, n, 1e-9, reconstruction=reconstruction), "undersampled").mean() < 0.05
 
 

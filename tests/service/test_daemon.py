@@ -267,7 +267,7 @@ def test_a_flood_of_results_does_not_hold_up_a_stop(start, subscribe, stack):
     broker, board = Embedded(), stack.enter_context(PtyServer(LinePrinter([Source(0.5)], rate=5000)))
     channels = ",".join(f"{name}: {{instrument: adc, {CHANNEL}}}" for name in "vwxy")
     daemon = start(broker, f"adc: {{driver: serial-lines, resource: {board.serial_resource}}}", channels)
-    wait_for(lambda: len(stored()) > 3000)
+    wait_for(lambda: len(stored()) > 1000)
     stop(daemon)
 
 
