@@ -1,5 +1,5 @@
 # A Keithley 2000 on RS-232, with a straight cable, reading a current.
-# Without the meter: run `daq sim keithley-2000`, and use the resource that it prints.
+# Without the meter: run `daq sim keithley-2000 --value 0.5`, and use the resource that it prints.
 
 station: bench
 state_dir: state/keithley-2000

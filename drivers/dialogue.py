@@ -82,6 +82,7 @@ class Dialogue:
         self._warm = True
         if (value := parse(reply)) is None:
             raise LinkError(f"the reply to {query} is not a reading in the unit expected: {quoted(reply)}")
+        self.check_quiet()  # a byte that turned into a line end leaves two halves, each of them a number
         return value if time.monotonic() - asked <= self._timeout else math.nan
 
     def confirm(self) -> None:
@@ -164,7 +165,8 @@ class Dialogue:
                 self._echoes = True
             elif IDENTITY.fullmatch(line):
                 # A banner or an error text looks like an identity, and a late reading may follow it.
-                if not self._identity or line in (self._identity, self._newcomer):
+                plain = not self._identity and (line.count(",") >= 3 or " " not in line)
+                if plain or line in (self._identity, self._newcomer):
                     break
                 self._newcomer = line
             lines.drop_padding()

@@ -12,7 +12,7 @@ from drivers.dialogue import Dialogue
 from drivers.errors import LinkError
 from drivers.links.base import Link, SerialKeys
 from drivers.meter import Meter
-from drivers.meter_setup import ChannelKeys, describe
+from drivers.meter_setup import ChannelKeys, Step, describe
 from drivers.profile import load_profile
 
 # Seconds that an autocal takes, and for which the relays then settle.
@@ -48,6 +48,7 @@ class Hp3458a(Meter):
         super().__init__(resource, keys, inputs, timeout)
         # On the monotonic clock. When the meter last had an autocal is not known, so one is due at once.
         self._autocal_at = float("-inf")
+        self._function_code = ""
 
     @classmethod
     def function(cls, keys: SerialKeys, channel: ChannelKeys) -> Function:
@@ -85,6 +86,15 @@ class Hp3458a(Meter):
         self._in_force = {}
         # However short the interval, the meter reads for at least as long as it was away.
         self._autocal_at = began + max(self.keys.autocal or 0, 2 * away)
+
+    def _set_up(self, commands: Sequence[str]) -> None:
+        super()._set_up(commands)
+        self._function_code = self._dialogue.ask("FUNC?").partition(",")[0]
+
+    def _read_back(self, place: int) -> None:
+        """The reply is a code for the function, and the range. The code need only stay the same."""
+        self._check(Step("its set-up", "FUNC?", lambda reply: reply.partition(",")[0] == self._function_code))
+        super()._read_back(place)
 
     def _new_dialogue(self) -> Dialogue:
         return _Dialogue(self.timeout, self.cancelled)

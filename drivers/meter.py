@@ -22,6 +22,7 @@ from drivers.profile import Profile
 
 __all__ = ["ChannelKeys", "Meter", "Scanner", "meter_driver"]
 
+_IMPOSSIBLE = 100  # times the range
 _TRY_OUT = 1.0  # seconds
 _UNDEFINED_HEADER = -113
 _BITS_A_READING = 200  # of a burst, on a serial line
@@ -74,7 +75,10 @@ class Meter(PolledDriver[SerialKeys, ChannelKeys]):
             )
 
     def default_timeout(self) -> float:
-        return max(DEFAULT_TIMEOUT, 2 * self._longest_reply() + 2)
+        """Short, because a reply that never comes stops the readings for as long."""
+        if not visa.is_byte_stream(self.resource):  # on a bus it may have to wait for its turn
+            return max(DEFAULT_TIMEOUT, 2 * self._longest_reply() + 2)
+        return 2 * self._longest_reply() + (3 if any(each.range is None for each in self.inputs) else 1)
 
     def open(self) -> str:
         identity, commands = self._dialogue.open(self._connect), self.profile.commands
@@ -133,7 +137,7 @@ class Meter(PolledDriver[SerialKeys, ChannelKeys]):
 
         def parse(reply: str) -> float | None:
             values = scpi_readings(reply, setup.function.unit)
-            return values[0] if values and len(values) == 1 else None
+            return values[0] if values and len(values) == 1 and self._can_give(index, values) else None
 
         value = self._dialogue.measure(setup.fill(self.profile.commands.read), parse)
         if self.inputs[index].range is not None or not math.isfinite(value):
@@ -164,9 +168,14 @@ class Meter(PolledDriver[SerialKeys, ChannelKeys]):
         ended = time.time_ns()
         reply = self._dialogue.ask(setup.fill(commands.fetch, count=count))
         values = scpi_readings(reply, setup.function.unit)
-        if values is None or len(values) != count:
+        if values is None or len(values) != count or not self._can_give(index, values):
             raise LinkError(f"the reply is not a burst of {count} readings: {quoted(reply)}")
         return Burst([math.nan] * count if math.isnan(done) else values, began, ended)
+
+    def _can_give(self, index: int, values: list[float]) -> bool:
+        """A reply that has lost its decimal point is millions of times too large."""
+        span = self.inputs[index].range or max(self._setups[index].function.ranges)
+        return not any(_IMPOSSIBLE * span < abs(value) < math.inf for value in values)
 
     def _new_dialogue(self) -> Dialogue:
         return Dialogue(self.timeout, self.cancelled)

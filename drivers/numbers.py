@@ -16,6 +16,7 @@ _UNITS = {
     **{"HZ": "hertz", "C": "degree_Celsius", "F": "degree_Fahrenheit", "K": "kelvin"},
 }
 _SCPI_READING = re.compile(rf"({NUMBER}) ?({'|'.join(_UNITS)})?")
+LONGEST_NUMBER = 64  # characters; an endless line of digits is no overload
 _BLOCK = re.compile(r"#([1-9])(.*)")
 
 
@@ -28,7 +29,7 @@ def measured(text: str) -> float:
 def scpi_reading(text: str, unit: str | None = None) -> float | None:
     """The value of one element of a reply, or None if it is not a reading in `unit`."""
     match = _SCPI_READING.fullmatch(text.strip())
-    if not match or (match[2] and unit and _UNITS[match[2]] != unit):
+    if not match or len(match[1]) > LONGEST_NUMBER or (match[2] and unit and _UNITS[match[2]] != unit):
         return None
     return measured(match[1])
 

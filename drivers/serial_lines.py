@@ -20,7 +20,7 @@ from drivers.errors import LinkError, LinkTimeout, SettingError
 from drivers.links.base import SerialKeys
 from drivers.links.lines import Lines
 from drivers.links.serial_port import SerialLink, serial_port
-from drivers.numbers import NUMBER, measured
+from drivers.numbers import LONGEST_NUMBER, NUMBER, measured
 
 _LABEL = re.compile(r"\b([A-Za-z_]\w*) ?[:=] ?", re.ASCII)
 _FIELD = re.compile(rf"({NUMBER})|[+-]?(inf|ovf)|[+-]?nan", re.IGNORECASE)
@@ -48,7 +48,7 @@ def parse_line(line: str) -> Scan:
 
 
 def _value(field: str) -> float | None:
-    if not (match := _FIELD.fullmatch(field)):
+    if len(field) > LONGEST_NUMBER or not (match := _FIELD.fullmatch(field)):
         return None
     if match[1]:
         return measured(match[1])

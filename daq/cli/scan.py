@@ -109,7 +109,9 @@ def _channels(found: Found) -> dict[str, list[str]]:
     if found.fields:
         return {str(field): [f"field: {field}", unit, _NO_ACCURACY] for field in found.fields}
     keys = _meter_keys(found.profile) if found.profile else ['query: "READ?"', unit, _NO_ACCURACY]
-    return {"reading": [*keys, "rate: 1 Hz"]}
+    fixed, per_plc = found.profile.nplc.seconds if found.profile else (0.0, 0.0)
+    seconds = fixed + per_plc * found.profile.nplc.default if found.profile else 0.0
+    return {"reading": [*keys, f"rate: {'1 Hz' if seconds < 0.8 else f'{48 // seconds:g}/min'}"]}
 
 
 def _meter_keys(profile: Profile) -> list[str]:

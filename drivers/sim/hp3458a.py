@@ -48,6 +48,7 @@ class Hp3458a:
             "ARANGE?": lambda _: str(int(self.setup.autorange)),
             "NPLC": lambda argument: setattr(self.setup, "nplc", numeric(argument, 0, 1000)),
             "NPLC?": lambda _: f"{self.setup.nplc: .8E}",
+            "FUNC?": lambda _: f"{[*_RANGES].index(self.function) + 1},{self.setup.range: .8E}",
             "NDIG?": lambda _: self.words["NDIG"],
             **{function: partial(self._choose, function) for function in _RANGES},
             **{name: partial(self._set_word, name) for name in _WORDS},

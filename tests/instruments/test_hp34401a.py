@@ -6,11 +6,12 @@ from contextlib import closing
 import pytest
 from pymeasure.instruments.hp import HP34401A
 
+from drivers.errors import LinkError
 from drivers.sim.hp34401a import Hp34401a
 from drivers.sim.source import Source
 from drivers.sim.wire import PtyServer, TcpServer
 
-from support.meters import build, connected, measuring, read
+from support.meters import Tapped, build, connected, measuring, read
 
 
 @pytest.mark.parametrize("server", [TcpServer, PtyServer])
@@ -69,3 +70,12 @@ def test_a_query_that_the_firmware_lacks_is_done_without():
         for source.value in (5, 6):
             assert read(driver).value == source.value
             driver.confirm()
+
+
+def test_a_reading_beyond_all_that_its_range_can_give_is_refused():
+    device = Tapped(Hp34401a(Source(0.1), timed=False), replies={"READ?": "+100280000E-01"})
+    with (
+        connected("hp-34401a", device, measuring(1)) as driver,
+        pytest.raises(LinkError, match="not a reading"),
+    ):
+        read(driver)

@@ -192,7 +192,7 @@ def test_a_refused_rival_leaves_the_port_as_it_was():
 
 
 def test_vxi11_clears_allows_a_slow_first_reading_and_joins_a_long_reply():
-    gateway = Vxi11(Scripted({1: says(0.6, "999\n"), 2: says("0" * 9000 + "2.5\n")}))
+    gateway = Vxi11(Scripted({1: says(0.6, "999\n"), 2: says(" " * 4094 + "2.5" + " " * 5000 + "\n")}))
     with TcpServer(gateway) as server:
         with closing(driver(f"TCPIP::127.0.0.1,{server.port}::inst0::INSTR", 0.5)) as meter:
             assert meter.open() == IDENTITY

@@ -323,3 +323,12 @@ def test_the_keithley_2000_simulator_serves_pymeasure_and_refuses_what_the_meter
             theirs.measure_resistance(1000, wires=4)
             assert (theirs.mode, theirs.resistance_4W_range) == ("resistance 4W", 1000)
             assert theirs.check_errors() == []
+
+
+def test_a_3458a_that_is_turned_to_another_function_is_noticed():
+    device = MODELS["hp-3458a"](Source(5), timed=False)
+    with connected("hp-3458a", device, measuring(10)) as driver:
+        read(driver)
+        device.function = "OHM"
+        with pytest.raises(LinkError, match="FUNC\\? gives"):
+            driver.confirm()

@@ -65,6 +65,7 @@ FAULTS = {
     "half and never ended": says("+1.234"),
     "silent": says(),
     "doubled": says("3\n999\n"),
+    "cut in two by a false line end": says("+1.002\n000E-01\n"),
     "garbled": says("0.0.1359530\n"),
     "junk": says("\xaae\xd1\xff999\n"),
     "an error text": says('+550,"Command not allowed in local"\n'),
@@ -224,3 +225,12 @@ def test_a_reading_after_the_set_up_was_lost_is_refused(connect):
     device.replies["FUNC?"] = '"VOLT"'
     with pytest.raises(LinkError, match="set-up was lost"):
         driver.read(0)
+
+
+def test_a_banner_on_every_connection_is_no_identity(connect):
+    class Welcoming(Scripted):
+        def serve(self, wire):
+            wire.write("Welcome to the meter\n")
+            super().serve(wire)
+
+    assert connect(Welcoming()).open() == IDENTITY
