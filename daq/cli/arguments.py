@@ -5,6 +5,8 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
+from daq.cli.options import analyze, calibrate, files
+
 STARTER = Path("daq.yaml")
 
 
@@ -89,12 +91,12 @@ def parser() -> argparse.ArgumentParser:
 
     replay = command("replay", "put a data file through the pipeline; print one result a line", config=True)
     replay.add_argument("file", metavar="FILE", type=Path, help="a table of readings")
-    replay.add_argument("--time-column", metavar="NAME", help="default: found by its name")
-    replay.add_argument(
-        "--timezone", metavar="ZONE", help="of times that state none, as Europe/Berlin; default: UTC"
+    files.add(replay)
+
+    analyze.add(command("analyze", "give the statistics of a series of readings"))
+    calibrate.add(
+        command("calibrate", "fit a calibration curve to points from a file, or to points that it takes")
     )
-    replay.add_argument("--date-order", choices=("dmy", "mdy"), help="for dates such as 01/02/2026")
-    replay.add_argument("--decimal", choices=("point", "comma"), help="for numbers such as 1,234")
 
     sim = command("sim", "run one simulated instrument until SIGTERM or Ctrl-C, and print its address")
     sim.add_argument("model", metavar="DRIVER", nargs="?", default="hp-34401a", help="default: %(default)s")

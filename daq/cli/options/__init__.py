@@ -1,0 +1,1 @@
+"""The arguments of the larger commands. Like `arguments`, these import nothing heavy."""
