@@ -74,7 +74,8 @@ class AliasTest:
         if len(self._misses) < 2 or len(self._roughness) < 8:
             return 0.0
         misses = np.sort(self._misses)[:-1]  # the largest may be a spike or a step
-        off, on = float(misses.mean()), float(np.mean(self._roughness))
-        if off <= 4 * on or (on and z_score(off / on, len(misses), len(self._roughness) / 2) < 3.5):
+        # Medians, because a reading that was taken late is off the grid too.
+        off, on = typical(misses, 1), typical(np.array(self._roughness), 1)
+        if off <= 4 * on or (on and z_score(off / on, len(misses) / 3, len(self._roughness) / 4) < 3.5):
             return 0.0
         return math.sqrt(off - on)

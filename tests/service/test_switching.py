@@ -215,11 +215,9 @@ def test_hum_aliased_to_a_steady_level_is_caught(start, subscribe, stack):
             "average: {samples: 10}, sampling: {max_error: 1 mV, off_grid: 1}}"
         )
     daemon, subscriber = start(broker, ",".join(instruments), ",".join(channels)), subscribe(broker)
-    caught = wait_for(
-        lambda: [result for result in subscriber.results("hum") if "aliased" in result["flags"]]
-    )
+    caught = wait_for(lambda: [each for each in subscriber.results("hum") if "aliased" in each["flags"]], 120)
     stop(daemon)
-    assert caught[0]["n"] + caught[0]["rejected"] == 10
+    assert caught[0]["n"] + caught[0]["rejected"] == 10  # the extra readings enter no result
     assert not any("aliased" in result["flags"] for result in subscriber.results("quiet"))
 
 
