@@ -14,8 +14,8 @@ from daq.errors import suggest
 from daq.metrology.arrays import Floats, Ints, Mask
 from daq.pipeline.block import Block, Phase, mark_holes
 from daq.tables.numbers import NumberColumn
+from daq.tables.options import FileOptions
 from daq.tables.table import Rows, Table
-from daq.tables.times import FileOptions
 
 _HOLE = 1.75  # times the usual pause: one missing reading is a hole, and jitter is not
 

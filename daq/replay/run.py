@@ -9,8 +9,9 @@ from daq.pipeline.block import SECOND
 from daq.pipeline.result import Result, timestamp
 from daq.pipeline.station import Pipeline
 from daq.replay.feed import Feed, Warn
+from daq.tables.options import FileOptions
 from daq.tables.table import Table
-from daq.tables.times import FileOptions, Times
+from daq.tables.times import Times
 
 
 def replay(settings: Settings, path: Path, options: FileOptions, warn: Warn) -> Iterator[Result]:

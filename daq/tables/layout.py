@@ -19,6 +19,11 @@ def normal(name: str) -> str:
     return re.sub(r"[\s_]+", "", name).casefold()
 
 
+def is_numeric(cell: str) -> bool:
+    """Whether it begins as a number, a date or a time does."""
+    return _NUMERIC.fullmatch(cell.strip()) is not None
+
+
 def split_rows(lines: Iterable[str], separator: str, *, join_dates: bool = False) -> list[list[str]]:
     if separator != BLANKS:
         return list(csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t"))

@@ -2,15 +2,14 @@
 
 import math
 import re
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from daq.metrology.arrays import Floats, Mask
+from daq.tables.options import DecimalMark
 from daq.tables.table import Rows, Table
 from drivers.numbers import NUMBER, OVERLOAD_MARKER
-
-DecimalMark = Literal["point", "comma"]
 
 _NUMBER = re.compile(NUMBER)
 _OVERLOAD = re.compile(r"[+-]?(inf|infinity|ovf|ovld|overload|overflow)", re.IGNORECASE)

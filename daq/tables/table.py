@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -71,6 +72,11 @@ class Table:
                 self.header_line, f"{len(found)} columns are named {name!r}. Rename all but one."
             )
         return found[0] if found else None
+
+    def unit(self, index: int) -> str | None:
+        """What stands in brackets after the column's name, as in `v (mV)`."""
+        named = re.search(r"[(\[](.+)[)\]]$", self.names[index])
+        return named[1] if named else None
 
     def require(self, name: str, remedy: str) -> int:
         if (index := self.find(name)) is None:

@@ -2,16 +2,15 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
-from datetime import UTC, tzinfo
 
 import numpy as np
 
 from daq.metrology.arrays import Floats, Ints
 from daq.pipeline.block import SECOND
-from daq.tables.dates import DateOrder, Moments, has_date, order_shown_by
+from daq.tables.dates import Moments, has_date, order_shown_by
 from daq.tables.layout import normal
-from daq.tables.numbers import DecimalMark, NumberColumn
+from daq.tables.numbers import NumberColumn
+from daq.tables.options import FileOptions
 from daq.tables.table import Rows, Table
 
 _TIME_NAME = re.compile(
@@ -23,14 +22,9 @@ _COUNTERS = ("reading#", "index", "sample#")
 _LATEST = 7.25e18  # the year 2200, within a 64-bit count of nanoseconds
 
 
-@dataclass(frozen=True)
-class FileOptions:
-    """What settles a file that can be read in two ways."""
-
-    time_column: str | None = None
-    zone: tzinfo = UTC
-    date_order: DateOrder | None = None
-    decimal: DecimalMark | None = None
+def is_time_name(name: str) -> bool:
+    """A capital T is more likely a temperature."""
+    return name != "T" and _TIME_NAME.fullmatch(normal(name)) is not None
 
 
 class Times:
@@ -98,12 +92,8 @@ class Times:
         """One column, or a date column and a time-of-day column."""
         if options.time_column:
             named = [self._table.require(options.time_column, "Correct --time-column.")]
-        else:  # a capital T is more likely a temperature
-            named = sorted(
-                index
-                for name, index in self._free.items()
-                if _TIME_NAME.fullmatch(name) and (self._table.names[index] != "T")
-            )
+        else:
+            named = sorted(index for index in self._free.values() if is_time_name(self._table.names[index]))
         row = first.cells[0]
         dated = [index for index in sorted(self._free.values()) if has_date(row[index])]
         if not named:

@@ -1,0 +1,17 @@
+"""What settles a file that can be read in two ways."""
+
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+from typing import Literal
+
+from daq.tables.dates import DateOrder
+
+DecimalMark = Literal["point", "comma"]
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    time_column: str | None = None
+    zone: tzinfo = UTC
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
