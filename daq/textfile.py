@@ -24,17 +24,20 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("daq-windows-1252", _as_windows_1252)
 
 
-def open_text(path: Path) -> io.TextIOWrapper:
-    """Open UTF-8, UTF-16 or Windows text, with any line end."""
+def open_text(path: Path, code_page: str | None = None) -> io.TextIOWrapper:
+    """Open UTF-8, UTF-16 or Windows text, with any line end. A byte-order mark overrides `code_page`."""
     try:
         file = io.BufferedReader(io.FileIO(path), _SNIFF)
     except OSError as error:
         raise InputError(
             f"{path}: cannot be read: {error.strerror}. Check the path and its permissions."
         ) from None
-    if (encoding := _encoding(file.peek(_SNIFF))) is None:
+    head = file.peek(_SNIFF)
+    if (encoding := _encoding(head)) is None:
         file.close()
-        raise InputError(f"{path}:1: this is not a text file. Save it as text (CSV for a table).")
+        raise InputError(f"{path}:1: this is not a text file. Save it as text (a table as CSV or xlsx).")
+    if code_page and encoding == "utf-8-sig" and not head.startswith(codecs.BOM_UTF8):
+        encoding = code_page
     return io.TextIOWrapper(file, encoding, "daq-windows-1252" if encoding == "utf-8-sig" else "replace")
 
 

@@ -16,11 +16,28 @@ def file_options(arguments: Namespace) -> FileOptions:
         zone=_zone(arguments.timezone),
         date_order=arguments.date_order,
         decimal=arguments.decimal,
+        encoding=_encoding(arguments.encoding),
+        sheet=arguments.sheet,
+        progress=sys.stderr.isatty(),
     )
 
 
 def warn(message: str) -> None:
-    print(message, file=sys.stderr)
+    if sys.stderr.isatty():
+        from tqdm import tqdm
+
+        tqdm.write(message, sys.stderr)  # above a progress bar
+    else:
+        print(message, file=sys.stderr)
+
+
+def _encoding(name: str | None) -> str | None:
+    try:
+        if name is not None:
+            b"0".decode(name, "replace")
+    except (LookupError, ValueError):
+        raise InputError(f"--encoding: {name!r} is not a known encoding. Write it like cp1251.") from None
+    return name
 
 
 def _zone(name: str | None) -> tzinfo:

@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from dataclasses import replace
 
 from daq.cli.datafile import file_options, warn
 from daq.config.load import load
@@ -10,8 +11,11 @@ from daq.replay.run import replay
 
 def main(arguments: Namespace) -> None:
     settings = load(arguments.config, live=False)
+    options = file_options(arguments)
+    if sys.stdout.isatty():  # the results would run through the bar
+        options = replace(options, progress=False)
     silent = dict.fromkeys(settings.channels)
-    for result in replay(settings, arguments.file, file_options(arguments), warn):
+    for result in replay(settings, arguments.file, options, warn):
         sys.stdout.buffer.write(result.encode() + b"\n")
         silent.pop(result.channel, None)
     if silent:

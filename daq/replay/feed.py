@@ -1,6 +1,5 @@
 """One channel's columns as blocks of readings."""
 
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -25,12 +24,12 @@ Warn = Callable[[str], None]
 
 
 def _check_unit(table: Table, index: int, unit: str) -> None:
-    """Against a unit in the column's name, as in `v (mV)`."""
-    if not (named := re.search(r"[(\[](.+)[)\]]$", table.names[index])):
+    """Against the unit that the file states, as in `v (mV)`."""
+    if not (named := table.unit(index)):
         return
     with suppress(ValueError):  # the brackets hold something else
-        if conversion(named[1], unit) != (1, 0):
-            message = f"the readings are in {named[1]}, but the channel is in {unit}. Change its `unit`."
+        if conversion(named, unit) != (1, 0):
+            message = f"the readings are in {named}, but the channel is in {unit}. Change its `unit`."
             raise table.error(table.header_line, message, index)
 
 

@@ -21,7 +21,7 @@ def replay(settings: Settings, path: Path, options: FileOptions, warn: Warn) -> 
         raise settings.error("channels", message="is missing. A replay needs a channel to read.")
     if len(formulas) < len(settings.derived):
         warn(f"{settings.document.path}: quantities that use a remote channel are left out of a replay.")
-    with Table(path, [channel.column for channel in settings.channels.values()]) as table:
+    with Table(path, [channel.column for channel in settings.channels.values()], options) as table:
         feeds = [Feed(table, channel, options) for channel in settings.channels.values()]
         chunks = table.chunks()
         first = next(chunks)

@@ -12,14 +12,16 @@ import numpy as np
 from daq.errors import InputError
 from daq.metrology.arrays import Floats, Ints, Mask
 from daq.pipeline.block import SECOND
+from daq.tables.cells import is_numeric, kind, normal
 from daq.tables.dates import has_date
-from daq.tables.layout import is_numeric, normal
 from daq.tables.numbers import NumberColumn
 from daq.tables.options import FileOptions
 from daq.tables.table import Rows, Table
 from daq.tables.times import Times, is_time_name
 
 _COUNTER = re.compile(r"(reading|sample|row|point)?(#|no\.?|nr\.?|num|number|index)|idx")
+# Columns that tell about the readings, as in a Keithley buffer export.
+_ABOUT = re.compile(r"date|fractionalseconds|rangedigits|dispdigits|.+\.range")
 _MAY_COUNT = ("", "n", "i", "id", "count", "reading", "sample", "row", "point")
 
 
@@ -54,7 +56,7 @@ def read_columns(
     timed: bool = False,
 ) -> Columns:
     """A row with an empty cell, `nan` or an overload in a wanted column is left out, with a warning."""
-    with Table(path, [each.name for each in (*numbers, *labels) if each.name]) as table:
+    with Table(path, [each.name for each in (*numbers, *labels) if each.name], options) as table:
         chunks = table.chunks()
         first = next(chunks)
         named = {
@@ -127,16 +129,18 @@ def _only_readings(
     time = table.find(options.time_column) if options.time_column else None
     free = [index for index in range(len(table.names)) if index not in taken and index != time]
     found = [index for index in free if _holds_readings(table.names[index], first.column(index))]
+    if not table.has_header:  # a cell of text may be the unit of its neighbour: 900 mV
+        found = [index for index in free if kind(first.cells[0][index]) != "time"]
     if len(found) == 1 or len(free) == len(table.names) == 1:
         return (found or free)[0]
-    what = "several columns hold numbers" if found else "no column looks like readings"
+    what = "several columns may hold the readings" if found else "no column looks like readings"
     choices = ", ".join(table.names[index] or str(index + 1) for index in found or range(len(table.names)))
     raise table.error(table.header_line, f"{what}. Pass {option} with one of: {choices}.")
 
 
 def _holds_readings(name: str, column: list[str]) -> bool:
     plain = normal(name)
-    if is_time_name(name) or plain in ("date", "fractionalseconds") or _COUNTER.fullmatch(plain):
+    if is_time_name(name) or _ABOUT.fullmatch(plain) or _COUNTER.fullmatch(plain):
         return False
     cells = [text for cell in column if (text := cell.strip())]
     if plain in _MAY_COUNT and len(cells) > 1 and cells[0] in ("0", "1"):

@@ -5,76 +5,98 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-COMMENT = "#"
-BLANKS = " "  # as a separator: any run of white space
-_SEPARATORS = ("\t", ";", ",", "|", BLANKS)
-_NUMERIC = re.compile(r"[-+−]?[.,]?\d.*|[-+]?(nan|inf)", re.IGNORECASE)
-# Between blanks, a date and its time are one cell, and so are a name and its unit.
-_TOKEN = re.compile(r'"([^"]*)"|(\S+(?: [(\[]\S+[)\]])?)')
-_DATE_AND_TIME = re.compile(r"(\d+[-/.]\d+[-/.]\d+) (\d+:\d\S*(?: [AP]M\b)?)")
+from daq.tables.cells import (
+    BLANKS,
+    COMMENT,
+    is_blank,
+    is_data,
+    is_numeric,
+    is_value,
+    kind,
+    normal,
+    split_rows,
+    width,
+)
 
-
-def normal(name: str) -> str:
-    """A column's name without regard to case, spaces and underscores."""
-    return re.sub(r"[\s_]+", "", name).casefold()
-
-
-def is_numeric(cell: str) -> bool:
-    """Whether it begins as a number, a date or a time does."""
-    return _NUMERIC.fullmatch(cell.strip()) is not None
-
-
-def split_rows(lines: Iterable[str], separator: str, *, join_dates: bool = False) -> list[list[str]]:
-    if separator != BLANKS:
-        return list(csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t"))
-    if join_dates:
-        lines = (_DATE_AND_TIME.sub(r'"\1 \2"', line) if '"' not in line else line for line in lines)
-    return [[quoted or plain for quoted, plain in _TOKEN.findall(line)] for line in lines]
-
-
-def is_blank(line: str) -> bool:
-    return not line.strip(' \t\r\n,;|"\x1a\xa0')
-
-
-def is_data(line: str) -> bool:
-    return not (is_blank(line) or line.lstrip(' \t"').startswith(COMMENT))
-
-
-def width(cells: Sequence[str]) -> int:
-    """The number of cells, less the empty ones at the end."""
-    count = len(cells)
-    while count and not cells[count - 1].strip():
-        count -= 1
-    return count
+SEPARATORS = ("\t", ";", ",", "|", BLANKS)
+_SAMPLE = 20  # rows by which a header is judged
+_RULE = re.compile(r"[\s,;|+]*[-=_]{3}[-=_\s,;|+]*")
+_UNIT = re.compile(
+    r"[fpnuµμmckMG]?(?:V|A|W|s|Hz|K|F|H|N|Pa|g|m|bar|[ΩΩ]|[oO]hms?)(?:[ _]?(?:DC|AC|dc|ac|rms))?(?:/\w+)?"
+    r"|[°º] ?[CF]?|℃|C|%(?: ?RH)?|pp[mb]|dB\w?|min|h|psi|rpm|-|[(\[].*[)\]]"
+    r"|(?i:deg ?[CF]?|volts?|amps?|sec|seconds?|minutes?|hours?|days?|counts?|UTC|"
+    r"hh:mm\S*|[ymd]+[-/.][ymd]+[-/.].+)"
+)
+_STRD = re.compile(r"\s*Data\s*[:(]\s*lines\s+\d+\s+to\s+\d+")
 
 
 @dataclass(frozen=True)
 class Layout:
-    header: int  # index of the line
+    header: int  # index of the line; with no header, of the first row
+    body: int  # index of the first line below the header, its units and its rule
     separator: str
-    names: tuple[str, ...]
-    join_dates: bool
+    names: tuple[str, ...]  # with no header, the numbers from 1
+    join_dates: bool = False
+    units: tuple[str, ...] = ()
+
+    @property
+    def has_header(self) -> bool:
+        return self.body > self.header
 
 
-def find_layout(lines: Sequence[str], wanted: Iterable[str]) -> Layout | None:
-    """The line that best serves as a header: it names the `wanted` columns, and the rows below fit it."""
-    targets = {normal(name) for name in wanted}
+def find_layout(lines: Sequence[str], wanted: Iterable[str], separators: Sequence[str]) -> Layout | None:
     data = [index for index, line in enumerate(lines) if is_data(line)]
+    return (
+        _nist(lines)
+        or _headed(lines, data, {normal(name) for name in wanted}, separators)
+        or _bare(lines, data, separators)
+    )
+
+
+def _nist(lines: Sequence[str]) -> Layout | None:
+    """A NIST reference data set has tables of certified values above its last `Data:` line."""
+    labelled = [index for index, line in enumerate(lines) if line.startswith("Data:")]
+    if not (labelled and any(map(_STRD.match, lines[: labelled[-1]]))):
+        return None
+    header = labelled[-1]
+    ruled = any(map(_RULE.fullmatch, lines[header + 1 : header + 2]))
+    names = tuple(lines[header].split()[1:])
+    return Layout(header, header + 1 + ruled, BLANKS, names) if names else None
+
+
+def _headed(
+    lines: Sequence[str], data: Sequence[int], targets: set[str], separators: Sequence[str]
+) -> Layout | None:
+    """The line that best serves as a header: it names the wanted columns, and the rows below fit it."""
     best: tuple[tuple[float, ...], Layout] | None = None
+    shapes: set[tuple[str, ...]] = set()  # of the lines so far
     position = 0
     for index, line in enumerate(lines):
         position += position < len(data) and data[position] <= index
-        if is_blank(line) or line in lines[:index]:
+        if is_blank(line) or _RULE.fullmatch(line) or line in lines[:index]:
             continue
-        below = [lines[row] for row in data[position : position + 20]]
         commented = not is_data(line)
-        for rank, separator in enumerate(_SEPARATORS):
+        for rank, separator in enumerate(separators):
             try:
                 (cells,) = split_rows([line.lstrip().removeprefix(COMMENT) if commented else line], separator)
                 names = tuple(cell.strip() for cell in cells[: width(cells)])
-                matched = len(targets.intersection(map(normal, names)))
-                if not names or (not matched and any(map(_NUMERIC.fullmatch, names))):
+                if not commented and any(map(is_value, names)):
+                    shapes.add(_shape(names, separator))
+                # A wanted `2` is a column's place, but `101` is the name of a scanner's channel.
+                named = any(
+                    normal(name) in targets and (len(name) > 2 or not is_value(name)) for name in names
+                )
+                if not named and all(is_value(name) or not name for name in names):
                     continue
+                rows = data[position : position + _SAMPLE]
+                skipped, units = _beneath([lines[row] for row in rows[:3]], names, separator, named)
+                below = [lines[row] for row in rows[skipped:]]
+                (first,) = split_rows(below[:1], separator) or [[]]
+                if not (named or _may_be_names(names, first, separator)):
+                    continue
+                matched = len(targets.intersection(map(normal, names)))
+                if not matched and _shape(first, separator) in shapes:
+                    continue  # the readings began above, and this is a damaged row among them
                 fit, join_dates = max(_fit(names, below, separator, join) for join in (False, True))
             except (csv.Error, ValueError):
                 continue
@@ -83,16 +105,89 @@ def find_layout(lines: Sequence[str], wanted: Iterable[str]) -> Layout | None:
             place = -position, not commented, index
             score = (matched, bool(fit) if matched else fit, *place, fit, len(names) > 1, -rank)
             if best is None or score > best[0]:
-                best = score, Layout(index, separator, names, not join_dates)
+                body = (rows[skipped - 1] if skipped else index) + 1
+                best = score, Layout(index, body, separator, names, not join_dates, units)
     return best[1] if best and (best[0][0] or best[0][1]) else None
+
+
+def _shape(cells: Sequence[str], separator: str) -> tuple[str, ...]:
+    return separator, *map(kind, cells[: width(cells)])
+
+
+def _may_be_names(names: Sequence[str], first: Sequence[str], separator: str) -> bool:
+    """Channel numbers may be names, as in `time,101,102`, if a word beside them stands above a value."""
+    if not (numbers := [name for name in names if is_numeric(name) and not re.match(r"\d+[^\W\d]", name)]):
+        return not any(map(is_value, names))
+    return (
+        separator != BLANKS
+        and all(map(str.isdecimal, numbers))
+        and kind(names[0]) == "text"
+        and any(map(is_value, first[:1]))
+    )
+
+
+def _beneath(
+    lines: Sequence[str], names: Sequence[str], separator: str, named: bool
+) -> tuple[int, tuple[str, ...]]:
+    """How many of the `lines` beneath a header are rules or its row of units, and the units."""
+    units: tuple[str, ...] = ()
+    for count, line in enumerate(lines):
+        if _RULE.fullmatch(line):
+            continue
+        cells = line.split() if separator == BLANKS else split_rows([line], separator)[0]
+        known = [bool(_UNIT.fullmatch(cell.strip())) for cell in cells if cell.strip()]
+        aligned = width(cells) <= len(names) <= len(cells) + (separator != BLANKS)
+        if units or not aligned or any(map(is_numeric, cells)) or not (any if named else all)(known):
+            return count, units
+        if all(cell.strip() in ("", "-") for cell in cells):  # more likely lost readings
+            return count, units
+        units = tuple(cell.strip().strip("()[]") for cell in [*cells, ""][: len(names)])
+    return len(lines), units
 
 
 def _fit(names: Sequence[str], lines: Sequence[str], separator: str, join_dates: bool) -> tuple[float, bool]:
     """The share of rows that have the header's width and a number; second, a tie-breaker against joining."""
     rows = split_rows(lines, separator, join_dates=join_dates)
+    # Under a wrong separator any row is one cell that begins with a digit.
+    holds_number = is_numeric if len(names) > 1 else is_value
     fitting = [
-        width(row) <= len(names) <= len(row) + (separator != BLANKS)
-        and any(_NUMERIC.fullmatch(cell.strip()) for cell in row)
+        width(row) <= len(names) <= len(row) + (separator != BLANKS) and any(map(holds_number, row))
         for row in rows
     ]
     return (sum(fitting) / len(rows) if fitting and fitting[0] else 0.0), not join_dates
+
+
+def _bare(lines: Sequence[str], data: Sequence[int], separators: Sequence[str]) -> Layout | None:
+    """A table with no header begins at the first line that is like those below it."""
+    for position, index in enumerate(data):
+        sample = [lines[row] for row in data[position : position + _SAMPLE]]
+        found = []
+        for separator in separators:
+            try:
+                rows = split_rows(sample, separator, join_dates=True)
+            except csv.Error:
+                continue
+            if count := _common_width(rows):
+                names = tuple(str(number + 1) for number in range(count))
+                found.append(Layout(index, index, separator, names, join_dates=True))
+        if found:
+            return next((layout for layout in found if len(layout.names) > 1), found[0])
+        if is_numeric(lines[index]) and kind(lines[index]) != "time":
+            break  # it may be a damaged row, which must not pass for a title
+    return None
+
+
+def _common_width(rows: Sequence[Sequence[str]]) -> int:
+    """Zero unless the first row has values, and most rows have cells of the same kinds."""
+    count = max(width(row) for row in rows if len(row) == len(rows[0]))
+    first = [kind(cell) for cell in rows[0][:count]]
+    if "number" not in first or any(is_numeric(cell) and not is_value(cell) for cell in rows[0]):
+        return 0
+    alike = [
+        width(row) <= count <= len(row)
+        and all(
+            own == kind(cell) or "empty" in (own, kind(cell)) for own, cell in zip(first, row, strict=False)
+        )
+        for row in rows
+    ]
+    return count if sum(alike) > len(rows) / 2 else 0

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.metrology.arrays import Floats, Mask
+from daq.tables.cells import OVERLOAD, SHEET_ERROR, UNCALCULATED
 from daq.tables.options import DecimalMark
 from daq.tables.table import Rows, Table
 from drivers.numbers import NUMBER, OVERLOAD_MARKER
 
 _NUMBER = re.compile(NUMBER)
-_OVERLOAD = re.compile(r"[+-]?(inf|infinity|ovf|ovld|overload|overflow)", re.IGNORECASE)
+_OVERLOAD = re.compile(OVERLOAD, re.IGNORECASE)
 _MAY_BE_THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2}[.,]\d{3}\s*")
 
 
@@ -77,7 +78,12 @@ class NumberColumn:
             return math.nan
         if _OVERLOAD.fullmatch(text):
             return math.inf
+        if text == UNCALCULATED:
+            message = "the formula was saved without its value. Open the file in a spreadsheet, and save it."
+            raise self._table.error(line, message, self._index)
         remedy = "Mend it, or empty the cell to mark a lost reading."
+        if SHEET_ERROR.match(text):
+            remedy = f"It is a spreadsheet's error. {remedy}"
         if _NUMBER.fullmatch(text.replace(",", "")):
             remedy = (
                 f"This column has a decimal {self._decimal}: use that throughout, with no thousands marks."

@@ -15,3 +15,6 @@ class FileOptions:
     zone: tzinfo = UTC
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    progress: bool = False  # a bar on standard error, if the file is long

@@ -4,18 +4,21 @@ import csv
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
 from daq.errors import InputError, suggest
-from daq.tables.layout import BLANKS, COMMENT, find_layout, is_data, normal, split_rows, width
-from daq.textfile import open_text
+from daq.tables.cells import BLANKS, COMMENT, is_data, normal, split_rows, width
+from daq.tables.layout import Layout, find_layout
+from daq.tables.options import FileOptions
+from daq.tables.sources import open_source
 
 RECORDING = "# metrodaq recording, format 1"
 HEADER_WITHIN = 500  # lines
-MAX_LINE = 100_000  # characters
 _CHUNK_LINES = 20_000
+_ONE_OR_TWO = re.compile(r"\s*[-+]?\d+(,\d+([eE][-+]?\d+)?)?\s*")
 
 
 @dataclass(frozen=True)
@@ -30,23 +33,20 @@ class Rows:
 class Table:
     """A context manager. `wanted` are the names by which the header is recognised."""
 
-    def __init__(self, path: Path, wanted: Iterable[str]) -> None:
+    def __init__(self, path: Path, wanted: Iterable[str], options: FileOptions) -> None:
         self.path = path
-        self._file = open_text(path)
-        self._lines = self._numbered_lines()
-        try:
-            head = list(itertools.islice(self._lines, HEADER_WITHIN))
-            layout = find_layout([line for _, line in head], wanted)
-            if layout is None:
-                what = "no header was found" if any(line.strip() for _, line in head) else "the file is empty"
-                raise self.error(1, f"{what}. Put a line of column names above the readings.")
-        except InputError:
-            self._file.close()
-            raise
-        self._layout = layout
-        self._header = head[layout.header][1]
-        self._lines = itertools.chain(head[layout.header + 1 :], self._lines)
+        self._options = options
+        with ExitStack() as stack:
+            self._source = open_source(path, options)
+            stack.callback(self._source.close)
+            lines = self._source.lines()
+            head = list(itertools.islice(lines, HEADER_WITHIN))
+            self._layout = layout = self._find_layout([line for _, line in head], wanted)
+            self._stack = stack.pop_all()
+        self._header = {line for _, line in head[layout.header : layout.body]}
+        self._lines = itertools.chain(head[layout.body :], lines)
         self.preamble = [line for _, line in head[: layout.header]]
+        self.has_header = layout.has_header
         self.header_line = layout.header + 1
         self.is_recording = head[0][1].strip() == RECORDING
         self.names = layout.names
@@ -56,14 +56,14 @@ class Table:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._file.close()
+        self._stack.close()
 
     def error(self, line: int, message: str, column: int | None = None) -> InputError:
         where = "" if column is None else f"column {self.names[column]}: "
         return InputError(f"{self.path}:{line}: {where}{message}")
 
     def find(self, name: str) -> int | None:
-        """The column of exactly this name, else of this name in other case or spacing."""
+        """The column of exactly this name, else of it in other case or spacing, else of this number."""
         found = [index for index, own in enumerate(self.names) if own == name] or [
             index for index, own in enumerate(self.names) if normal(own) == normal(name)
         ]
@@ -71,25 +71,34 @@ class Table:
             raise self.error(
                 self.header_line, f"{len(found)} columns are named {name!r}. Rename all but one."
             )
+        if not found and name.isdecimal() and 1 <= int(name) <= len(self.names):
+            return int(name) - 1
         return found[0] if found else None
 
     def unit(self, index: int) -> str | None:
-        """What stands in brackets after the column's name, as in `v (mV)`."""
+        """From the row of units, else from brackets after the column's name, as in `v (mV)`."""
+        if self._layout.units and self._layout.units[index] not in ("", "-"):
+            return self._layout.units[index]
         named = re.search(r"[(\[](.+)[)\]]$", self.names[index])
         return named[1] if named else None
 
     def require(self, name: str, remedy: str) -> int:
-        if (index := self.find(name)) is None:
-            choices = suggest(name, filter(None, self.names))
-            raise self.error(self.header_line, f"there is no column {name!r}. {choices} {remedy}")
-        return index
+        if (index := self.find(name)) is not None:
+            return index
+        if not self.has_header:
+            lack = f"no header was found, so there is no column {name!r}"
+            raise self.error(self.header_line, f"{lack}. Give its number, 1 to {len(self.names)}. {remedy}")
+        if not (name.isascii() or "".join(self.names).isascii() or self._source.is_grid):
+            remedy += " If the names look garbled, pass --encoding with the file's code page, as cp1251."
+        choices = suggest(name, filter(None, self.names))
+        raise self.error(self.header_line, f"there is no column {name!r}. {choices} {remedy}")
 
     def chunks(self) -> Iterator[Rows]:
         """The rows, each as wide as the header. Comments, blank rows and repeated headers are passed over."""
         shortest: int | None = None
-        while batch := list(itertools.islice(self._lines, _CHUNK_LINES)):
-            kept = [pair for pair in batch if is_data(pair[1]) and pair[1] != self._header]
-            if len(kept) < len(batch):
+        for batch in self._batches():
+            kept = [pair for pair in batch if is_data(pair[1]) and pair[1] not in self._header]
+            if len(kept) < len(batch) and self.has_header:
                 self._check_comments(batch)
             if not kept:
                 continue
@@ -114,15 +123,35 @@ class Table:
                 if len(own) > 1 and set(own) <= set(names) and names[: len(own)] != own:
                     raise self.error(number, "the columns change here. Split the file at this line.")
 
-    def _numbered_lines(self) -> Iterator[tuple[int, str]]:
-        number = 0
-        try:
-            for number, line in enumerate(iter(lambda: self._file.readline(MAX_LINE), ""), 1):
-                if len(line) == MAX_LINE:
-                    raise self.error(number, f"the line is over {MAX_LINE} characters. Is this a table?")
-                yield number, line
-        except (OSError, UnicodeError) as error:
-            raise self.error(number + 1, f"cannot be read: {error}. Save the file again as UTF-8.") from None
+    def _find_layout(self, lines: Sequence[str], wanted: Iterable[str]) -> Layout:
+        layout = find_layout(lines, wanted, self._source.separators)
+        if layout is None:
+            what = "no header was found" if any(map(str.strip, lines)) else "the file is empty"
+            raise self.error(1, f"{what}. Put a line of column names above the readings.")
+        if layout.has_header or layout.separator != "," or self._options.decimal == "point":
+            return layout
+        if not all(map(_ONE_OR_TWO.fullmatch, filter(is_data, lines[layout.body :]))):
+            return layout
+        if self._options.decimal == "comma":
+            return Layout(layout.header, layout.body, ";", ("1",))
+        message = (
+            f"no header was found, so {lines[layout.body].strip()!r} may be one number or two. "
+            "Pass --decimal comma for one, or --decimal point for two."
+        )
+        raise self.error(layout.body + 1, message)
+
+    def _batches(self) -> Iterator[list[tuple[int, str]]]:
+        bar = None
+        if self._options.progress and self._source.length:
+            from tqdm import tqdm
+
+            shape = "{desc} {percentage:3.0f}%|{bar}| {remaining} left"
+            bar = tqdm(desc=self.path.name, total=self._source.length, leave=False, bar_format=shape)
+            self._stack.callback(bar.close)  # before an error is printed
+        while batch := list(itertools.islice(self._lines, _CHUNK_LINES)):
+            yield batch
+            if bar is not None:
+                bar.update(min(self._source.position(), bar.total) - bar.n)
 
     def _split(self, numbers: Sequence[int], lines: Sequence[str]) -> list[list[str]]:
         try:
@@ -138,9 +167,10 @@ class Table:
 
     def _mend_width(self, number: int, row: list[str], shortest: int) -> None:
         expected = len(self.names)
-        if width(row) > expected or len(row) < shortest:
+        if not self._source.is_grid and (width(row) > expected or len(row) < shortest):
             remedy = "Mend or remove the line."
             if width(row) > expected and self.separator == ",":
                 remedy = "If the file has decimal commas, save it with semicolons between the columns."
-            raise self.error(number, f"the row has {len(row)} cells but the header has {expected}. {remedy}")
+            model = "the header" if self.has_header else "the first"
+            raise self.error(number, f"the row has {len(row)} cells but {model} has {expected}. {remedy}")
         row += [""] * (expected - len(row))

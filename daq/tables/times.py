@@ -7,8 +7,8 @@ import numpy as np
 
 from daq.metrology.arrays import Floats, Ints
 from daq.pipeline.block import SECOND
+from daq.tables.cells import normal
 from daq.tables.dates import Moments, has_date, order_shown_by
-from daq.tables.layout import normal
 from daq.tables.numbers import NumberColumn
 from daq.tables.options import FileOptions
 from daq.tables.table import Rows, Table
@@ -18,6 +18,7 @@ _TIME_NAME = re.compile(
     r"[(\[/]?(?P<unit>s|sec|seconds|ms|us|μs|ns|min|h|utc|iso|unix)?[)\]]?"
 )
 _NANOSECONDS = {"ms": 10**6, "us": 10**3, "μs": 10**3, "ns": 1, "min": 60 * SECOND, "h": 3600 * SECOND}
+_SPELT_OUT = {"sec": "s", "second": "s", "msec": "ms", "minute": "min", "hr": "h", "hour": "h"}
 _COUNTERS = ("reading#", "index", "sample#")
 _LATEST = 7.25e18  # the year 2200, within a 64-bit count of nanoseconds
 
@@ -122,6 +123,15 @@ class Times:
         name = normal(self._table.names[self._columns[0]])
         if (match := _TIME_NAME.fullmatch(name)) and match["unit"] in _NANOSECONDS:
             return _NANOSECONDS[match["unit"]]
+        if stated := normal(self._table.unit(self._columns[0]) or ""):
+            stated = _SPELT_OUT.get(stated.removesuffix("s"), stated)
+            if stated == "s":
+                return SECOND
+            if stated in _NANOSECONDS:
+                return _NANOSECONDS[stated]
+            if stated not in ("utc", "unix", "iso"):
+                message = f"{stated!r} is not a known unit of time. Use ns, us, ms, s, min or h."
+                raise self._table.error(self._table.header_line, message, self._columns[0])
         assert self._seconds
         numbers = self._seconds.read(first).values
         size = abs(numbers[0])

@@ -1,0 +1,132 @@
+"""A sheet of an xlsx workbook as tab-separated lines, one a row."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from datetime import date, time, timedelta
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from openpyxl import load_workbook
+from openpyxl.cell.read_only import EMPTY_CELL
+
+from daq.errors import InputError, suggest
+from daq.tables.cells import UNCALCULATED, normal
+
+_LONG = 20_000  # rows
+_BATCH = 1000  # rows
+
+
+class Worksheet:
+    separators: Sequence[str] = ("\t",)
+    is_grid = True
+
+    def __init__(self, path: Path, name: str | None) -> None:
+        self._path = path
+        self._number = 0
+        self._widest = 0
+        self._formulas: Iterator[tuple[int, Any]] | None = None
+        self._stack = ExitStack()
+        try:
+            with self._reading():
+                sheets = self._sheets(data_only=True)
+                stated = {title: sheet.max_row or 0 for title, sheet in sheets.items()}
+                for sheet in sheets.values():
+                    sheet.reset_dimensions()  # some programs state too few rows, and the rest would be lost
+                self._name = self._choose(sheets, name)
+                self._rows = sheets[self._name].iter_rows()
+        except InputError:
+            self.close()
+            raise
+        self.length = stated[self._name] if stated[self._name] >= _LONG else None
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        while True:
+            with self._reading():
+                batch = [self._line(row) for row in islice(self._rows, _BATCH)]
+            if not batch:
+                return
+            yield from batch
+
+    def position(self) -> int:
+        return self._number
+
+    def close(self) -> None:
+        self._stack.close()
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            with warnings.catch_warnings(action="ignore"):  # about styles and extensions
+                yield
+        except InputError:
+            raise
+        except Exception:  # openpyxl passes on whatever its zip and XML readers raise
+            raise InputError(
+                f"{self._path}:{self._number + 1}: this is not a text file, nor a sound xlsx workbook. "
+                "Save it again as xlsx or CSV."
+            ) from None
+
+    def _sheets(self, *, data_only: bool) -> dict[str, Any]:
+        file = self._stack.enter_context(self._path.open("rb"))  # given a name, openpyxl judges by its ending
+        book = load_workbook(file, read_only=True, data_only=data_only, keep_links=False)
+        self._stack.callback(book.close)
+        return {sheet.title: sheet for sheet in book.worksheets}
+
+    def _choose(self, sheets: dict[str, Any], name: str | None) -> str:
+        if name is None:
+            used = [
+                title
+                for title, sheet in sheets.items()
+                if any(value is not None for row in sheet.iter_rows(values_only=True) for value in row)
+            ]
+            if len(used) > 1:
+                raise InputError(
+                    f"{self._path}: several sheets hold data. Pass --sheet with one of: {', '.join(used)}."
+                )
+            return (used or list(sheets))[0]
+        for title in (name, *sheets):
+            if title in sheets and normal(title) == normal(name):
+                return title
+        if name.isdecimal() and 1 <= int(name) <= len(sheets):
+            return list(sheets)[int(name) - 1]
+        raise InputError(
+            f"{self._path}: there is no sheet {name!r}. {suggest(name, sheets)} Correct --sheet."
+        )
+
+    def _line(self, row: Sequence[Any]) -> tuple[int, str]:
+        self._number += 1
+        cells = [_text(cell.value) for cell in row]
+        # A formula that gives empty text has the type "str".
+        blank = [
+            index
+            for index, cell in enumerate(row)
+            if cell.value is None and cell is not EMPTY_CELL and cell.data_type == "n"
+        ]
+        if blank:
+            formulas = self._as_written()
+            for index in blank:
+                if formulas[index] is not None:
+                    cells[index] = UNCALCULATED
+        self._widest = max(self._widest, len(cells))
+        return self._number, "\t".join(cells + [""] * (self._widest - len(cells))) + "\n"
+
+    def _as_written(self) -> Any:
+        """The present row with its formulas. openpyxl gives them or their values, never both."""
+        if self._formulas is None:
+            sheet = self._sheets(data_only=False)[self._name]
+            sheet.reset_dimensions()
+            self._formulas = enumerate(sheet.iter_rows(values_only=True), 1)
+        return next(row for number, row in self._formulas if number == self._number)
+
+
+def _text(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, timedelta):
+        return repr(value.total_seconds())
+    text = " ".join(str(value).split())
+    return '"' + text.replace('"', '""') + '"' if '"' in text else text
