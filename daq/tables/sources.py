@@ -70,7 +70,7 @@ class _Text:
             ) from None
 
     def position(self) -> int:
-        return self._file.buffer.tell()
+        return os.lseek(self._file.fileno(), 0, os.SEEK_CUR)
 
     def close(self) -> None:
         self._file.close()

@@ -151,7 +151,7 @@ class Table:
         while batch := list(itertools.islice(self._lines, _CHUNK_LINES)):
             yield batch
             if bar is not None:
-                bar.update(min(self._source.position(), bar.total) - bar.n)
+                bar.update(min(self._source.position(), self._source.length or 0) - bar.n)
 
     def _split(self, numbers: Sequence[int], lines: Sequence[str]) -> list[list[str]]:
         try:

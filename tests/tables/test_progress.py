@@ -12,7 +12,7 @@ LONG = "v,note\n" + f"1.5,{'x' * 100}\n" * 20_000
 def on_a_terminal(monkeypatch, run):
     screen, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 80))
-    with open(terminal, "w", encoding="utf-8") as errors, monkeypatch.context() as patch:
+    with os.fdopen(terminal, "w", encoding="utf-8") as errors, monkeypatch.context() as patch:
         patch.setattr(sys, "stderr", errors)
         assert run().results
         print("end", file=errors, flush=True)
