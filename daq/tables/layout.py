@@ -139,7 +139,7 @@ def _beneath(
         aligned = width(cells) <= len(names) <= len(cells) + (separator != BLANKS)
         if units or not aligned or any(map(is_numeric, cells)) or not (any if named else all)(known):
             return count, units
-        if all(cell.strip() in ("", "-") for cell in cells):  # more likely lost readings
+        if len(names) == 1 and line.strip() == "-":  # more likely a lost reading
             return count, units
         units = tuple(cell.strip().strip("()[]") for cell in [*cells, ""][: len(names)])
     return len(lines), units

@@ -14,6 +14,8 @@ from drivers.numbers import NUMBER, OVERLOAD_MARKER
 
 _NUMBER = re.compile(NUMBER)
 _OVERLOAD = re.compile(OVERLOAD, re.IGNORECASE)
+# Thousands marks that can be nothing else: a comma before a decimal point, a no-break space, an apostrophe.
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}((,\d{3})+\.\d+|([\xa0\u202f'’]\d{3})+(\.\d+)?)", re.ASCII)
 _MAY_BE_THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2}[.,]\d{3}\s*")
 
 
@@ -53,7 +55,8 @@ class NumberColumn:
                 f"the comma in {first!r} may mark decimals or thousands. If decimals, pass --decimal comma."
             )
             raise self._table.error(line, message, self._index)
-        return "point" if "." in (telling or first) else "comma"
+        cell = telling or first
+        return "point" if cell.rfind(".") > cell.rfind(",") else "comma"
 
     def _quickly(self, cells: list[str], joined: str) -> Floats | None:
         """None unless every cell is a plain number. Python's `float` takes more than those."""
@@ -74,6 +77,8 @@ class NumberColumn:
             text = text.translate({ord(","): ".", ord("."): ","})
         if _NUMBER.fullmatch(text):
             return float(text)
+        if _GROUPED.fullmatch(text):
+            return float(re.sub(r"[^-.\d]", "", text))
         if text.lstrip("+-").lower() == "nan" or not text:
             return math.nan
         if _OVERLOAD.fullmatch(text):

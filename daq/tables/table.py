@@ -18,6 +18,10 @@ from daq.tables.sources import open_source
 RECORDING = "# metrodaq recording, format 1"
 HEADER_WITHIN = 500  # lines
 _CHUNK_LINES = 20_000
+_SUMMARY = re.compile(
+    r"((grand|sub)?totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|sd|st(an)?d(ard)?\.?d?ev\w*\.?"
+    r"|summe|gesamt|mittelwert|moyenne|итого|сумма|среднее)[:=]?"
+)
 _ONE_OR_TWO = re.compile(r"\s*[-+]?\d+(,\d+([eE][-+]?\d+)?)?\s*")
 
 
@@ -110,9 +114,18 @@ class Table:
             for number, row in zip(numbers, rows, strict=True):
                 if len(row) != len(self.names):
                     self._mend_width(number, row, shortest)
+            self._refuse_summary(numbers, rows)
             yield Rows(numbers, rows)
         if shortest is None:
             raise self.error(self.header_line, "there are no readings below the header. Check the export.")
+
+    def _refuse_summary(self, numbers: Sequence[int], rows: Sequence[Sequence[str]]) -> None:
+        """A total beneath a spreadsheet's table would pass for a reading. A word that recurs is a label."""
+        for number, row in zip(numbers[1:][-10:], rows[1:][-10:], strict=True):
+            for index, cell in enumerate(row):
+                if _SUMMARY.fullmatch(normal(cell)) and sum(each[index] == cell for each in rows) == 1:
+                    message = f"{cell.strip()!r} looks like a summary. Remove the row, or begin it with #."
+                    raise self.error(number, message)
 
     def _check_comments(self, batch: list[tuple[int, str]]) -> None:
         """A log that was appended to may announce other columns."""
@@ -173,4 +186,4 @@ class Table:
                 remedy = "If the file has decimal commas, save it with semicolons between the columns."
             model = "the header" if self.has_header else "the first"
             raise self.error(number, f"the row has {len(row)} cells but {model} has {expected}. {remedy}")
-        row += [""] * (expected - len(row))
+        row[:] = [*row, *[""] * expected][:expected]

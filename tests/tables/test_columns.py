@@ -41,6 +41,8 @@ ONE_SERIES = {
     "a channel's number": "time,101\n0,1.5\n1,2.5\n2,3.5\n",
     "a counter and a note": "n;v;note\n1;1,5;cold\n2;2,5;\n3;3,5;\n",
     "a title": "Readings\n\nOperator,7\ntime,v\n0,1.5\n1,2.5\n2,3.5\n",
+    "a label that recurs": "kind,v\nlow,1.5\nmean,2.5\nmean,3.5\n",
+    "no units": "time,v\n,-\n0,1.5\n1,2.5\n2,3.5\n",
     "units": "time,v\ns,mV\n0,1.5\n1,2.5\n2,3.5\n",
     "units and a rule, between blanks": "time  v\n(s) (V)\n---- ---\n0 1.5\n1 2.5\n2 3.5\n",
 }
@@ -65,6 +67,11 @@ def test_the_only_column_of_readings_is_found(read, warnings, form):
 )
 def test_columns_are_chosen_by_number(read, table):
     assert numbers(read(table, "2", "1")) == [[2, 4.5, 6], [1, 2, 3]]
+
+
+@pytest.mark.parametrize("cell", ["-1,203.5", "-1.203,5", "-1\xa0203,5", "-1'203.5"])
+def test_thousands_marks_that_can_be_nothing_else(read, cell):
+    assert numbers(read(f"t\tv\n0\t{cell}\n1\t7\n")) == [[-1203.5, 7]]
 
 
 def test_a_name_goes_before_a_number(read):
@@ -92,6 +99,8 @@ WRONG = [
     ("time,v\n0,1\n1,2\nlost,lost\n3,4\n", "4: column v: 'lost' is not a number"),
     ("v,time\n1,0\n#DIV/0!,1\n3,2\n", "3: column v: '#DIV/0!' is not a number. It is a spreadsheet's error."),
     ("v\n1\n#N/A\n3\n", "3: column v: '#N/A' is not a number"),
+    ("part,v\na,1\nb,2\nTotal,3\n", "4: 'Total' looks like a summary"),
+    ("v;note\n1.5;\n1,234;\n", "3: column v: '1,234' is not a number"),
     ("v\nnan\n", "2: no row has a number"),
 ]
 
