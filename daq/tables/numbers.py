@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.metrology.arrays import Floats, Mask
-from daq.tables.cells import OVERLOAD, SHEET_ERROR, UNCALCULATED
+from daq.tables.cells import OVERLOAD, SHEET_ERROR, UNCALCULATED, kind
 from daq.tables.options import DecimalMark
 from daq.tables.table import Rows, Table
 from drivers.numbers import NUMBER, OVERLOAD_MARKER
@@ -16,6 +16,7 @@ _NUMBER = re.compile(NUMBER)
 _OVERLOAD = re.compile(OVERLOAD, re.IGNORECASE)
 # Thousands marks that can be nothing else: a comma before a decimal point, a no-break space, an apostrophe.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}((,\d{3})+\.\d+|([\xa0\u202f'’]\d{3})+(\.\d+)?)", re.ASCII)
+_HUNDREDS = re.compile(r"\s*[+-]?[1-9]\d\d\s*")
 _MAY_BE_THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2}[.,]\d{3}\s*")
 
 
@@ -50,13 +51,29 @@ class NumberColumn:
         ]
         telling = next((cell for _, cell in marked if not _MAY_BE_THOUSANDS.fullmatch(cell)), None)
         line, first = marked[0]
-        if telling is None and "," in first and self._table.separator != ";":
+        if telling is None and self._in_doubt("," if "," in first else ".", rows, cells):
+            mark = "comma" if "," in first else "point"
             message = (
-                f"the comma in {first!r} may mark decimals or thousands. If decimals, pass --decimal comma."
+                f"the {mark} in {first!r} may mark decimals or thousands. "
+                f"If decimals, pass --decimal {mark}; else save the file without thousands marks."
             )
             raise self._table.error(line, message, self._index)
         cell = telling or first
         return "point" if cell.rfind(".") > cell.rfind(",") else "comma"
+
+    def _in_doubt(self, mark: str, rows: Rows, cells: list[str]) -> bool:
+        """For a column in which every `mark` has three digits after it."""
+        separator = self._table.separator
+        if mark == "," and separator != ";":
+            return True
+        other = "." if mark == "," else ","
+        if any(
+            other in cell and kind(cell) == "number" and not _MAY_BE_THOUSANDS.fullmatch(cell)
+            for row in rows.cells[:1000]
+            for cell in row
+        ):
+            return True
+        return mark == "." and separator == ";" and any(map(_HUNDREDS.fullmatch, cells))  # 750, 1.000
 
     def _quickly(self, cells: list[str], joined: str) -> Floats | None:
         """None unless every cell is a plain number. Python's `float` takes more than those."""

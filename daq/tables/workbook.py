@@ -12,7 +12,7 @@ from openpyxl import load_workbook
 from openpyxl.cell.read_only import EMPTY_CELL
 
 from daq.errors import InputError, suggest
-from daq.tables.cells import UNCALCULATED, normal
+from daq.tables.cells import UNCALCULATED, kind, normal
 
 _LONG = 20_000  # rows
 _BATCH = 1000  # rows
@@ -76,14 +76,10 @@ class Worksheet:
 
     def _choose(self, sheets: dict[str, Any], name: str | None) -> str:
         if name is None:
-            used = [
-                title
-                for title, sheet in sheets.items()
-                if any(value is not None for row in sheet.iter_rows(values_only=True) for value in row)
-            ]
+            used = [title for title, sheet in sheets.items() if _has_numbers(sheet)]
             if len(used) > 1:
                 raise InputError(
-                    f"{self._path}: several sheets hold data. Pass --sheet with one of: {', '.join(used)}."
+                    f"{self._path}: several sheets hold numbers. Pass --sheet with one of: {', '.join(used)}."
                 )
             return (used or list(sheets))[0]
         for title in (name, *sheets):
@@ -119,6 +115,12 @@ class Worksheet:
             sheet.reset_dimensions()
             self._formulas = enumerate(sheet.iter_rows(values_only=True), 1)
         return next(row for number, row in self._formulas if number == self._number)
+
+
+def _has_numbers(sheet: Any) -> bool:
+    """Not so a sheet of notes."""
+    rows = sheet.iter_rows(values_only=True)
+    return any(kind(_text(value)) == "number" for row in rows for value in row)
 
 
 def _text(value: object) -> str:

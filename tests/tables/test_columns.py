@@ -101,6 +101,9 @@ WRONG = [
     ("v\n1\n#N/A\n3\n", "3: column v: '#N/A' is not a number"),
     ("part,v\na,1\nb,2\nTotal,3\n", "4: 'Total' looks like a summary"),
     ("v;note\n1.5;\n1,234;\n", "3: column v: '1,234' is not a number"),
+    ("t;v\n0,5;1.250\n", "2: column v: the point in '1.250' may mark decimals or thousands"),
+    ("t;v\n0.5;1,250\n", "2: column v: the comma in '1,250' may mark decimals or thousands"),
+    ("t;v\n0;750\n1;1.000\n", "3: column v: the point in '1.000' may mark decimals or thousands"),
     ("v\nnan\n", "2: no row has a number"),
 ]
 

@@ -53,7 +53,7 @@ def test_date_cells_and_numbers_below_a_title(replay):
 
 
 def test_one_of_several_sheets_is_named(replay):
-    book = workbook(cold=[["v"], [1]], warm=[["v"], [2]])
+    book = workbook(cold=[["v"], [1]], warm=[["v"], [2]], notes=[["Read me"]])
     assert "Pass --sheet with one of: cold, warm." in replay(SETTINGS, book).err
     assert values(replay(SETTINGS, book, "--sheet", "Warm")) == [2]
     assert "Did you mean warm?" in replay(SETTINGS, book, "--sheet", "warn").err
