@@ -1,6 +1,5 @@
 """One channel's columns as blocks of readings."""
 
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -14,8 +13,8 @@ from daq.errors import suggest
 from daq.metrology.arrays import Floats, Ints, Mask
 from daq.pipeline.block import Block, Phase, mark_holes
 from daq.tables.numbers import NumberColumn
+from daq.tables.options import FileOptions
 from daq.tables.table import Rows, Table
-from daq.tables.times import FileOptions
 
 _HOLE = 1.75  # times the usual pause: one missing reading is a hole, and jitter is not
 
@@ -25,12 +24,12 @@ Warn = Callable[[str], None]
 
 
 def _check_unit(table: Table, index: int, unit: str) -> None:
-    """Against a unit in the column's name, as in `v (mV)`."""
-    if not (named := re.search(r"[(\[](.+)[)\]]$", table.names[index])):
+    """Against the unit that the file states, as in `v (mV)`."""
+    if not (named := table.unit(index)):
         return
     with suppress(ValueError):  # the brackets hold something else
-        if conversion(named[1], unit) != (1, 0):
-            message = f"the readings are in {named[1]}, but the channel is in {unit}. Change its `unit`."
+        if conversion(named, unit) != (1, 0):
+            message = f"the readings are in {named}, but the channel is in {unit}. Change its `unit`."
             raise table.error(table.header_line, message, index)
 
 

@@ -1,0 +1,47 @@
+"""What the commands that read a data file share."""
+
+import sys
+from argparse import Namespace
+from datetime import UTC, tzinfo
+from zoneinfo import ZoneInfo
+
+from daq.errors import InputError
+from daq.tables.options import FileOptions
+
+
+def file_options(arguments: Namespace) -> FileOptions:
+    """From the options that `daq.cli.options.files` adds."""
+    return FileOptions(
+        time_column=arguments.time_column,
+        zone=_zone(arguments.timezone),
+        date_order=arguments.date_order,
+        decimal=arguments.decimal,
+        encoding=_encoding(arguments.encoding),
+        sheet=arguments.sheet,
+        progress=sys.stderr.isatty(),
+    )
+
+
+def warn(message: str) -> None:
+    if sys.stderr.isatty():
+        from tqdm import tqdm
+
+        tqdm.write(message, sys.stderr)  # above a progress bar
+    else:
+        print(message, file=sys.stderr)
+
+
+def _encoding(name: str | None) -> str | None:
+    try:
+        if name is not None:
+            b"0".decode(name, "replace")
+    except (LookupError, ValueError):
+        raise InputError(f"--encoding: {name!r} is not a known encoding. Write it like cp1251.") from None
+    return name
+
+
+def _zone(name: str | None) -> tzinfo:
+    try:
+        return ZoneInfo(name) if name else UTC
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"--timezone: {name!r} is not a known zone. Write it like Europe/Berlin.") from None
