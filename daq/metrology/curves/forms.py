@@ -1,0 +1,66 @@
+"""The forms that a change of variable makes linear: V(y) = a + b·U(x) (MI 2175-91, appendix 2)."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from daq.metrology.arrays import Floats
+
+
+class Change(NamedTuple):
+    forward: Callable[[Floats], Floats]
+    back: Callable[[Floats], Floats]
+    slope: Callable[[Floats], Floats]
+    holds: Callable[[float, float], bool]  # from the first value to the second
+    needs: str
+
+
+SAME = Change(lambda v: v, lambda v: v, np.ones_like, lambda low, high: True, "")
+LOG = Change(np.log, np.exp, np.reciprocal, lambda low, high: low > 0, "above zero")
+RECIPROCAL = Change(
+    np.reciprocal,
+    np.reciprocal,
+    lambda v: -1 / v**2,
+    lambda low, high: low > 0 or high < 0,
+    "all above zero or all below",
+)
+RECIPROCAL_LOG = Change(
+    lambda v: 1 / np.log(v),
+    lambda v: np.exp(1 / v),
+    lambda v: -1 / (v * np.log(v) ** 2),
+    lambda low, high: low > 1 or 0 < low <= high < 1,
+    "all above 1, or all between 0 and 1",
+)
+
+
+class Form(NamedTuple):
+    formula: str
+    x: Change = SAME
+    y: Change = SAME
+    swapped: bool = False  # the formula's a is the line's slope
+
+    def stated(self, line: Floats) -> tuple[Floats, Floats]:
+        """The coefficients of the formula from those of the line, and their derivatives by those."""
+        if self.y is LOG:
+            return np.array([np.exp(line[0]), line[1]]), np.diag([np.exp(line[0]), 1.0])
+        order = slice(None, None, -1 if self.swapped else 1)
+        return line[order], np.eye(len(line))[order]
+
+    def line(self, stated: Floats) -> Floats:
+        if self.y is LOG:
+            return np.array([np.log(stated[0]), stated[1]])
+        return stated[::-1] if self.swapped else stated
+
+
+PLAIN = Form("")
+FORMS = {
+    "exp": Form("a·exp(b·x)", y=LOG),
+    "exp-reciprocal": Form("a·exp(b/x)", RECIPROCAL, LOG),
+    "reciprocal": Form("1/(a + b·x)", y=RECIPROCAL),
+    "hyperbola": Form("a + b/x", RECIPROCAL),
+    "saturation": Form("x/(a + b·x)", RECIPROCAL, RECIPROCAL, swapped=True),
+    "log": Form("a + b·ln(x)", LOG),
+    "reciprocal-log": Form("a + b/ln(x)", RECIPROCAL_LOG),
+    "power": Form("a·x^b", LOG, LOG),
+}
