@@ -75,6 +75,7 @@ def sections(calibration: Calibration) -> Iterator[Section]:
             f"at {_given(nominal.at.tolist(), curve.x)}.",
         )
         yield Section("Nominal curve", notes=notes)
+    found: list[tuple[str, ...]]
     if calibration.predictions:
         found = [
             (_given(each.x, curve.x), *_found(each.y, each, curve.y)) for each in calibration.predictions

@@ -12,7 +12,8 @@ from daq.metrology.curves.forms import FORMS
 from daq.metrology.curves.points import Fit, FitError, Method, Points, Recipe
 
 HIGHEST_DEGREE = 10
-MODEL_LEVEL = 0.01  # strict, since many models are tried
+NEXT_LEVEL = 0.01
+FURTHER_LEVEL = 0.001  # one of nine degrees would too often pass a milder test by luck
 TERM_LEVEL = 0.05
 
 
@@ -59,7 +60,8 @@ def _chance(simple: Fit, rich: Fit) -> float:
 
 
 def _stands(simple: Fit, rivals: list[Fit]) -> bool:
-    return all(_chance(simple, rival) >= MODEL_LEVEL for rival in rivals)
+    """The nearest rival comes first."""
+    return all(_chance(simple, each) >= (FURTHER_LEVEL if k else NEXT_LEVEL) for k, each in enumerate(rivals))
 
 
 def _form_and_degree(points: Points, recipe: Recipe) -> Choice:
@@ -81,14 +83,14 @@ def _form_and_degree(points: Points, recipe: Recipe) -> Choice:
         )
     if index + 1 < top:
         reasons.append(
-            f"No degree up to {top} fits significantly better than {best.curve.model} (1 % level)."
+            f"No degree up to {top} fits significantly better than {best.curve.model}."
         )
     else:
         reasons.append(f"Degree {top} is the highest that could be tried, so it may not be enough.")
     if forms:
         form = min(forms, key=_misfit)
         named = f"{form.curve.model}, y = {form.curve.form.formula},"
-        if _stands(form, polynomials[1:]) and (index or not _stands(best, [form])):
+        if _stands(form, polynomials[max(index, 1) :] + polynomials[1:index]) and (index or not _stands(best, [form])):
             best = form
             reasons.append(f"{named} has only two coefficients, and no polynomial fits significantly better.")
         else:
@@ -110,7 +112,7 @@ def _surface(points: Points, recipe: Recipe) -> Choice:
     chosen = _select(start, recipe)
     reason = (
         f"{start.curve.model} is the lowest degree that none up to {len(fits)}, the highest that could be "
-        "tried, betters significantly (1 % level)."
+        "tried, betters significantly."
     )
     return Choice(chosen.fit, (reason, *chosen.reasons), tuple(fits))
 

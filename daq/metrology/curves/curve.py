@@ -174,7 +174,7 @@ class Curve:
 
         ends = [self.x[factor].low, self.x[factor].high]
         turns = Chebyshev.interpolate(slope, MAX_DEGREE, ends).deriv().roots().real
-        return slope(np.clip([*ends, *turns], *ends))
+        return slope(np.clip(np.append(turns, ends), ends[0], ends[1]))
 
     def _value(self, points: Floats) -> Floats:
         return self.form.y.back(self.basis.design(self.form.x.forward(points)) @ self.weights)

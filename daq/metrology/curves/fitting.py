@@ -80,7 +80,7 @@ def _solve(
     points: Points, model: str, basis: Polynomials | Table, recipe: Recipe, absolute: bool
 ) -> solvers.Solution:
     form, method = FORMS.get(model, PLAIN), recipe.method
-    x: Floats = form.x.forward(points.x.astype(np.longdouble))  # type: ignore[arg-type]
+    x: Floats = form.x.forward(points.x.astype(np.longdouble))
     y = form.y.forward(points.y)
     ux = np.zeros_like(points.x) if points.ux is None else points.ux
     uy = points.spread

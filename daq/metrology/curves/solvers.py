@@ -148,4 +148,5 @@ def grouped(method: Method, t: Floats, y: Floats, ut: Floats, uy: Floats) -> Sol
     weights = np.array([y.mean(), 0]) + linear @ (y - y.mean())
     spread = np.hypot(uy, weights[1] * ut)
     scale = math.sqrt(np.sum(((y - weights[0] - weights[1] * t) / spread) ** 2) / (n - 2))
-    return Solution(weights, np.linalg.qr((linear * spread).T.astype(float), "r").T, scale, n - 2, spread)
+    root = np.linalg.qr((linear * spread).T.astype(float)).R.T
+    return Solution(weights, root, scale, n - 2, spread)
