@@ -16,9 +16,10 @@ from daq.metrology.arrays import Floats
 from daq.metrology.coverage import systematic_limit, useful_readings
 from daq.metrology.uncertain import Uncertain
 from daq.pipeline.block import SECOND, Block
-from daq.pipeline.flags import Flag
+from daq.pipeline.calibration.convert import Converted, convert
+from daq.pipeline.flags import HARMLESS, Flag
 from daq.pipeline.result import Result
-from daq.pipeline.spec import ChannelSpec, Condition, SamplingSpec
+from daq.pipeline.spec import CalibrationSpec, ChannelSpec, Condition, SamplingSpec
 from daq.pipeline.systematic import Measured, Systematic
 from drivers.errors import LinkError
 
@@ -101,7 +102,9 @@ def _plan(settings: Settings, channel: ChannelSettings) -> str:
 
 
 def _budget(station: str, channel: ChannelSettings, probed: Floats | None) -> list[str]:
-    spec, value = _example(channel.spec, None if probed is None else float(probed.mean()))
+    curve = channel.spec.calibration
+    middle = curve.transfer.middle()[0] if curve else None
+    spec, value = _example(channel.spec, middle if probed is None else float(probed.mean()))
     readings, now = Block.of(np.zeros(1, np.int64), np.array([value])), time.time_ns()
     flags: set[Flag] = set()
     systematic = Systematic(station, spec)
@@ -111,27 +114,43 @@ def _budget(station: str, channel: ChannelSettings, probed: Floats | None) -> li
     quantity = Uncertain(value) + correction + systematic.quantisation(readings, value, 0.0)
     if spec.correction and (reference := spec.correction.reference):
         quantity += (reference - Uncertain(reference.value)) * (value / reference.value)
-    message = Result(
-        station, spec.name, "", 0, now, now, spec.unit, spec.report, frozenset(), quantity
-    ).message()
+    result = Result(station, spec.name, "", 0, now, now, spec.unit, spec.report, frozenset(), quantity, 1)
+    gain, unit = 1.0, spec.result_unit
+    if curve:
+        result, _, gain = _calibrated(curve, replace(result, readings=readings), flags)
     lines = [f"accuracy: {channel.accuracy_source}", f"budget at {value:.10g} {spec.unit}, before noise:"]
     if spec.correction:
         lines[-1] = lines[-1].replace("before noise", "once corrected, before noise and drift")
+    if curve:
+        lines.insert(1, f"calibration: {curve.description}")
+    if result.quantity is None:
+        return [*lines, "results will be bad: the curve gives no value at this reading"]
+    message = result.message()
     lines += [
-        f"  {line['name']:<32} {line['distribution']:<12} u = {abs(line['u']):.3g} {spec.unit}"
+        f"  {line['name']:<32} {line['distribution']:<12} u = {abs(line['u']):.3g} {unit}"
         for line in message["budget"]
     ]
-    lines.append(f"  {'combined':<45} u = {message['u']:.3g} {spec.unit}, k = {message['k']:.3f}")
+    lines.append(f"  {'combined':<45} u = {message['u']:.3g} {unit}, k = {message['k']:.3f}")
     lines.append(f"result: {message['text']}")
     noise = float(probed.std(ddof=1)) if probed is not None and len(probed) > 2 else channel.expected_noise
-    lines.append(_useful_averaging(spec, systematic_limit(quantity.terms()), noise))
+    lines.append(_useful_averaging(spec, systematic_limit(result.quantity.terms()), noise and noise * gain))
     if spec.sampling and spec.sampling.bandwidth:
         lines.append(_predicted_sampling(channel.spec, spec.sampling, spec.sampling.bandwidth))
     if spec.needs:
         lines.append(f"the measured {', '.join(spec.needs)} will add to this")
-    if flags:
+    if flags := flags - HARMLESS:
         lines.append(f"results will be suspect: {', '.join(sorted(flags))}")
     return lines
+
+
+def _calibrated(curve: CalibrationSpec, raw: Result, flags: set[Flag]) -> Converted:
+    """With each measured factor in the middle of its valid range."""
+    conditions = {
+        name: Measured(Uncertain(value), np.array([value]))
+        for name, value in zip(curve.factors, curve.transfer.middle()[1:], strict=True)
+        if isinstance(name, str)
+    }
+    return convert(curve, raw, raw.readings.values, np.ones(1, bool), False, conditions, flags)
 
 
 def _useful_averaging(spec: ChannelSpec, theta: float, noise: float | None) -> str:
@@ -139,14 +158,14 @@ def _useful_averaging(spec: ChannelSpec, theta: float, noise: float | None) -> s
         return "averaging is useful for any length: no systematic error is stated"
     if noise is None:
         return (
-            f"averaging is useful up to 64·(s/θ)² readings, where θ = {theta:.3g} {spec.unit}; "
+            f"averaging is useful up to 64·(s/θ)² readings, where θ = {theta:.3g} {spec.result_unit}; "
             "give the scatter s as `noise`, or use --probe"
         )
     readings = max(1, math.ceil(round(useful_readings(noise, theta), 6)))
     seconds = f" ({readings * spec.interval / SECOND:.3g} s)" if spec.interval else ""
     return (
         f"averaging is useful up to {readings} reading{'s' * (readings > 1)}{seconds}, "
-        f"for independent noise of {noise:.2g} {spec.unit} against θ = {theta:.3g} {spec.unit}"
+        f"for independent noise of {noise:.2g} {spec.result_unit} against θ = {theta:.3g} {spec.result_unit}"
     )
 
 
@@ -154,12 +173,14 @@ def _predicted_sampling(spec: ChannelSpec, sampling: SamplingSpec, bandwidth: fl
     if not (amplitude := sampling.amplitude):
         return "sampling: give `amplitude` or a fixed `range` for a prediction"
     needed = bandwidth / sampling.reconstruction.frequency_for(sampling.max_error / amplitude)
-    text = f"sampling: {amplitude:g} {spec.unit} at {bandwidth:g} Hz needs {needed:.3g} readings a second"
+    text = (
+        f"sampling: {amplitude:g} {spec.result_unit} at {bandwidth:g} Hz needs {needed:.3g} readings a second"
+    )
     if not spec.interval:
         return text
     frequency = bandwidth * spec.interval / SECOND
     error = amplitude * float(sampling.reconstruction.gains(np.array([frequency]))[0])
-    text += f"; at this rate the error is {error:.3g} {spec.unit}"
+    text += f"; at this rate the error is {error:.3g} {spec.result_unit}"
     if frequency > 0.5:
         return f"{text}. Warning: undersampled, and results will be aliased"
     return f"{text}. Warning: undersampled" if error > sampling.max_error else text

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from daq.config import accuracy, balance, correction, error_sources, schema
+from daq.config import accuracy, balance, calibration, correction, error_sources, schema
 from daq.config.document import Mistake
 from daq.config.error_sources import Named
 from daq.config.settings import ChannelSettings, InstrumentSettings
@@ -35,6 +35,11 @@ class Wiring(NamedTuple):
     instrument: InstrumentSettings | None = None
     keys: Keys | None = None
     function: Function | None = None
+    curve: calibration.Chosen | None = None
+
+    @property
+    def result_unit(self) -> str:
+        return self.curve.unit if self.curve else self.unit
 
 
 def wiring(given: schema.Channel, instruments: Mapping[str, InstrumentSettings]) -> Wiring:
@@ -95,7 +100,7 @@ def channel(
         accuracy_spec, source = _accuracy(given, wired, span, resolution, temperature)
     with at("report"):
         own_report = report(station_report, given.report)
-    if averaging.auto and not (accuracy_spec or given.errors or resolution):
+    if averaging.auto and not (accuracy_spec or given.errors or resolution or wired.curve):
         message = (
             "with no systematic error, averaging never stops being useful. Give a number, or an `accuracy`."
         )
@@ -112,7 +117,7 @@ def channel(
         errors=error_sources.errors(given.errors, unit, names),
         averaging=averaging,
         report=own_report,
-        max_uncertainty=max_uncertainty(given.max_uncertainty, unit),
+        max_uncertainty=max_uncertainty(given.max_uncertainty, wired.result_unit),
     )
     switching = None
     if given.correction:
@@ -121,6 +126,9 @@ def channel(
         with at("correction"):
             spec = replace(spec, correction=correction.correction(given.correction, spec, names))
             switching = correction.switching(given.correction, names, instruments)
+    if given.calibration and wired.curve:
+        with at("calibration"):
+            spec = replace(spec, calibration=calibration.calibration(wired.curve, given.calibration, names))
     if given.sampling:
         with at("sampling"):
             spec = replace(spec, sampling=correction.sampling(given.sampling, spec))

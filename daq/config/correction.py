@@ -115,6 +115,9 @@ def check_live(given: schema.Correction, spec: CorrectionSpec) -> None:
 
 
 def sampling(given: schema.Sampling, channel: ChannelSpec) -> SamplingSpec:
+    if curve := channel.calibration:  # the check is made on converted readings
+        span = channel.range and channel.range * curve.transfer.typical_slope()
+        channel = replace(channel, unit=curve.unit, range=span)
     with at("max_error"):
         spec = SamplingSpec(_size(given.max_error, channel), given.reconstruction, off_grid=given.off_grid)
     with at("bandwidth"):

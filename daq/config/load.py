@@ -1,4 +1,4 @@
-"""Loading a settings file. Nothing but that file is opened."""
+"""Loading a settings file. Nothing but it and the files that it names is opened."""
 
 import graphlib
 import os
@@ -11,7 +11,17 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from daq.config import accuracy, balance, channels, correction, derived, error_sources, positions, schema
+from daq.config import (
+    accuracy,
+    balance,
+    calibration,
+    channels,
+    correction,
+    derived,
+    error_sources,
+    positions,
+    schema,
+)
 from daq.config.document import Document, Mistake
 from daq.config.error_sources import Named
 from daq.config.settings import InstrumentSettings, Settings
@@ -85,7 +95,17 @@ def _settings(document: Document, file: schema.File) -> Settings:
         "constants", file.constants, lambda name, given: error_sources.constant(station, name, given)
     )
     wirings = each("channels", file.channels, lambda _, given: channels.wiring(given, instruments))
-    names = constants | {name: Named(name, wired.unit) for name, wired in wirings.items()}
+
+    def with_curve(name: str, given: schema.Channel) -> channels.Wiring:
+        if not given.calibration:
+            return wirings[name]
+        with at("calibration"):
+            folder, unit = document.path.parent, wirings[name].unit
+            curve = calibration.choose(folder, f"{station}/{name}", given.calibration, unit)
+        return wirings[name]._replace(curve=curve)
+
+    wirings = each("channels", file.channels, with_curve)
+    names = constants | {name: Named(name, wired.result_unit) for name, wired in wirings.items()}
     temperatures = each("instruments", file.instruments, lambda _, given: _temperature(given, names))
     built = each(
         "channels",

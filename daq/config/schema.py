@@ -79,6 +79,12 @@ def _load(given: object) -> object:
     return None if isinstance(given, str) else given
 
 
+def _calibration(given: object) -> object:
+    if given is None:
+        raise ValueError("expected the name of a file.")
+    return {"file": given} if isinstance(given, str) else given
+
+
 Name = Annotated[str, _matching(r"[A-Za-z0-9_]{1,64}", "Use up to 64 letters, digits and _.")]
 Unit = Annotated[str, AfterValidator(check_unit)]
 Signed = Annotated[Quantity, PlainValidator(Quantity.parse)]
@@ -214,6 +220,16 @@ class Balance(Section):
     min_sensitivity: float = Field(0.5, ge=0.001, le=1)
 
 
+class Calibration(Section):
+    file: str | None = Field(None, min_length=1, max_length=1000)
+    inverted: bool | None = None
+    factors: dict[str, Name] = Field(default_factory=dict)
+    platinum: Positive | None = None
+    class_: Literal["AA", "A", "B", "C", "none"] | None = Field(None, alias="class")
+    element: Literal["film", "wire"] = "film"
+    unit: Unit | None = None
+
+
 class DriverSection(Section):
     """The keys that are not named here belong to the driver."""
 
@@ -247,6 +263,7 @@ class Channel(DriverSection):
     average: Average | None = None
     correction: Correction | None = None
     balance: Balance | None = None
+    calibration: Annotated[Calibration | None, BeforeValidator(_calibration)] = None
     sampling: Sampling | None = None
     max_uncertainty: Positive | None = None
     report: Report = Report()

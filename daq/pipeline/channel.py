@@ -6,12 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from daq.metrology.arrays import Floats, Ints, Mask
-from daq.metrology.averaging import Average, Averager
+from daq.metrology.arrays import Ints, Mask
+from daq.metrology.averaging import Averager, Signal
 from daq.metrology.coverage import systematic_limit
+from daq.metrology.noise.base import RandomError
 from daq.metrology.uncertain import Uncertain, combined
 from daq.pipeline.auto_size import AutoSize
 from daq.pipeline.block import Block
+from daq.pipeline.calibration.convert import Converted, convert
 from daq.pipeline.correction.budget import CorrectedWindow
 from daq.pipeline.correction.checks import Notice
 from daq.pipeline.correction.corrector import Corrector
@@ -77,7 +79,7 @@ class Channel:
             readings = readings.take(usable)
         identity = self._station, spec.name, self._epoch, self._seq
         why_bad = frozenset(flags & {Flag.GAP, Flag.OVERLOAD} | {Flag.NO_DATA})
-        result = Result(*identity, window.start, window.end, spec.unit, spec.report, why_bad)
+        result = Result(*identity, window.start, window.end, spec.result_unit, spec.report, why_bad)
         if not readings.size:
             return result
         broken = window.gap or Flag.OVERLOAD in flags or window.switched or self._was_switched
@@ -88,17 +90,17 @@ class Channel:
             else None
         )
         self._last_reading = int(readings.times[-1])
-        result, corrected = self._measure(result, readings, missing, conditions, flags)
+        result, corrected, gain = self._measure(result, readings, missing, conditions, flags)
         sampling = None
         if self._sampling and result.quantity:
             interval = spec.interval or (window.end - window.start) // readings.size or 1
-            sampling = self._sampling(corrected, missing, interval, flags)
-            self._sampling.compare_off_grid(readings, window.off_grid, result.quantity.u, flags)
+            sampling = self._sampling(corrected, missing, interval, flags, gain)
+            self._sampling.compare_off_grid(readings, window.off_grid, result.quantity.u, flags, gain)
         return replace(result, flags=frozenset(flags), sampling=sampling).within(spec.max_uncertainty)
 
     def _measure(
         self, blank: Result, readings: Block, missing: Ints | None, conditions: Conditions, flags: set[Flag]
-    ) -> tuple[Result, Floats]:
+    ) -> Converted:
         """The result, and every reading corrected as it is."""
         effect = self._systematic.measured_influences(readings.values, conditions)
         # Noise is learned from the raw readings, in which corrections make no steps.
@@ -125,7 +127,6 @@ class Channel:
         others = (noise + added).u if window else 0.0
         if window:
             added += window.errors(error, average.n, others, corrected)
-        self._judge_noise(average, added, flags)
 
         def errors_at(reading: float, span: float) -> Uncertain:
             probe = used._replace(values=np.full(used.size, reading), ranges=np.full(used.size, span))
@@ -151,7 +152,15 @@ class Channel:
             noise=noise.parts,
             errors_at=errors_at,
         )
-        return result, values
+        if not (curve := self.spec.calibration):
+            self._judge_noise(error, average.n, added, 1.0, flags)
+            return Converted(result, values)
+        varying = self.spec.averaging.signal is Signal.VARYING
+        result, _, gain = converted = convert(curve, result, values, kept, varying, conditions, flags)
+        if result.quantity:
+            rest = {source: u for source, u in result.quantity.parts.items() if source not in result.noise}
+            self._judge_noise(result.error, average.n, Uncertain(0.0, rest), gain, flags)
+        return converted
 
     def _missing(self, times: Ints) -> Ints | None:
         """How many readings are missing before each, if any."""
@@ -160,16 +169,18 @@ class Channel:
         missing = np.asarray(np.maximum(np.rint(pauses / interval) - 1, 0), dtype=np.int64)
         return missing if missing.any() else None
 
-    def _judge_noise(self, average: Average, added: Uncertain, flags: set[Flag]) -> None:
-        error, terms = average.error, added.terms()
+    def _judge_noise(
+        self, error: RandomError, n: int, added: Uncertain, gain: float, flags: set[Flag]
+    ) -> None:
+        terms = added.terms()
         if Flag.NOISE_UNRESOLVED in flags:  # of a condition: it counts as far as it reaches this result
             flags.remove(Flag.NOISE_UNRESOLVED)
             error = error._replace(
                 doubt=max(error.doubt, combined(term for term in terms if term.type == "A"))
             )
-        flags |= noise_flags(error, average.n, terms, self.spec.resolution or 0.0)
+        flags |= noise_flags(error, n, terms, gain * (self.spec.resolution or 0.0))
         if self._auto and isinstance(self._windows, CountWindows):
-            self._windows.samples = self._auto.update(error, average.n, systematic_limit(terms))
+            self._windows.samples = self._auto.update(error, n, systematic_limit(terms))
 
 
 def _largest_step(spec: ChannelSpec) -> float:

@@ -35,7 +35,7 @@ class ConditionTrack:
         self._length = spec.averaging.period or samples * interval
 
     def add(self, result: Result) -> None:
-        self._results.append(replace(result, errors_at=None))  # which would keep much else alive
+        self._results.append(replace(result, errors_at=None, errors_along=None))  # they keep much alive
 
     def is_settled(self, window: Window, horizon: int) -> bool:
         """Whether nothing more about `window` is to come. `horizon` is how far the channel has read."""
@@ -106,4 +106,7 @@ def _at_instants(mean: Uncertain, used: list[Result], before: list[Result], inst
         name = f"{last.station}/{last.channel}/course/{last.epoch}/{origin}+{instants[-1]}"
         shape = next(iter(noise)).shape if noise else Shape()
         parts[Source(name, f"{last.channel} noise and change", "A", shape)] = u
-    return Measured(Uncertain(float(course.mean()), parts), course)
+        return Measured(Uncertain(float(course.mean()), parts), course)
+    scatter = Uncertain(0.0, {source: u for source, u in mean.parts.items() if source.type == "A"})
+    fewer = math.sqrt(max(max(each.n for each in used) / inside, 1))
+    return Measured(Uncertain(float(course.mean()), parts), course, scatter * fewer)

@@ -23,6 +23,7 @@ class Flag(StrEnum):
     UNCORRECTED = "uncorrected"
     CORRECTION_STALE = "correction_stale"
     CALIBRATION_EXPIRED = "calibration_expired"
+    EXTRAPOLATED = "extrapolated"
     NO_ACCURACY = "no_accuracy"
     NO_VARIANCE = "no_variance"
     SUSPECT_INPUT = "suspect_input"

@@ -1,11 +1,13 @@
 """A result's random error as budget lines and flags."""
 
 import math
+from dataclasses import replace
 
 from daq.metrology.coverage import SYSTEMATIC_ONLY_ABOVE, systematic_limit
 from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.noise.base import RandomError
-from daq.metrology.uncertain import Source, Term, combined
+from daq.metrology.simulation import Simulated
+from daq.metrology.uncertain import Source, Term, Uncertain, combined
 from daq.pipeline.flags import Flag
 from daq.pipeline.result import Result
 
@@ -40,3 +42,20 @@ def noise_flags(error: RandomError, n: int, others: list[Term], resolution: floa
         > SYSTEMATIC_ONLY_ABOVE * math.hypot(error.u, error.drift / math.sqrt(12)),
     }
     return {flag for flag, holds in found.items() if holds}
+
+
+def with_simulation(result: Result, simulated: Simulated, flags: set[Flag]) -> Result:
+    assert result.quantity is not None
+    value, linear_u = result.quantity.value, result.quantity.u
+    flags.add(Flag.NONLINEAR)
+    if simulated.median is not None:
+        flags.add(Flag.NO_VARIANCE)
+    parts = (result.quantity * min(1.0, simulated.u / linear_u if linear_u else 1.0)).parts
+    if not simulated.u <= linear_u:
+        source = replace(own_source(result, "non-linearity", Shape()), type="B")
+        parts = {
+            **parts,
+            source: math.sqrt(max(simulated.u**2 - linear_u**2, 0)) if simulated.u >= 0 else math.nan,
+        }
+    quantity = Uncertain(value + (simulated.median or 0.0), parts)
+    return replace(result, quantity=quantity, quantiles=(value + simulated.low, value + simulated.high))

@@ -9,6 +9,7 @@ from typing import Any
 
 import orjson
 
+from daq.metrology.arrays import Floats
 from daq.metrology.coverage import Interval
 from daq.metrology.distributions import Distribution, Shape, t_factor
 from daq.metrology.noise.base import RandomError
@@ -50,6 +51,8 @@ class Result:
     error: RandomError = _NO_ERROR
     noise: Mapping[Source, float] = field(default_factory=dict)
     errors_at: Callable[[float, float], Uncertain] | None = None
+    # In its place after a curve, whose errors are not linear in the reading: those of a weighted sum of them.
+    errors_along: Callable[[Floats], Uncertain] | None = None
 
     @cached_property
     def interval(self) -> Interval:

@@ -31,8 +31,9 @@ class SamplingCheck:
         self._grid, self._between = Block.empty(), Block.empty()
 
     def __call__(
-        self, values: Floats, missing: Ints | None, interval: int, flags: set[Flag]
+        self, values: Floats, missing: Ints | None, interval: int, flags: set[Flag], gain: float = 1.0
     ) -> dict[str, float]:
+        """`gain` is the slope of the curve that `values` have been through."""
         spec, n = self._spec, len(values)
         earlier = self._values[-max(32 - n, 2) :]
         if len(earlier) and self._slots[-1] - self._slots[-len(earlier)] >= len(earlier):  # it has a hole
@@ -48,7 +49,7 @@ class SamplingCheck:
             error = sines.peak(gains, t)
         holes = np.empty(0, int) if missing is None else len(earlier) + np.flatnonzero(missing)
         for unbroken in np.split(np.concatenate((earlier, values)), holes):
-            error = max(error, kink_error(unbroken, spec.reconstruction, self._resolution))
+            error = max(error, kink_error(unbroken, spec.reconstruction, self._resolution * gain))
         if error > spec.max_error:
             flags.add(Flag.UNDERSAMPLED)
         rate = SECOND / interval
@@ -63,7 +64,9 @@ class SamplingCheck:
             report["averaging_loss"] = sines.peak(averaging_gains(sines.frequencies, n if n > 1 else 0), t)
         return report
 
-    def compare_off_grid(self, grid: Block, between: Block, u: float, flags: set[Flag]) -> None:
+    def compare_off_grid(
+        self, grid: Block, between: Block, u: float, flags: set[Flag], gain: float = 1.0
+    ) -> None:
         """Both as they were acquired. One that follows the window's last reading waits for the next."""
         self._alias.add_grid(np.concatenate((self._grid.values, grid.values)))
         grid, between = self._grid.then(grid), self._between.then(between)
@@ -77,7 +80,7 @@ class SamplingCheck:
                     value, grid.values[after - 1], grid.values[after], (time - start) / (end - start)
                 )
         self._grid, self._between = grid.take(np.arange(grid.size)[-2:]), between.take(following == grid.size)
-        if self._alias.hidden() > min(self._spec.max_error, _ALIAS_MATTERS * u):
+        if self._alias.hidden() * gain > min(self._spec.max_error, _ALIAS_MATTERS * u):
             flags.add(Flag.ALIASED)
 
     def _extend(self, values: Floats, missing: Ints) -> None:

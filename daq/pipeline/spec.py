@@ -15,6 +15,7 @@ from daq.metrology.outliers import OutlierRule
 from daq.metrology.rounding import Rounding
 from daq.metrology.sampling import Reconstruction
 from daq.metrology.uncertain import Uncertain
+from daq.pipeline.calibration.transfer import Transfer
 
 MAX_WINDOW = 10_000_000  # readings
 
@@ -102,6 +103,16 @@ class BalanceSpec:
 
 
 @dataclass(frozen=True)
+class CalibrationSpec:
+    """With one, the channel's `sampling` and `max_uncertainty` are in this `unit`."""
+
+    unit: str
+    description: str
+    transfer: Transfer
+    factors: tuple[Condition, ...] = ()  # the transfer's inputs after the reading
+
+
+@dataclass(frozen=True)
 class SamplingSpec:
     max_error: float
     reconstruction: Reconstruction = Reconstruction.LINEAR
@@ -146,6 +157,11 @@ class ChannelSpec:
     balance: BalanceSpec | None = None
     sampling: SamplingSpec | None = None
     max_uncertainty: Amount | None = None
+    calibration: CalibrationSpec | None = None
+
+    @property
+    def result_unit(self) -> str:
+        return self.calibration.unit if self.calibration else self.unit
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -153,6 +169,7 @@ class ChannelSpec:
         conditions = [error.influence.condition for error in self.errors if error.influence]
         if self.accuracy and self.accuracy.temperature:
             conditions.append(self.accuracy.temperature.condition)
+        conditions += self.calibration.factors if self.calibration else ()
         return tuple(dict.fromkeys(name for name in conditions if isinstance(name, str)))
 
 

@@ -22,6 +22,7 @@ class Measured(NamedTuple):
 
     mean: Uncertain
     course: Floats  # at each of the window's readings
+    scatter: Uncertain = Uncertain(0.0)  # the noise that is left out of `mean`, as `course` shows it
 
 
 Conditions = Mapping[str, Measured | None]  # None where the channel gave no value

@@ -11,9 +11,10 @@ from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.formula import Number, differentiate, evaluate
 from daq.metrology.noise.base import RandomError
 from daq.metrology.simulation import Simulated, simulate
-from daq.metrology.uncertain import Source, Uncertain, weighted_sum
+from daq.metrology.uncertain import Source, Uncertain
+from daq.pipeline.along import errors_along
 from daq.pipeline.block import SECOND, Block
-from daq.pipeline.derived.pairing import Paired, aligned, beside
+from daq.pipeline.derived.pairing import Paired, aligned, beside, shared_out
 from daq.pipeline.random_part import noise_lines
 from daq.pipeline.result import Result
 from daq.pipeline.spec import DerivedSpec
@@ -85,27 +86,14 @@ class Evaluation:
         return total
 
     def _along_readings(self, name: str) -> Uncertain:
-        """A gain error grows with each reading, which its mean does not show: AC has a mean of zero.
-
-        On one range and one side of zero every error is linear in the reading, so its ends tell it all.
-        """
         result, readings = self._inputs[name], self._points[name]
-        assert result.errors_at is not None
         own = result.readings
-        ranges = np.nan_to_num(
-            own.ranges[np.minimum(np.searchsorted(own.times, self.grid.times), own.size - 1)]
-        )
         weights = np.broadcast_to(self._gradients[name], readings.shape) / len(readings)
-        ends = []
-        for key in np.unique(keys := np.where(readings < 0, -1 - ranges, ranges)):
-            x, weight = readings[keys == key], weights[keys == key]
-            low, high, span = float(x.min()), float(x.max()), float(ranges[keys == key][0]) or math.nan
-            at_high = float(weight @ (x - low)) / (high - low) if high > low else 0.0
-            ends += [
-                (at_high, result.errors_at(high, span)),
-                (float(weight.sum()) - at_high, result.errors_at(low, span)),
-            ]
-        return weighted_sum(ends)
+        if result.errors_along:
+            return result.errors_along(shared_out(weights, self.grid, own))
+        assert result.errors_at is not None
+        ranges = own.ranges[np.minimum(np.searchsorted(own.times, self.grid.times), own.size - 1)]
+        return errors_along(result.errors_at, readings, ranges, weights)
 
     def paired_lines(
         self, blank: Result, error: RandomError, names: list[str], paired: Paired | None, pace: int

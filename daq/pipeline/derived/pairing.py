@@ -24,6 +24,19 @@ def beside(result: Result, grid: Block) -> Floats:
     return np.asarray(values - values.mean() + result.quantity.value)
 
 
+def shared_out(weights: Floats, grid: Block, own: Block) -> Floats:
+    """Weights at the instants of `grid`, each divided between the two nearest of the readings `own`."""
+    if own.size == grid.size and ((own.times == grid.times).all() or not (np.diff(own.times) > 0).all()):
+        return weights
+    places = np.interp(grid.times - own.times[0], own.times - own.times[0], np.arange(own.size))
+    before, share = places.astype(int), places % 1
+    after = np.minimum(before + 1, own.size - 1)
+    shared = np.bincount(before, weights * (1 - share), own.size) + np.bincount(
+        after, weights * share, own.size
+    )
+    return np.asarray(shared, float)
+
+
 class Aligned(NamedTuple):
     values: Floats
     finer: Floats  # by a higher order, to tell how good `values` are

@@ -11,13 +11,12 @@ from daq.metrology.averaging import Average, Averager, Signal
 from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.noise.base import RandomError
 from daq.metrology.outliers import OutlierRule
-from daq.metrology.simulation import Simulated
 from daq.metrology.uncertain import Uncertain
 from daq.pipeline.block import Block
 from daq.pipeline.derived.evaluation import Evaluation
 from daq.pipeline.derived.pairing import Paired
 from daq.pipeline.flags import HARMLESS, Flag
-from daq.pipeline.random_part import noise_flags, own_source
+from daq.pipeline.random_part import noise_flags, own_source, with_simulation
 from daq.pipeline.result import Result
 from daq.pipeline.spec import DerivedSpec
 
@@ -79,7 +78,7 @@ class Derived:
         n = window.grid.size if window.by_sample else min((each.n for each in inputs.values()), default=1)
         result = replace(blank, quantity=quantity, n=n, n_eff=min(n_eff, default=n), noise=noise.parts)
         if simulated := window.simulate(paired, blank):
-            result = _with_simulation(result, simulated, flags)
+            result = with_simulation(result, simulated, flags)
         error = _together(errors)
         flags |= noise_flags(error, n, systematic.terms())
         readings = window.grid._replace(values=window.series()) if window.grid.size else Block.empty()
@@ -105,20 +104,3 @@ def _together(errors: list[RandomError]) -> RandomError:
     u, scatter, doubt, drift = sizes
     dof = min((each.dof for each in errors), default=0.0)
     return RandomError(u, dof, scatter, doubt, any(each.correlated for each in errors), drift)
-
-
-def _with_simulation(result: Result, simulated: Simulated, flags: set[Flag]) -> Result:
-    assert result.quantity is not None
-    value, linear_u = result.quantity.value, result.quantity.u
-    flags.add(Flag.NONLINEAR)
-    if simulated.median is not None:
-        flags.add(Flag.NO_VARIANCE)
-    parts = (result.quantity * min(1.0, simulated.u / linear_u if linear_u else 1.0)).parts
-    if not simulated.u <= linear_u:
-        source = replace(own_source(result, "non-linearity", Shape()), type="B")
-        parts = {
-            **parts,
-            source: math.sqrt(max(simulated.u**2 - linear_u**2, 0)) if simulated.u >= 0 else math.nan,
-        }
-    quantity = Uncertain(value + (simulated.median or 0.0), parts)
-    return replace(result, quantity=quantity, quantiles=(value + simulated.low, value + simulated.high))

@@ -1,0 +1,1 @@
+"""Applying a calibration curve to the results of a channel."""

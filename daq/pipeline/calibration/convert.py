@@ -1,0 +1,137 @@
+"""A result in the raw unit becomes one in the curve's: its value, its budget and its readings."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from daq.metrology.arrays import Floats, Mask
+from daq.metrology.distributions import Shape, t_factor
+from daq.metrology.uncertain import Uncertain, weighted_sum
+from daq.pipeline.along import errors_along
+from daq.pipeline.calibration.bends import noise_bias, simulated
+from daq.pipeline.flags import Flag
+from daq.pipeline.random_part import own_source, with_simulation
+from daq.pipeline.result import Result
+from daq.pipeline.spec import CalibrationSpec
+from daq.pipeline.systematic import Conditions, Measured
+
+_LARGEST = 1e150  # its square is still a number
+_NEGLIGIBLE = 0.05  # of u
+
+
+class Converted(NamedTuple):
+    result: Result
+    values: Floats  # every reading, the rejected too
+    gain: float = 1.0  # the size of a small change in the result, over that in the readings
+
+
+def convert(
+    spec: CalibrationSpec,
+    raw: Result,
+    values: Floats,
+    kept: Mask,
+    varying: bool,
+    conditions: Conditions,
+    flags: set[Flag],
+) -> Converted:
+    """`kept` tells which of `values` are `raw.readings`. Doubts are added to `flags`."""
+    found = [
+        conditions[each] if isinstance(each, str) else Measured(each, np.full(len(values), each.value))
+        for each in spec.factors
+    ]
+    if len(factors := [each for each in found if each]) < len(found):
+        flags.add(Flag.NO_DATA)
+    else:
+        with np.errstate(all="ignore"), suppress(ArithmeticError):
+            converted = _convert(spec, raw, values, kept, varying and raw.n > 1, factors, flags)
+            if converted and _is_number(converted.result.quantity):
+                return converted
+        flags.add(Flag.UNDEFINED)
+    identity = raw.station, raw.channel, raw.epoch, raw.seq, raw.start, raw.end
+    return Converted(Result(*identity, spec.unit, raw.report, frozenset(), n=raw.n), values)
+
+
+def _is_number(quantity: Uncertain | None) -> bool:
+    return quantity is not None and all(abs(x) < _LARGEST for x in (quantity.value, *quantity.parts.values()))
+
+
+def _convert(
+    spec: CalibrationSpec,
+    raw: Result,
+    values: Floats,
+    kept: Mask,
+    varying: bool,
+    factors: list[Measured],
+    flags: set[Flag],
+) -> Converted | None:
+    assert raw.quantity is not None
+    transfer, reading, readings = spec.transfer, raw.quantity, raw.readings
+    errors = [reading, *(each.mean + each.scatter for each in factors)]
+    courses = [values, *(each.course for each in factors)]
+    points = [each[kept] for each in courses] if varying else [np.array([each.value]) for each in errors]
+    tangent = transfer.tangent(points)
+    if not transfer.curve.covers(*tangent.x).all():
+        flags.add(Flag.EXTRAPOLATED)
+    if not np.isfinite([tangent.values, *tangent.slopes]).all():
+        return None
+    slope, gain = float(tangent.slopes[0].mean()), math.sqrt(float(np.mean(tangent.slopes[0] ** 2)))
+    # The raw value need not be the readings' mean: it may be a median, or have outliers filled in.
+    shift = slope * (reading.value - float(readings.values.mean()))
+    value = float(tangent.values.mean()) + (shift if varying else 0.0)
+    noise = Uncertain(0.0, raw.noise) * math.copysign(gain, slope)
+    fixed = Uncertain(0.0, {source: u for source, u in reading.parts.items() if source not in raw.noise})
+
+    def along(weights: Floats) -> Uncertain:
+        """All but the noise, in a weighted sum of the converted `points`."""
+        own = weights * tangent.slopes[0]
+        parts = dict((fixed * float(own.sum())).parts)
+        if varying and raw.errors_at:
+            parts |= errors_along(raw.errors_at, readings.values, readings.ranges, own).parts
+        by_factors = zip((float(weights @ each) for each in tangent.slopes[1:]), errors[1:], strict=True)
+        total = weighted_sum([(1.0, Uncertain(0.0, parts)), *by_factors])
+        return Uncertain(0.0, (total + transfer.error(tangent.x, weights * tangent.by_curve)).parts)
+
+    size = len(tangent.values)
+    quantity = Uncertain(value) + noise + along(np.full(size, 1 / size))
+    if not _is_number(quantity):
+        return None
+    converted = np.full(len(values), value + slope * (float(values[0]) - reading.value))
+    if len(values) > 1:
+        converted = value + slope * (values - reading.value)
+        if varying:
+            converted[kept] = tangent.values
+        else:
+            converted = _steady_readings(spec, courses, kept, converted)
+    result = replace(
+        raw,
+        unit=spec.unit,
+        quantity=quantity,
+        readings=readings._replace(values=converted[kept]),
+        error=raw.error.scaled(gain),
+        noise=noise.parts,
+        errors_at=None,
+        errors_along=along if varying else lambda weights: along(weights.sum(keepdims=True)),
+    )
+    tilt = transfer.tilt(tangent) if transfer.inverted else Uncertain(0.0)
+    p = raw.report.coverage.p
+    if tilt.u * t_factor(p, tilt.dof) >= 1:  # the slope may be zero, and then no interval is wide enough
+        flags.add(Flag.NO_VARIANCE)
+    if (
+        varying
+        and not abs(bias := noise_bias(transfer, points, raw.error.scatter)) <= _NEGLIGIBLE * quantity.u
+    ):
+        source = replace(own_source(raw, "noise on a bend", Shape()), type="B")
+        result = replace(result, quantity=(quantity := quantity + Uncertain(0.0, {source: abs(bias)})))
+    if _is_number(quantity) and (drawn := simulated(transfer, points, tangent, errors, tilt, quantity, p)):
+        result = with_simulation(result, drawn, flags)
+    return Converted(result, converted, gain)
+
+
+def _steady_readings(spec: CalibrationSpec, courses: list[Floats], kept: Mask, straight: Floats) -> Floats:
+    """Each through the curve if it reaches so far, and with the same mean as along the tangent."""
+    curved = spec.transfer.tangent(courses).values
+    curved = np.where(np.abs(curved) < _LARGEST, curved, straight)
+    return np.asarray(curved + (straight - curved)[kept].mean())

@@ -1,0 +1,112 @@
+"""A curve as a channel uses it: from a reading and the other factors to a result, in the channel's units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from daq.metrology.arrays import Floats
+from daq.metrology.curves.curve import Curve
+from daq.metrology.platinum import Platinum
+from daq.metrology.uncertain import Source, Uncertain
+
+_CHUNK = 8192  # readings: a table has a column for each knot
+_STEP = 1e-6  # of the valid range
+
+
+class Linear(NamedTuple):
+    """A change of unit."""
+
+    scale: float = 1.0
+    offset: float = 0.0
+
+    def of(self, value: Floats) -> Floats:
+        return value * self.scale + self.offset
+
+
+class Tangent(NamedTuple):
+    """The curve at some readings."""
+
+    values: Floats
+    slopes: list[Floats]  # of the result: by the reading, and then by each other factor
+    by_curve: Floats  # of the result, by an error in the curve's y
+    x: list[Floats]  # where on the curve
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """`inputs` are always the reading, and then the other factors in the curve's order."""
+
+    curve: Curve | Platinum
+    inverted: bool
+    place: int  # among the curve's factors: of the reading, or if inverted, of the result
+    span: tuple[float, float]  # the valid range of that factor
+    into: tuple[Linear, ...]  # from each input's unit to the curve's
+    out: Linear
+    sources: tuple[Source, ...]  # one for each of the curve's components
+
+    def values(self, inputs: Sequence[Floats], error: Floats | float = 0.0) -> Floats:
+        """The results, were the curve higher by `error`."""
+        own, *others = self._converted(inputs)
+        if self.inverted:
+            return self.out.of(self.curve.invert(own - error, *others, factor=self.place))
+        return self.out.of(self.curve.value(*self._point(own, others)) + error)
+
+    def tangent(self, inputs: Sequence[Floats]) -> Tangent:
+        if (size := len(inputs[0])) > _CHUNK:
+            parts = [
+                self.tangent([each[at : at + _CHUNK] for each in inputs]) for at in range(0, size, _CHUNK)
+            ]
+            values, slopes, by_curve, x = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+            return Tangent(values, list(slopes), by_curve, list(x))
+        own, *others = self._converted(inputs)
+        found = self.curve.invert(own, *others, factor=self.place) if self.inverted else own
+        point = self._point(found, others)
+        by_others = [self.curve.slope(*point, factor=factor) for factor in range(len(point))]
+        by_own = by_others.pop(self.place)
+        by_y = -self.out.scale / by_own if self.inverted else np.full(size, self.out.scale)
+        by_inputs = [-by_y if self.inverted else by_y * by_own, *(by_y * each for each in by_others)]
+        return Tangent(
+            self.out.of(found if self.inverted else self.curve.value(*point)),
+            [slope * unit.scale for slope, unit in zip(by_inputs, self.into, strict=True)],
+            by_y,
+            point,
+        )
+
+    def error(self, x: Sequence[Floats], weights: Floats) -> Uncertain:
+        """A weighted sum of the curve's errors in y."""
+        total = np.zeros(len(self.sources))
+        for part in (slice(at, at + _CHUNK) for at in range(0, len(weights), _CHUNK)):
+            total += weights[part] @ self.curve.components(*(each[part] for each in x))
+        return Uncertain(0.0, {s: u for s, u in zip(self.sources, total.tolist(), strict=True) if u})
+
+    def tilt(self, tangent: Tangent) -> Uncertain:
+        """The relative error of an inverted curve's slope."""
+        step = _STEP * (self.span[1] - self.span[0])
+        ahead = [each + step * (factor == self.place) for factor, each in enumerate(tangent.x)]
+        weights = -tangent.by_curve / (self.out.scale * step * len(tangent.values))
+        return self.error(ahead, weights) - self.error(tangent.x, weights)
+
+    def middle(self) -> list[float]:
+        """The inputs at the middle of the valid range."""
+        spans = (
+            [(each.low, each.high) for each in self.curve.x] if isinstance(self.curve, Curve) else [self.span]
+        )
+        point = [(low + high) / 2 for low, high in spans]
+        y, own = float(self.curve.value(*point)), point.pop(self.place)
+        given = y if self.inverted else own, *point
+        return [(each - unit.offset) / unit.scale for each, unit in zip(given, self.into, strict=True)]
+
+    def typical_slope(self) -> float:
+        """The size of the result's slope by the reading, on average over the valid range."""
+        others = self._converted([np.array(each) for each in self.middle()])[1:]
+        y = self.curve.value(*self._point(np.linspace(*self.span, 33), others))
+        slope = float(np.abs(np.diff(y)).sum()) / (self.span[1] - self.span[0])
+        return abs(self.out.scale * self.into[0].scale) * (1 / slope if self.inverted else slope)
+
+    def _converted(self, inputs: Sequence[Floats]) -> list[Floats]:
+        return [unit.of(each) for each, unit in zip(inputs, self.into, strict=True)]
+
+    def _point(self, own: Floats, others: list[Floats]) -> list[Floats]:
+        return [*others[: self.place], own, *others[self.place :]]
