@@ -54,15 +54,16 @@ def stated(u):
 def test_units_turn_the_curve_round_and_reach_formulas_and_limits(curve, replay):
     curve([1, 2], [0.01, 0.002], [("p", "kPa", [0, 10])], "V", dof=7)
     more = "derived:\n  twice: {formula: 2 * v, unit: Pa}\n"
-    keys = f"{EXACT}, max_uncertainty: 30 Pa"
-    results = replay(settings(channel(unit="mV", keys=keys), more=more), {"v": [11000, 500, 21000]}).results
-    inside, below, uncertain = of("v", results)
+    keys = f"{EXACT}, max_uncertainty: 30 Pa, average: {{samples: 8}}"
+    readings = np.repeat([11000, 500, 21000], 8)
+    results = replay(settings(channel(unit="mV", keys=keys), more=more), {"v": readings}).results
+    inside, below, edge = of("v", results)
     u = math.hypot(0.01, 5 * 0.002) / 2
     assert (inside["value"], inside["u"], inside["dof"]) == pytest.approx((5, u, 7))
     assert inside["expanded"] == pytest.approx(u * stats.t.ppf(0.975, 7), rel=1e-3)
     assert (inside["unit"], inside["quality"]) == ("kPa", "good")
     assert (below["quality"], "extrapolated" in below["flags"]) == ("suspect", True)
-    assert "extrapolated" not in uncertain["flags"]
+    assert "extrapolated" not in edge["flags"]
     twice = of("twice", results)
     assert (twice[0]["value"], twice[0]["u"]) == pytest.approx((10000, 2000 * u))
     assert "extrapolated" in twice[1]["flags"]
