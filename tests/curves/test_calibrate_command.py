@@ -5,8 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from pytest import approx
-from support import reference_file
 
 from daq.cli.options import calibrate as options
 from daq.config.curve_file import read_curve
@@ -16,6 +14,8 @@ from daq.metrology.curves.points import Method
 from drivers.sim.scpi import ScpiDevice
 from drivers.sim.source import Source
 from drivers.sim.wire import TcpServer
+
+from support import reference_file
 
 FROZEN = Path(__file__).with_name("format1.yaml")
 ISO = {"x": range(1, 7), "y": [3.3, 5.6, 7.1, 9.3, 10.7, 12.1], "u": [0.5] * 6}
@@ -37,11 +37,12 @@ def test_mi_2175_appendix_5(calibrate):
     table = {"x": [0.2, 0.4, 0.6, 0.8, 1.0], "y": y, "w": weights}
     mean = np.average(table["x"], weights=weights)
     [found] = calibrate(table, f"--weight w --at {mean} --nominal 0,1 --json").results
-    assert mean == approx(0.76440, abs=5e-6) and found["dof"] == 3
-    assert found["coefficients"][1] == approx(1.0000342, abs=5e-8)
-    assert 3.18245 * found["u"][1] == approx(20.8e-5, abs=5e-7)
-    assert found["predictions"][0]["y"] == approx(0.764433, abs=5e-7)
-    assert found["predictions"][0]["expanded"] == approx(5.46e-5, abs=5e-8)
+    assert mean == pytest.approx(0.76440, abs=5e-6)
+    assert found["dof"] == 3
+    assert found["coefficients"][1] == pytest.approx(1.0000342, abs=5e-8)
+    assert 3.18245 * found["u"][1] == pytest.approx(20.8e-5, abs=5e-7)
+    assert found["predictions"][0]["y"] == pytest.approx(0.764433, abs=5e-7)
+    assert found["predictions"][0]["expanded"] == pytest.approx(5.46e-5, abs=5e-8)
     assert found["nominal"]["passed"]
 
 
@@ -49,16 +50,17 @@ def test_gum_h3(calibrate):
     t = [21.521, 22.012, 22.512, 23.003, 23.507, 23.999, 24.513, 25.002, 25.503, 26.010, 26.511]
     b = [-0.171, -0.169, -0.166, -0.159, -0.164, -0.165, -0.156, -0.157, -0.159, -0.161, -0.160]
     [found] = calibrate({"x": t, "y": b}, "--at 30 --json").results
-    assert (found["coefficients"][1], found["u"][1]) == approx((0.0021827, 0.0006679), abs=5e-8)
+    assert (found["coefficients"][1], found["u"][1]) == pytest.approx((0.0021827, 0.0006679), abs=5e-8)
     [at] = found["predictions"]
-    assert (at["y"], at["u"]) == approx((-0.149377, 0.004139), abs=5e-7) and at["extrapolated"]
+    assert (at["y"], at["u"]) == pytest.approx((-0.149377, 0.004139), abs=5e-7)
+    assert at["extrapolated"]
 
 
 def test_iso_28037(calibrate):
     [found] = calibrate(ISO, "--uy u --inverse 10.5 --u-reading 0.5 --json").results
-    assert found["coefficients"] + found["u"] == approx([1.86667, 1.75714, 0.46547, 0.11952], abs=5e-6)
+    assert found["coefficients"] + found["u"] == pytest.approx([1.86667, 1.75714, 0.46547, 0.11952], abs=5e-6)
     [inverse] = found["inverses"]
-    assert (*inverse["x"], inverse["u"]) == approx((4.91328, 0.32204), abs=5e-6)
+    assert (*inverse["x"], inverse["u"]) == pytest.approx((4.91328, 0.32204), abs=5e-6)
     assert "4.91 ± 0.63" in calibrate(ISO, "--uy u --inverse 10.5").out
 
 
@@ -72,8 +74,8 @@ def test_nist_certified_values(calibrate, name, model):
     sd = float(re.search(r"Standard Deviation +([\d.]\S+)", text)[1])
     y, x = np.loadtxt(text.splitlines()[60:]).T
     [found] = calibrate({"x": x, "y": y}, f"--model {model} --json").results
-    assert found["coefficients"] == approx(certified[:, 0], rel=1e-9, abs=0)
-    assert [*found["u"], found["residual_sd"]] == approx(
+    assert found["coefficients"] == pytest.approx(certified[:, 0], rel=1e-9, abs=0)
+    assert [*found["u"], found["residual_sd"]] == pytest.approx(
         [*certified[:, 1], sd], rel=1e-9, abs=1e-9 * (not sd)
     )
 
@@ -86,23 +88,24 @@ def test_the_file_gives_back_the_curve(calibrate, model):
     flags = f"--model {model} --uy-value 0.01 --at {','.join(map(str, at))} --out c.yaml --json"
     [found] = calibrate(table, flags).results
     curve, [expected] = read_curve(Path("c.yaml")), found["predictions"]
-    assert (curve.value(*at), curve.u(*at)) == approx((expected["y"], expected["u"]), rel=1e-13)
+    assert (curve.value(*at), curve.u(*at)) == pytest.approx((expected["y"], expected["u"]), rel=1e-13)
     assert (curve.x[0].low, curve.x[0].high, curve.x[0].unit) == (1000, 1010, None)
 
 
-def test_units_come_from_the_names_and_uncertainties_are_converted(calibrate):
-    table = {"x (N)": ISO["x"], "y [V]": ISO["y"], "u (mV)": [500] * 6}
-    assert calibrate(table, "--uy u --out c.yaml --date 2026-03-01").status == 0
+def test_units_come_from_the_names_and_uncertainties_are_converted(daq, write):
+    write("p.csv", "x (N),y [V],u (mV)\n" + "".join(f"{x},{y},500\n" for x, y in enumerate(ISO["y"], 1)))
+    columns = ("--x", "x (N)", "--y", "y [V]", "--uy", "u (mV)")
+    assert daq("calibrate", "p.csv", *columns, "--out", "c.yaml", "--date", "2026-03-01").status == 0
     curve = read_curve(Path("c.yaml"))
     assert (curve.x[0].unit, curve.y.unit, curve.date) == ("N", "V", "2026-03-01")
-    assert curve.u(0) == approx(0.46547, abs=5e-6)
+    assert curve.u(0) == pytest.approx(0.46547, abs=5e-6)
 
 
 @pytest.mark.parametrize("by_hand", [False, True])
 def test_format_1_is_still_read(write, by_hand):
     text = FROZEN.read_text()
     curve = read_curve(Path(write("c.yaml", text.partition("orthogonal")[0] if by_hand else text)))
-    assert (curve.invert(10.5), curve.u(0)) == approx((4.91328, 0.46547), abs=5e-6)
+    assert (curve.invert(10.5), curve.u(0)) == pytest.approx((4.91328, 0.46547), abs=5e-6)
 
 
 @pytest.mark.parametrize(
@@ -142,23 +145,28 @@ def test_a_damaged_file_is_refused_with_its_line(write, old, new, message):
 )
 def test_what_cannot_be_fitted_is_refused(calibrate, changes, flags, message):
     outcome = calibrate(ISO | changes, flags)
-    assert (outcome.status, outcome.out) == (2, "") and message in outcome.err
+    assert (outcome.status, outcome.out) == (2, "")
+    assert message in outcome.err
 
 
 def test_understated_uncertainties_are_reported(calibrate):
     outcome = calibrate(ISO, "--uy-value 0.01 --json")
-    assert outcome.results[0]["adequate"] is False and "too small" in outcome.err
+    assert outcome.results[0]["adequate"] is False
+    assert "too small" in outcome.err
 
 
 def test_the_report_has_plots_and_keeps_names_as_text(calibrate):
     table = ISO | {"<i>z": [1, 3, 2, 5, 1, 4]}
     assert calibrate(table, "--x <i>z --html r.html").status == 0
     page = Path("r.html").read_text().partition("<script>")[0]
-    assert page.count('class="plot"') == 4 and "<i>z" not in page and "&lt;i&gt;z" in page
+    assert page.count('class="plot"') == 4
+    assert "<i>z" not in page
+    assert "&lt;i&gt;z" in page
 
 
 def test_the_help_lists_every_method_and_form():
-    assert options.METHODS.split() == list(Method) and options.FORMS.split() == list(FORMS)
+    assert options.METHODS.split() == list(Method)
+    assert options.FORMS.split() == list(FORMS)
 
 
 def test_points_are_taken_from_instruments(daq, write, stack):
@@ -179,5 +187,6 @@ def test_points_are_taken_from_instruments(daq, write, stack):
     """
     flags = "--source supply --channel v --values 0,1,2,3 --settle 0 --x-unit V --json --out c.yaml"
     [found] = daq("calibrate", write("b.yaml", settings), "--set", "VOLT {}", *flags.split()).results
-    assert found["coefficients"] == approx([1, 2], abs=2e-4) and abs(found["hysteresis"]["mean"]) < 2e-4
+    assert found["coefficients"] == pytest.approx([1, 2], abs=2e-4)
+    assert abs(found["hysteresis"]["mean"]) < 2e-4
     assert read_curve(Path("c.yaml")).y.unit == "V"

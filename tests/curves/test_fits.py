@@ -5,14 +5,14 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from pytest import approx
 from scipy import linalg, optimize, stats
 
 from daq.metrology.curves.adequacy import adequacy, agreement, runs, signs
 from daq.metrology.curves.choice import choose
 from daq.metrology.curves.fitting import fit
 from daq.metrology.curves.points import Method, Points, Recipe
-from daq.metrology.curves.prediction import invert
+
+from support.curve_coverage import coverage
 
 FORMS = {
     "exp": lambda x, a, b: a * np.exp(b * x),
@@ -73,10 +73,11 @@ def test_a_linearised_form_matches_a_nonlinear_fit_and_is_recognised(name):
     curve = found.curve
     assert curve.model == name
     assert (np.abs(curve.coefficients - expected) < 0.01 * u_of(found)).all()
-    assert curve.covariance == approx(covariance, rel=2e-3, abs=0)
-    assert curve.slope(3) == approx((curve.value(3.0001) - curve.value(2.9999)) / 2e-4, rel=1e-6)
-    assert curve.invert(curve.value([1.4, 3, 7])) == approx([1.4, 3, 7], rel=1e-12)
-    assert agreement(found, (2, 0.7)).verdict.passed and not agreement(found, (2, 0.701)).verdict.passed
+    assert curve.covariance == pytest.approx(covariance, rel=2e-3, abs=0)
+    assert curve.slope(3) == pytest.approx((curve.value(3.0001) - curve.value(2.9999)) / 2e-4, rel=1e-6)
+    assert curve.invert(curve.value([1.4, 3, 7])) == pytest.approx([1.4, 3, 7], rel=1e-12)
+    assert agreement(found, (2, 0.7)).verdict.passed
+    assert not agreement(found, (2, 0.701)).verdict.passed
 
 
 def test_york_on_pearsons_points():
@@ -85,9 +86,9 @@ def test_york_on_pearsons_points():
     ux = np.array([[1000, 1000, 500, 800, 200, 80, 60, 20, 1.8, 1]]).T ** -0.5
     uy = np.array([1, 1.8, 4, 8, 20, 20, 70, 70, 100, 500]) ** -0.5
     found = fit(points(x, y, ux=ux, uy=uy), "line", Recipe(Method.YORK))
-    assert found.curve.coefficients == approx([5.47991, -0.480533], rel=2e-6)
-    assert u_of(found) == approx([0.29497, 0.057985], rel=2e-5)
-    assert found.chi_squared == approx(11.866, rel=1e-4)
+    assert found.curve.coefficients == pytest.approx([5.47991, -0.480533], rel=2e-6)
+    assert u_of(found) == pytest.approx([0.29497, 0.057985], rel=2e-5)
+    assert found.chi_squared == pytest.approx(11.866, rel=1e-4)
 
 
 def test_york_for_a_parabola_finds_the_least_distance():
@@ -99,8 +100,8 @@ def test_york_for_a_parabola_finds_the_least_distance():
 
     best = optimize.least_squares(distances, np.r_[1, 0, 0.3, x], xtol=1e-14, ftol=1e-14)
     found = fit(points(x, y, ux=np.full((10, 1), ux), uy=np.full(10, uy)), "poly:2", Recipe(Method.YORK))
-    assert found.curve.coefficients == approx(best.x[:3], abs=1e-6)
-    assert found.curve.covariance == approx(np.linalg.inv(best.jac.T @ best.jac)[:3, :3], rel=1e-4)
+    assert found.curve.coefficients == pytest.approx(best.x[:3], abs=1e-6)
+    assert found.curve.covariance == pytest.approx(np.linalg.inv(best.jac.T @ best.jac)[:3, :3], rel=1e-4)
 
 
 def test_slopes_with_errors_in_both_variables_follow_their_formulas():
@@ -116,7 +117,7 @@ def test_slopes_with_errors_in_both_variables_follow_their_formulas():
         (Method.KNOWN_VARIANCE, {"uy": np.full(6, 0.2)}, (yy - 0.04) / xy),
     ]:
         found = fit(points(x[::-1], y[::-1], **more), "line", Recipe(method, variance_ratio=4))
-        assert found.curve.coefficients == approx([y.mean() - slope * x.mean(), slope], rel=1e-9)
+        assert found.curve.coefficients == pytest.approx([y.mean() - slope * x.mean(), slope], rel=1e-9)
 
 
 def test_huber_minimises_its_loss():
@@ -126,35 +127,19 @@ def test_huber_minimises_its_loss():
         lambda c: c[0] + c[1] * x - y, (1, 2), loss="huber", f_scale=1.5, ftol=1e-14
     )
     found = fit(points(x, y, uy=np.ones(20)), "line", Recipe(Method.HUBER))
-    assert found.curve.coefficients == approx(best.x, abs=1e-5)
+    assert found.curve.coefficients == pytest.approx(best.x, abs=1e-5)
 
 
 @pytest.mark.parametrize("method", [Method.HUBER, Method.TRIMMED])
 def test_a_robust_line_withstands_a_blunder(method):
     x = np.arange(20.0)
     found = fit(points(x, 1 + 2 * x + 0.01 * noise(20) + 30 * (x == 19)), "line", Recipe(method))
-    assert found.curve.coefficients == approx([1, 2], abs=0.01) and found.set_aside[19]
+    assert found.curve.coefficients == pytest.approx([1, 2], abs=0.01)
+    assert found.set_aside[19]
 
 
-def coverage(model, method, trials, n=12):
-    """Of inverse predictions, with the true x anywhere in the range."""
-    rng, x, held = np.random.default_rng(7), np.linspace(1.5, 6, n), 0
-    shapes = FORMS | {"poly:2": lambda x, a, b: a + b * x + 0.1 * x * x, "origin": lambda x, a, b: b * x}
-    shape = shapes.get(model, lambda x, a, b: a + b * x)
-    sx = 0.002 * (method not in ("least-squares", "huber", "trimmed"))
-    more = {"ux": np.full((n, 1), sx), "uy": np.full(n, 0.002)} if method == "york" else {}
-    for _ in range(trials):
-        given = points(x + rng.normal(0, sx, n), shape(x, 2, 0.7) + rng.normal(0, 0.002, n), **more)
-        truth = rng.uniform(1.5, 6)
-        reading = shape(truth, 2, 0.7) + rng.normal(0, 0.002)
-        found = invert(fit(given, model, Recipe(Method(method))), reading, (), None, 0.95)
-        held += abs(found.x[0] - truth) <= found.expanded
-    return held / trials
-
-
-@pytest.mark.parametrize("model", ["line", "power"])
-def test_inverse_predictions_hold_the_truth_95_times_in_100(model):
-    assert 0.93 <= coverage(model, "least-squares", 700, n=6) <= 0.97
+def test_the_band_and_inverse_predictions_hold_the_truth_95_times_in_100():
+    assert coverage("line", "least-squares", 700, n=6) == pytest.approx([0.95, 0.95], abs=0.02)
 
 
 @pytest.mark.parametrize(
@@ -163,7 +148,8 @@ def test_inverse_predictions_hold_the_truth_95_times_in_100(model):
 def test_auto_finds_the_degree(coefficients, model):
     x = np.linspace(-3, 3, 25)
     choice = choose(points(x, np.polyval(coefficients[::-1], x) + 0.01 * noise(25)), "auto", Recipe())
-    assert choice.fit.curve.model == model and model in " ".join(choice.reasons)
+    assert choice.fit.curve.model == model
+    assert model in " ".join(choice.reasons)
 
 
 def test_auto_does_not_chase_rounding_or_understated_uncertainties():
@@ -178,29 +164,33 @@ def test_the_significant_terms_of_a_surface_are_kept():
     curve = choose(points(np.c_[x, z], y), "auto", Recipe()).fit.curve
     assert curve.basis.terms == ((0, 0), (1, 0), (0, 1), (1, 1))
     a, b, c, d = np.linalg.lstsq(np.c_[x**0, x, z, x * z], y)[0]
-    assert curve.coefficients == approx([a, b, c, d], rel=1e-9)
-    assert curve.slope(4, 22, factor=1) == approx(c + 4 * d)
-    assert curve.invert(curve.value(4, 22), 22) == approx(4)
+    assert curve.coefficients == pytest.approx([a, b, c, d], rel=1e-9)
+    assert curve.slope(4, 22, factor=1) == pytest.approx(c + 4 * d)
+    assert curve.invert(curve.value(4, 22), 22) == pytest.approx(4)
 
 
 def test_a_table_interpolates_and_allows_for_the_bend():
     x = np.arange(5.0)
     curve = fit(points(x, x**2 + x, uy=np.full(5, 0.1)), "table").curve
-    assert curve.value([1.5, 5]) == approx([4, 28]) and curve.invert([4, 28]) == approx([1.5, 5])
-    assert curve.u([1, 1.5]) == approx([0.1, math.sqrt(0.1**2 / 2 + (4 - 3.75) ** 2)])
+    assert curve.value([1.5, 5]) == pytest.approx([4, 28])
+    assert curve.invert([4, 28]) == pytest.approx([1.5, 5])
+    assert curve.u([1, 1.5]) == pytest.approx([0.1, math.sqrt(0.1**2 / 2 + (4 - 3.75) ** 2)])
 
 
 def test_a_curve_is_inverted_only_as_far_as_it_is_monotonic():
     x = np.linspace(1, 3, 9)
     curve = fit(points(x, x**2), "poly:2").curve
     assert curve.direction() == 1
-    assert curve.invert([0.25, 4, 100, -1, np.nan]) == approx([0.5, 2, 10, np.nan, np.nan], nan_ok=True)
+    assert curve.invert([0.25, 4, 100, -1, np.nan]) == pytest.approx(
+        [0.5, 2, 10, np.nan, np.nan], nan_ok=True
+    )
     assert fit(points(x, (x - 2.01) ** 3 - 1e-6 * x), "poly:3").curve.direction() == 0
 
 
 @pytest.mark.parametrize(("n", "critical"), [(6, 0), (9, 1), (12, 2), (20, 5), (30, 9), (49, 17)])
 def test_signs_follow_the_table_of_mi_2175(n, critical):
-    assert not signs(np.arange(n) < critical).passed and signs(np.arange(n) <= critical).passed
+    assert not signs(np.arange(n) < critical).passed
+    assert signs(np.arange(n) <= critical).passed
 
 
 @pytest.mark.parametrize(("half", "critical"), [(5, 2), (8, 4), (10, 6), (15, 10), (20, 14)])
@@ -209,7 +199,8 @@ def test_runs_follow_the_table_of_mi_2175(half, critical):
         parts = [np.array_split(np.full(half, bool(side)), (count + side) // 2) for side in (1, 0)]
         return runs(np.concatenate([parts[k % 2][k // 2] for k in range(count)]))
 
-    assert not with_runs(critical).passed and with_runs(critical + 1).passed
+    assert not with_runs(critical).passed
+    assert with_runs(critical + 1).passed
 
 
 def test_lack_of_fit_and_nominal_are_f_tests():
@@ -217,6 +208,12 @@ def test_lack_of_fit_and_nominal_are_f_tests():
     y = x + 0.05 * x**2 + 0.05 * noise(18)
     left, pure = np.polyfit(x, y, 1, full=True)[1][0], 3 * y.reshape(6, 3).var(axis=1).sum()
     found, f = fit(points(x, y), "line"), (left - pure) / 4 / (pure / 12)
-    assert adequacy(found)["lack_of_fit"] == approx((f, stats.f.sf(f, 4, 12)))
+    assert adequacy(found)["lack_of_fit"] == pytest.approx((f, stats.f.sf(f, 4, 12)))
     f = (np.sum((y - 1.2 * x) ** 2) - left) / 2 / (left / 16)
-    assert agreement(found, (0, 1.2)).verdict == approx((f, stats.f.sf(f, 2, 16)))
+    assert agreement(found, (0, 1.2)).verdict == pytest.approx((f, stats.f.sf(f, 2, 16)))
+
+
+def test_a_robust_fit_does_not_hide_understated_uncertainties():
+    x = np.arange(40.0)
+    found = fit(points(x, x + noise(40), uy=np.full(40, 0.55)), "line", Recipe(Method.HUBER))
+    assert not adequacy(found)["chi_squared"].passed

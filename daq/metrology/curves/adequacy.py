@@ -85,10 +85,12 @@ def lack_of_fit(fit: Fit) -> Verdict | None:
 
 
 def _chi_squared(fit: Fit) -> Verdict | None:
-    dof = int(np.count_nonzero(~fit.set_aside)) - len(fit.curve.weights)
+    """A point set aside counts as up to three times its uncertainty: left out, it could never fail."""
+    dof = len(fit.residuals) - len(fit.curve.weights)
     if not fit.absolute or dof < 1:
         return None
-    return Verdict(fit.chi_squared, float(special.chdtrc(dof, fit.chi_squared)))
+    total = fit.chi_squared + float(np.minimum((fit.residuals / fit.spread)[fit.set_aside] ** 2, 9).sum())
+    return Verdict(total, float(special.chdtrc(dof, total)))
 
 
 @np.errstate(all="ignore")

@@ -82,15 +82,15 @@ def _form_and_degree(points: Points, recipe: Recipe) -> Choice:
             f"(probability {_chance(rejected, rival):.2g})."
         )
     if index + 1 < top:
-        reasons.append(
-            f"No degree up to {top} fits significantly better than {best.curve.model}."
-        )
+        reasons.append(f"No degree up to {top} fits significantly better than {best.curve.model}.")
     else:
         reasons.append(f"Degree {top} is the highest that could be tried, so it may not be enough.")
     if forms:
         form = min(forms, key=_misfit)
         named = f"{form.curve.model}, y = {form.curve.form.formula},"
-        if _stands(form, polynomials[max(index, 1) :] + polynomials[1:index]) and (index or not _stands(best, [form])):
+        if _stands(form, polynomials[max(index, 1) :] + polynomials[1:index]) and (
+            index or not _stands(best, [form])
+        ):
             best = form
             reasons.append(f"{named} has only two coefficients, and no polynomial fits significantly better.")
         else:

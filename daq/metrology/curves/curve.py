@@ -104,7 +104,7 @@ class Curve:
         own = self.x[factor]
         if isinstance(self.basis, Table):
             slopes = np.diff(self.weights)
-        elif self.form is not PLAIN:
+        elif len(self.x) == 1 and max(self.basis.terms) == (1,):  # a line, perhaps in changed variables
             slopes = self.slope([own.low, own.high])
         else:
             steps = {1: 1, 2: 17, 3: 5}.get(len(self.x), 2)
