@@ -3,7 +3,7 @@
 import hashlib
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -32,7 +32,9 @@ class Chosen(NamedTuple):
     others: tuple[Variable, ...] = ()
 
 
-def choose(folder: Path, owner: str, given: schema.Calibration, unit: str) -> Chosen:
+def choose(
+    folder: Path, owner: str, given: schema.Calibration, unit: str, instruments: Container[str]
+) -> Chosen:
     """`owner` is the station and the channel; `unit` is that of its readings."""
     if (given.file is None) == (given.platinum is None):
         raise ValueError("needs either `file` or `platinum`. Give exactly one.")
@@ -49,7 +51,10 @@ def choose(folder: Path, owner: str, given: schema.Calibration, unit: str) -> Ch
             f"there is no file {path}. Write one with `daq calibrate --out`; the path is relative to this "
             "file. A platinum thermometer is {platinum: 100 ohm, class: A}."
         )
-    return _fitted(read_curve(path), path.name, given, unit)
+    curve = read_curve(path)
+    # Stepping names x after the source and y after the channel, and both may be in volts.
+    stepped = curve.x[0].name in instruments and curve.y.name == owner.partition("/")[2]
+    return _fitted(curve, path.name, given, unit, stepped)
 
 
 def calibration(chosen: Chosen, given: schema.Calibration, names: Mapping[str, Named]) -> CalibrationSpec:
@@ -63,10 +68,10 @@ def calibration(chosen: Chosen, given: schema.Calibration, names: Mapping[str, N
     return CalibrationSpec(chosen.unit, chosen.description, transfer, tuple(factors))
 
 
-def _fitted(curve: Curve, name: str, given: schema.Calibration, unit: str) -> Chosen:
+def _fitted(curve: Curve, name: str, given: schema.Calibration, unit: str, stepped: bool) -> Chosen:
     place = _own_factor(curve, given)
     own = curve.x[place]
-    inverted = _is_inverted(own, curve.y, unit) if given.inverted is None else given.inverted
+    inverted = _is_inverted(own, curve.y, unit, stepped) if given.inverted is None else given.inverted
     # Unless the settings say that the reading is x, a curve that turns is more likely a mistake than meant.
     if given.inverted is not False and not curve.direction(place):
         forwards = "" if inverted else " If it is only to be applied forwards, add `inverted: false`."
@@ -108,12 +113,16 @@ def _own_factor(curve: Curve, given: schema.Calibration) -> int:
     return left[0]
 
 
-def _is_inverted(x: Variable, y: Variable, unit: str) -> bool:
+def _is_inverted(x: Variable, y: Variable, unit: str, stepped: bool) -> bool:
     if not (y.unit and _alike(unit, y.unit)):
         return False
     if x.unit and not _alike(unit, x.unit):
         return True
-    if x.unit and (spelt_out(unit) == spelt_out(x.unit) or spelt_out(unit) != spelt_out(y.unit)):
+    if (
+        x.unit
+        and not stepped
+        and (spelt_out(unit) == spelt_out(x.unit) or spelt_out(unit) != spelt_out(y.unit))
+    ):
         return False
     raise Mistake(
         ("inverted",),

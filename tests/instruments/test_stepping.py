@@ -71,6 +71,18 @@ def test_a_source_is_stepped_up_and_down_and_hysteresis_is_found(bench, streams)
     assert "limit: 0.05 V" in sweep.summary()
 
 
+def test_a_curve_from_stepping_gives_the_source_back_from_a_reading(bench, daq, write):
+    _, path = bench()
+    steps = "--source", "supply", "--channel", "v", "--values", "0,1,2,3", "--set", "VOLT {}", "--settle", 0
+    status, out, _ = daq("calibrate", path, *steps, "--x-unit", "V", "--out", "c.yaml")
+    assert (status, "Hysteresis" in out) == (0, True)
+    _, path = bench(keys="calibration: c.yaml")
+    assert "inverted: true" in daq("check", path).err
+    _, path = bench(keys="calibration: {file: c.yaml, inverted: true}")
+    (result,) = daq("replay", path, write("data.csv", "time,v\n0,4\n")).results
+    assert result["value"] == pytest.approx(1.5, abs=0.01)
+
+
 def test_falling_values_a_read_back_and_a_known_bias(bench):
     _, path = bench(keys="errors: [{name: lead, bias: 0.5}]")
     sweep = take_points(path, plan(values=(3, 2, 1), read_back="VOLT?"))
