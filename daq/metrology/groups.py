@@ -5,29 +5,80 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from daq.metrology.arrays import Floats
+from daq.metrology.arrays import Floats, Ints
 
 
 class Comparison(NamedTuple):
+    """A statistic is None where too few groups, or too few that scatter, leave it undefined."""
+
     mean: float
-    f: float  # Fisher: the variance between the groups over that within them
-    bartlett: float  # χ² for equal variances, with one degree of freedom fewer than the groups
-    abbe: float  # near 1 for means in random order, and small where they drift
+    f: float | None  # Fisher: the variance between the groups over that within them
+    bartlett: float | None  # χ² for equal variances, over the groups of two readings or more
+    abbe: float | None  # near 1 for means in random order, and small where they drift
+
+
+class Moments(NamedTuple):
+    origin: float  # the means are counted from it, which keeps the digits that a large one would cancel
+    sizes: Ints
+    means: Floats
+    variances: Floats  # 0 for a group of one
+
+    @property
+    def mean(self) -> float:
+        return float(np.average(self.means, weights=self.sizes))
+
+    @property
+    def between(self) -> float | None:
+        dof = len(self.sizes) - 1
+        return float(self.sizes @ (self.means - self.mean) ** 2) / dof if dof else None
+
+    @property
+    def within(self) -> float | None:
+        dofs = self.sizes - 1
+        return float(np.average(self.variances, weights=dofs)) if dofs.any() else None
+
+
+def moments_of(groups: Sequence[Floats]) -> Moments:
+    sizes, values = np.array([len(group) for group in groups]), np.concatenate(groups)
+    starts = np.cumsum(sizes) - sizes
+    shifted = values - np.repeat(values[starts], sizes)  # so that equal readings have no variance at all
+    offsets = np.add.reduceat(shifted, starts) / sizes
+    squares = np.add.reduceat((shifted - np.repeat(offsets, sizes)) ** 2, starts)
+    return Moments(float(values[0]), sizes, values[starts] - values[0] + offsets, squares / np.maximum(sizes - 1, 1))
 
 
 def compare(groups: Sequence[Floats]) -> Comparison:
-    """For two or more groups, each of which scatters."""
-    origin = float(groups[0][0])  # keeps the digits that a large mean would cancel
-    sizes = np.array([len(group) for group in groups])
-    means = np.array([np.mean(group - origin) for group in groups])
-    variances = np.array([np.var(group - origin, ddof=1) for group in groups])
-    dofs, between_dof = sizes - 1, len(groups) - 1
-    mean, within = float(np.average(means, weights=sizes)), float(np.average(variances, weights=dofs))
-    correction = 1 + (np.sum(1 / dofs) - 1 / dofs.sum()) / (3 * between_dof)
-    return Comparison(
-        origin + mean,
-        float(sizes @ (means - mean) ** 2) / between_dof / within,
-        float((dofs.sum() * math.log(within) - dofs @ np.log(variances)) / correction),
-        float(np.mean(np.diff(means) ** 2) / (2 * means.var(ddof=1))),
-    )
+    return compare_moments(moments_of(groups))
+
+
+def compare_moments(moments: Moments) -> Comparison:
+    between, within = moments.between, moments.within
+    f = between / within if within and between is not None else None
+    return Comparison(moments.origin + moments.mean, f, _bartlett(moments), abbe_ratio(moments.means))
+
+
+def _bartlett(moments: Moments) -> float | None:
+    dofs, variances = moments.sizes[moments.sizes > 1] - 1, moments.variances[moments.sizes > 1]
+    if len(dofs) < 2 or not variances.all():
+        return None
+    correction = 1 + (np.sum(1 / dofs) - 1 / dofs.sum()) / (3 * (len(dofs) - 1))
+    return max(0.0, float(dofs @ np.log(np.average(variances, weights=dofs) / variances) / correction))
+
+
+def abbe_ratio(values: Floats) -> float | None:
+    if len(values) < 2 or not (variance := float(values.var(ddof=1))):
+        return None
+    return float(np.mean(np.diff(values) ** 2)) / (2 * variance)
+
+
+def abbe_p_value(ratio: float | None, n: int) -> float | None:
+    """The chance of so small a ratio in random order, from the beta law with its variance and kurtosis."""
+    if ratio is None or n < 4:
+        return None
+    variance = (n - 2) / (n * n - 1)
+    kurtosis = 3 * (n * n + 2 * n - 12) / ((n * n - 1) * (n + 3) * (n + 5)) / variance**2
+    shape = 3 * (kurtosis - 1) / (2 * (3 - kurtosis))
+    reach = math.sqrt(variance * (2 * shape + 1))
+    return float(special.betainc(shape, shape, min(1.0, max(0.0, (1 + (ratio - 1) / reach) / 2))))

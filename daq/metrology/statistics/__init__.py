@@ -1,0 +1,1 @@
+"""The statistics of one recorded series. What cannot be computed is None."""
