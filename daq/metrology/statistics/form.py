@@ -37,6 +37,7 @@ class Form:
     entropy_coefficient: float
     entropy_error: float
     law: str | None
+    also_possible: list[str]  # the laws that so few readings cannot tell from it
     histogram: Histogram
 
 
@@ -76,7 +77,8 @@ def form_of(values: Floats) -> Form | None:
     error = width / 2 * math.exp(-float(shares @ np.log(shares)))
     named = n >= _FEWEST_TO_NAME and len(shares) > 2 and abs(skewness) < max(_SKEWED, 4 * math.sqrt(6 / n))
     law = _nearest(peak**-0.5, error / s) if named else None
-    return Form(n, skewness, peak, peak**-0.5, error / s, error, law, bars)
+    others = [name for name in LAWS if law and name != law and _is_possible(name, peak, n)]
+    return Form(n, skewness, peak, peak**-0.5, error / s, error, law, others, bars)
 
 
 def _nearest(counter_kurtosis: float, coefficient: float) -> str | None:
@@ -87,3 +89,9 @@ def _nearest(counter_kurtosis: float, coefficient: float) -> str | None:
     }
     name = min(distances, key=lambda each: distances[each])
     return name if distances[name] < 1.2 else None
+
+
+def _is_possible(law: str, found: float, n: int) -> bool:
+    """Within 2.5 standard deviations of the law's counter-kurtosis, whose scatter section 5-6 gives."""
+    peak = LAWS[law][0]
+    return bool(abs(math.sqrt(peak / found) - 1) < 2.5 * (peak**2 - 1) ** 0.75 / math.sqrt(29 * n))

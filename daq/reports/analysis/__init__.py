@@ -1,0 +1,1 @@
+"""What `daq analyze` shows: as JSON, as text and as a page."""
