@@ -39,7 +39,9 @@ def _read(arguments: Namespace) -> Columns:
     if arguments.against:
         numbers.append(Wanted(arguments.against, "--against"))
     labels = [Wanted(arguments.group, "--group")] if arguments.group else []
-    columns = read_columns(arguments.file, numbers, FileOptions.of(arguments), _warn, labels=labels, timed=True)
+    columns = read_columns(
+        arguments.file, numbers, FileOptions.of(arguments), _warn, labels=labels, timed=True
+    )
     for name, values in zip(columns.names, columns.numbers, strict=True):
         largest = int(np.abs(values).argmax())
         if values[largest] and not _SIZES[0] < abs(values[largest]) < _SIZES[1]:

@@ -46,7 +46,9 @@ def moments_of(groups: Sequence[Floats]) -> Moments:
     shifted = values - np.repeat(values[starts], sizes)  # so that equal readings have no variance at all
     offsets = np.add.reduceat(shifted, starts) / sizes
     squares = np.add.reduceat((shifted - np.repeat(offsets, sizes)) ** 2, starts)
-    return Moments(float(values[0]), sizes, values[starts] - values[0] + offsets, squares / np.maximum(sizes - 1, 1))
+    return Moments(
+        float(values[0]), sizes, values[starts] - values[0] + offsets, squares / np.maximum(sizes - 1, 1)
+    )
 
 
 def compare(groups: Sequence[Floats]) -> Comparison:

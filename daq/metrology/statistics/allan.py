@@ -39,7 +39,8 @@ def allan_of(deviations: Floats, interval: float | None) -> Allan | None:
     # The last points scatter most, and one that is low by chance is no minimum.
     best = min(points, key=lambda point: point.deviation + 2 * point.u)
     floor_reached = any(
-        point.deviation - 2 * point.u > (best.deviation + 2 * best.u) * math.sqrt(best.readings / point.readings)
+        point.deviation - 2 * point.u
+        > (best.deviation + 2 * best.u) * math.sqrt(best.readings / point.readings)
         for point in points
         if point.readings > best.readings
     )

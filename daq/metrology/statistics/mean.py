@@ -17,7 +17,7 @@ from daq.metrology.noise.window import Spectrum, octaves
 FEWEST_TO_JUDGE = 10  # readings: fewer cannot show a correlation
 _WHITE_RISK = 0.005  # over all octaves, of calling white noise correlated
 _LAG_LIMITS = (-4.0, 2.6)  # standard deviations; to miss a negative correlation is only cautious
-_BAND_RISK = 0.02  # for each octave, of taking a flat band for a falling one
+_BAND_RISK = 0.04  # for each octave, of taking a flat band for a falling one
 _PER_COEFFICIENT = 4  # effective readings; first-order noise is then within 5 % of its level at zero
 _RESOLVED = 4  # coefficients
 

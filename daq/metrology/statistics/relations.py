@@ -69,7 +69,9 @@ def correlation_of(values: Floats, other: Floats, p: float) -> Correlation | Non
     if n_eff > 3:
         reach = math.tanh(min(t_factor(p, math.inf) / math.sqrt(n_eff - 3), 15))  # Fisher's z
         low, high = (r - reach) / (1 - r * reach), (r + reach) / (1 + r * reach)
-    return Correlation(n, r, _pearson(_ranks(x), _ranks(y)), float(x @ y / (x @ x)), n_eff, low, high, p_value)
+    return Correlation(
+        n, r, _pearson(_ranks(x), _ranks(y)), float(x @ y / (x @ x)), n_eff, low, high, p_value
+    )
 
 
 def _pearson(x: Floats, y: Floats) -> float:

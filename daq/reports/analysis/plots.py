@@ -46,7 +46,9 @@ def _evenly(n: int) -> slice:
 
 def _figure(x: str, y: str) -> Figure:
     figure = Figure().update_layout(xaxis_title=x, yaxis_title=y, showlegend=True)
-    return figure.update_xaxes(exponentformat="e", automargin=True).update_yaxes(exponentformat="e", automargin=True)
+    return figure.update_xaxes(exponentformat="e", automargin=True).update_yaxes(
+        exponentformat="e", automargin=True
+    )
 
 
 def _name(study: Study) -> str:
@@ -56,7 +58,9 @@ def _name(study: Study) -> str:
 def _readings(study: Study) -> Figure:
     found, values = study.analysis, study.values
     x = np.arange(1.0, len(values) + 1) if study.seconds is None else study.seconds
-    figure = _figure("reading number" if study.seconds is None else "seconds from the first reading", _name(study))
+    figure = _figure(
+        "reading number" if study.seconds is None else "seconds from the first reading", _name(study)
+    )
     shown, ends = thinned(values), np.array([x.min(), x.max()])
     figure.add_scatter(
         x=x[shown],
@@ -68,7 +72,9 @@ def _readings(study: Study) -> Figure:
     figure.add_scatter(x=ends, y=[found.mean.mean] * 2, name="mean", mode="lines", line_color="black")
     if found.trend and found.trend.significant:
         line = found.mean.mean + found.trend.slope * (ends - x.mean())
-        figure.add_scatter(x=ends, y=line, name="trend", mode="lines", line={"color": _ORANGE, "dash": "dash"})
+        figure.add_scatter(
+            x=ends, y=line, name="trend", mode="lines", line={"color": _ORANGE, "dash": "dash"}
+        )
     if len(where := np.flatnonzero(found.outliers)):
         where = where[_evenly(len(where))]
         marker = {"color": _RED, "symbol": "x", "size": 9}
@@ -118,7 +124,9 @@ def _group_means(study: Study) -> Figure | None:
     )
     if groups.pooled:
         level = [groups.pooled.mean] * 2
-        figure.add_scatter(x=[names[0], names[-1]], y=level, name="pooled mean", mode="lines", line_color="black")
+        figure.add_scatter(
+            x=[names[0], names[-1]], y=level, name="pooled mean", mode="lines", line_color="black"
+        )
     return figure
 
 

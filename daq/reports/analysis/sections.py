@@ -117,7 +117,10 @@ def _outliers(study: Study) -> Section:
     more = f"; the first {_LISTED} are listed" if count > _LISTED else ""
     rows: Rows = [("rule", study.rule), ("found", f"{count}{more}")]
     if rest := study.analysis.without_outliers:
-        rows += [("mean without them", _interval(rest.mean, rest.expanded)), ("s without them", _short(rest.s))]
+        rows += [
+            ("mean without them", _interval(rest.mean, rest.expanded)),
+            ("s without them", _short(rest.s)),
+        ]
     listed = [(str(line), f"{value:.15g}") for line, value in study.outliers(_LISTED)]
     return Section("Outliers", rows, ("line", "reading"), listed)
 
@@ -180,7 +183,9 @@ def _correlation(study: Study) -> Section | None:
         return None
     rows: Rows = [("with", study.other_column)]
     if not (found := study.analysis.correlation):
-        return Section("Correlation", [*rows, ("r", "undefined: it needs 3 rows, and scatter in both columns")])
+        return Section(
+            "Correlation", [*rows, ("r", "undefined: it needs 3 rows, and scatter in both columns")]
+        )
     limits = "too few independent pairs" if found.low is None else f"{found.low:.3f} to {found.high:.3f}"
     rows += [
         ("Pearson's r", _test(found.r, found.p_value)),
@@ -216,7 +221,9 @@ def _groups(study: Study) -> Section | None:
             ("pooled u", f"{_short(pooled.u)}, from {_POOLING[pooled.method]}"),
         ]
     u = study.analysis.mean.u
-    listed = [(each.name, str(each.n), _level(each.mean, u), _short(each.s)) for each in groups.members[:_LISTED]]
+    listed = [
+        (each.name, str(each.n), _level(each.mean, u), _short(each.s)) for each in groups.members[:_LISTED]
+    ]
     return Section("Groups", rows, ("group", "n", "mean", "s"), listed)
 
 
@@ -232,4 +239,6 @@ def _allan(study: Study) -> Section | None:
         (str(each.readings), *([_short(each.seconds)] if each.seconds else []), _short(each.deviation, 3))
         for each in allan.points
     ]
-    return Section("Allan deviation", rows, ("readings", *["seconds"] * bool(best.seconds), "deviation"), listed)
+    return Section(
+        "Allan deviation", rows, ("readings", *["seconds"] * bool(best.seconds), "deviation"), listed
+    )
