@@ -1,11 +1,11 @@
 """`daq analyze`: the statistics of a series of readings."""
 
 import json
-import sys
 from argparse import Namespace
 
 import numpy as np
 
+from daq.cli.datafile import file_options, warn
 from daq.errors import InputError
 from daq.metrology.arrays import Floats
 from daq.metrology.outliers import OutlierRule
@@ -14,7 +14,6 @@ from daq.pipeline.block import SECOND
 from daq.reports.analysis.sections import as_text
 from daq.reports.analysis.study import Study
 from daq.tables.columns import Columns, Wanted, read_columns
-from daq.tables.options import FileOptions
 
 _SIZES = (1e-100, 1e100)  # of a column's largest number; beyond them, sums of squares leave a float's range
 
@@ -30,18 +29,12 @@ def main(arguments: Namespace) -> None:
     print(json.dumps(study.as_json(), indent=2, allow_nan=False) if arguments.json else as_text(study))
 
 
-def _warn(text: str) -> None:
-    print(text, file=sys.stderr)
-
-
 def _read(arguments: Namespace) -> Columns:
     numbers = [Wanted(arguments.column, "--column")]
     if arguments.against:
         numbers.append(Wanted(arguments.against, "--against"))
     labels = [Wanted(arguments.group, "--group")] if arguments.group else []
-    columns = read_columns(
-        arguments.file, numbers, FileOptions.of(arguments), _warn, labels=labels, timed=True
-    )
+    columns = read_columns(arguments.file, numbers, file_options(arguments), warn, labels=labels, timed=True)
     for name, values in zip(columns.names, columns.numbers, strict=True):
         largest = int(np.abs(values).argmax())
         if values[largest] and not _SIZES[0] < abs(values[largest]) < _SIZES[1]:
@@ -55,7 +48,7 @@ def _read(arguments: Namespace) -> Columns:
 def _seconds(columns: Columns) -> Floats | None:
     if columns.times is None or columns.times.min() == columns.times.max():
         return None
-    return (columns.times - columns.times[0]) / SECOND
+    return np.asarray((columns.times - columns.times[0]) / SECOND)
 
 
 def _is_uneven(columns: Columns, seconds: Floats | None) -> bool:
