@@ -5,7 +5,6 @@ import math
 import numpy as np
 import pytest
 from scipy import signal, stats
-from test_vniim_tables import PISTON_AREAS, POTENTIOMETER
 
 from daq.metrology.groups import abbe_p_value
 from daq.metrology.statistics.allan import allan_of
@@ -70,14 +69,6 @@ def test_spread_of_correlated_readings(rng):
     assert 0.91 <= np.mean([each.sigma.low < 1 < each.sigma.high for each in found]) <= 0.99
     assert 0.91 <= np.mean(held) <= 0.99
     assert np.mean([each.normality.normal for each in found]) > 0.9
-
-
-def test_composite_criterion_on_vniim_table_4_1():
-    test = normality_of(POTENTIOMETER)
-    assert (test.d, test.d_low, test.d_high) == pytest.approx((0.754, 0.717, 0.877), abs=2e-3)
-    assert (test.beyond, test.allowed, test.normal) == (2, 2, True)
-    assert 2 * stats.norm.cdf(test.tail_bound) - 1 == pytest.approx(0.98, abs=0.005)
-    assert not normality_of(np.tile([0.0, 1.0], 18)).normal
 
 
 @pytest.mark.parametrize("step", [1e-9, 0.1, 0.7])
@@ -151,15 +142,6 @@ def test_useful_averaging_ends_where_drift_meets_noise(rng):
     assert not allan_of(noise, None).floor_reached
     drifting = allan_of(noise + 64**-1.5 * np.arange(20_000), 0.5)  # 1/m + (slope·m)²/2 is least at 64
     assert (drifting.useful.readings, drifting.useful.seconds, drifting.floor_reached) == (64, 32, True)
-
-
-def test_pooling_of_vniim_table_6_1():
-    groups = groups_of(named(PISTON_AREAS), 0.95)
-    assert (groups.variances_agree, groups.means_agree, groups.pooled.method) == (True, False, "group_means")
-    assert groups.pooled.mean == pytest.approx(1.00124484, abs=5e-9)
-    assert (groups.pooled.u, groups.pooled.dof) == pytest.approx((6.1e-6, 9), abs=5e-8)  # 4.2e-6 is printed
-    assert groups.f_p_value == pytest.approx(stats.f_oneway(*PISTON_AREAS).pvalue)
-    assert groups.bartlett_p_value == pytest.approx(stats.bartlett(*PISTON_AREAS).pvalue)
 
 
 def test_groups_of_unequal_scatter_are_weighted(rng):

@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from daq.metrology.averaging import Averager
 from daq.metrology.groups import compare
+from daq.metrology.statistics.normality import normality_of
+from daq.metrology.statistics.pooling import groups_of
 
 PISTON_AREAS = 1.001 + 1e-6 * np.array(
     [
@@ -34,3 +37,20 @@ def test_table_4_1():
     assert average.value == pytest.approx(2.7994, abs=5e-5)
     assert average.error.u * 6 == pytest.approx(0.65e-3, abs=5e-6)
     assert (average.n, average.error.dof) == (36, 35)
+
+
+def test_composite_criterion_on_table_4_1():
+    test = normality_of(POTENTIOMETER)
+    assert (test.d, test.d_low, test.d_high) == pytest.approx((0.754, 0.717, 0.877), abs=2e-3)
+    assert (test.beyond, test.allowed, test.normal) == (2, 2, True)
+    assert 2 * stats.norm.cdf(test.tail_bound) - 1 == pytest.approx(0.98, abs=0.005)
+    assert not normality_of(np.tile([0.0, 1.0], 18)).normal
+
+
+def test_pooling_of_table_6_1():
+    groups = groups_of(dict(zip("abcdefghij", PISTON_AREAS, strict=True)), 0.95)
+    assert (groups.variances_agree, groups.means_agree, groups.pooled.method) == (True, False, "group_means")
+    assert groups.pooled.mean == pytest.approx(1.00124484, abs=5e-9)
+    assert (groups.pooled.u, groups.pooled.dof) == pytest.approx((6.1e-6, 9), abs=5e-8)  # 4.2e-6 is printed
+    assert groups.f_p_value == pytest.approx(stats.f_oneway(*PISTON_AREAS).pvalue)
+    assert groups.bartlett_p_value == pytest.approx(stats.bartlett(*PISTON_AREAS).pvalue)
