@@ -78,7 +78,8 @@ def test_an_outlier_is_listed_and_kept(analyze, write):
 )
 def test_degenerate_series(analyze, daq, write, values, expected):
     found = analyze(write("a.csv", column(values)))
-    assert {key: found[key] for key in expected} == pytest.approx(expected)
+    for key, value in expected.items():
+        assert found[key] == pytest.approx(value), key
     assert not re.search(r"\b(nan|inf|None)\b", daq("analyze", "a.csv").out)
 
 

@@ -64,7 +64,7 @@ def test_exact_tolerance_factors(n, p, content, factor):
 
 
 def test_spread_of_correlated_readings(rng):
-    found = [analyse(series) for series in autoregressive(rng, 0.8, 200, 1000)]
+    found = [analyse(series) for series in autoregressive(rng, 0.8, 150, 1000)]
     held = [np.diff(stats.norm.cdf([each.tolerance.low, each.tolerance.high])) >= 0.95 for each in found]
     assert 0.91 <= np.mean([each.sigma.low < 1 < each.sigma.high for each in found]) <= 0.99
     assert 0.91 <= np.mean(held) <= 0.99

@@ -41,7 +41,8 @@ def test_table_4_1():
 
 def test_composite_criterion_on_table_4_1():
     test = normality_of(POTENTIOMETER)
-    assert (test.d, test.d_low, test.d_high) == pytest.approx((0.754, 0.717, 0.877), abs=2e-3)
+    # The book has d = 0.754, from a sum of 174; the deviations that it prints add up to 178.
+    assert (test.d, test.d_low, test.d_high) == pytest.approx((178 / (36 * 6.41), 0.717, 0.877), abs=2e-3)
     assert (test.beyond, test.allowed, test.normal) == (2, 2, True)
     assert 2 * stats.norm.cdf(test.tail_bound) - 1 == pytest.approx(0.98, abs=0.005)
     assert not normality_of(np.tile([0.0, 1.0], 18)).normal

@@ -62,8 +62,9 @@ def histogram(values: Floats) -> Histogram:
         each = math.ceil(levels / bars)
         bars, width = math.ceil(levels / each), each * span / (levels - 1)
         low -= (0.5 + (bars * each - levels) // 2) * width / each
-    counts = np.bincount(np.clip(((values - low) / width).astype(int), 0, bars - 1), minlength=bars)
-    return Histogram((low + width * np.arange(bars + 1)).tolist(), counts.tolist())
+    edges = low + width * np.arange(bars + 1)
+    edges[-1] = max(edges[-1], high)  # rounding may have left it a hair short
+    return Histogram(edges.tolist(), np.histogram(values, edges)[0].tolist())
 
 
 def form_of(values: Floats) -> Form | None:

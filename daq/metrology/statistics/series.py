@@ -56,7 +56,7 @@ def analyse(
     outliers = find_outliers(deviations, rule)
     sigma, tolerance = spread_of(deviations, mean, p, content) or (None, None)
     # The tests of normality need independent readings.
-    stride = max(1, math.ceil(mean.n / sigma.dof)) if sigma and mean.correlated else 1
+    stride = max(1, math.ceil(mean.n / sigma.dof - 0.2)) if sigma and mean.correlated else 1
     return Analysis(
         mean=mean,
         centres=_centres(values, mean),

@@ -65,7 +65,11 @@ class Study:
             and "The readings have gaps or uneven times. The Allan deviation takes them as evenly spaced.",
             "groups_differ": found.groups
             and found.groups.means_agree is False
-            and "The groups' means differ. Quote the pooled mean, whose uncertainty allows for that.",
+            and "The groups' means differ. The uncertainty of the pooled mean allows for that.",
+            "groups_correlated": found.groups
+            and mean.correlated
+            and "Successive readings are correlated. If that holds within the groups too, their tests "
+            "find differences too readily, and the pooled uncertainty may be too small.",
         }
         return {flag: text for flag, text in cases.items() if isinstance(text, str)}
 
