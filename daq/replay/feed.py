@@ -1,7 +1,7 @@
 """One channel's columns as blocks of readings."""
 
+import re
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -27,10 +27,13 @@ def _check_unit(table: Table, index: int, unit: str) -> None:
     """Against the unit that the file states, as in `v (mV)`."""
     if not (named := table.unit(index)):
         return
-    with suppress(ValueError):  # the brackets hold something else
-        if conversion(named, unit) != (1, 0):
-            message = f"the readings are in {named}, but the channel is in {unit}. Change its `unit`."
-            raise table.error(table.header_line, message, index)
+    try:
+        differs = conversion(named, unit) != (1, 0)
+    except ValueError:  # another kind of quantity, or brackets that hold something else
+        differs = re.fullmatch(r"[munµμkM]?(V|A|W|Ω|[oO]hm)", named) is not None and unit != "1"
+    if differs:
+        message = f"the readings are in {named}, but the channel is in {unit}. Change its `unit`."
+        raise table.error(table.header_line, message, index)
 
 
 class Feed:

@@ -23,6 +23,7 @@ _SUMMARY = re.compile(
     r"|summe|gesamt|mittelwert|moyenne|итого|сумма|среднее)[:=]?"
 )
 _ONE_OR_TWO = re.compile(r"\s*[-+]?\d+(,\d+([eE][-+]?\d+)?)?\s*")
+_UNIT_IN_NAME = re.compile(r"[(\[](.+)[)\]]$")
 
 
 @dataclass(frozen=True)
@@ -67,10 +68,11 @@ class Table:
         return InputError(f"{self.path}:{line}: {where}{message}")
 
     def find(self, name: str) -> int | None:
-        """The column of exactly this name, else of it in other case or spacing, else of this number."""
-        found = [index for index, own in enumerate(self.names) if own == name] or [
-            index for index, own in enumerate(self.names) if normal(own) == normal(name)
-        ]
+        """By its exact name; else in other case or spacing; else without its unit; else by its number."""
+        found: list[int] = []
+        for form in (str, normal, lambda text: normal(_UNIT_IN_NAME.sub("", text))):
+            wanted = name if form is str else normal(name)
+            found = found or [index for index, own in enumerate(self.names) if form(own) == wanted]
         if len(found) > 1:
             raise self.error(
                 self.header_line, f"{len(found)} columns are named {name!r}. Rename all but one."
@@ -83,7 +85,7 @@ class Table:
         """From the row of units, else from brackets after the column's name, as in `v (mV)`."""
         if self._layout.units and self._layout.units[index] not in ("", "-"):
             return self._layout.units[index]
-        named = re.search(r"[(\[](.+)[)\]]$", self.names[index])
+        named = _UNIT_IN_NAME.search(self.names[index])
         return named[1] if named else None
 
     def require(self, name: str, remedy: str) -> int:

@@ -48,7 +48,7 @@ def test_noise_too_slow_for_the_window_is_flagged(kind):
 
 
 @pytest.mark.parametrize("centre", [centre for centre in Centre if centre is not Centre.MEAN])
-@pytest.mark.parametrize("kind", ["uniform", "Laplace", "AR(1), τ = n/10"])
+@pytest.mark.parametrize("kind", ["uniform", "AR(1) of Student, τ = n/10"])
 def test_other_centres(centre, kind):
     assert_honest(trial(noise.stationary(50)[kind], 50, windows=200, runs=10, centre=centre).score)
 

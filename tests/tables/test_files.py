@@ -152,3 +152,8 @@ def test_a_stated_rate_shows_readings_missing_however_often(replay):
     times = [t / 10 for t in range(60) if t % 3]
     settings = SETTINGS.replace("unit", "rate: 10, average: {samples: 10}, unit")
     assert all("gap" in result["flags"] for result in replay(settings, {"time": times, "v": times}).results)
+
+
+def test_a_column_is_found_without_its_unit_which_must_then_agree(replay):
+    assert readings(replay(SETTINGS, CLEAN.replace(",v", ",V [V]"))) == EXPECTED
+    assert "the readings are in mA, but the channel is in V" in replay(SETTINGS, {"v (mA)": [1]}).err
