@@ -68,11 +68,13 @@ class Table:
         return InputError(f"{self.path}:{line}: {where}{message}")
 
     def find(self, name: str) -> int | None:
-        """By its exact name; else in other case or spacing; else without its unit; else by its number."""
-        found: list[int] = []
-        for form in (str, normal, lambda text: normal(_UNIT_IN_NAME.sub("", text))):
-            wanted = name if form is str else normal(name)
-            found = found or [index for index, own in enumerate(self.names) if form(own) == wanted]
+        """By its exact name; else without its unit; else in other case or spacing; else by its number."""
+        forms = list(enumerate((own, _UNIT_IN_NAME.sub("", own).strip()) for own in self.names))
+        found = (
+            [index for index, (own, _) in forms if own == name]
+            or [index for index, (_, bare) in forms if bare == name]
+            or [index for index, both in forms if normal(name) in map(normal, both)]
+        )
         if len(found) > 1:
             raise self.error(
                 self.header_line, f"{len(found)} columns are named {name!r}. Rename all but one."

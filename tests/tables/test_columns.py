@@ -166,3 +166,15 @@ def test_nist_reference_sets_are_read_as_published(read, name, wanted):
     path = reference_file(f"nist/{name}.dat")
     rows = [line.split() for line in path.read_text().splitlines()[60:] if line.strip()]
     assert numbers(read(path, *wanted)) == [list(map(float, column)) for column in zip(*rows, strict=True)]
+
+
+@pytest.mark.parametrize(
+    ("header", "name", "value"), [("t,T (degC)", "T", 2), ("U (mV),u (uV)", "U", 1), ("T (K),t", "t", 2)]
+)
+def test_case_tells_columns_apart_before_it_is_ignored(read, header, name, value):
+    assert read(f"{header}\n1,2\n", name).numbers[0].tolist() == [value]
+
+
+def test_a_name_that_matches_two_columns_loosely_is_refused(read):
+    with pytest.raises(InputError, match="2 columns are named 'TEMP'"):
+        read("temp,Temp (K)\n1,2\n", "TEMP")
