@@ -9,7 +9,7 @@ from daq.cli.calibration_points import Taken, take
 from daq.cli.datafile import warn
 from daq.config.curve_file import curve_text
 from daq.errors import InputError, suggest
-from daq.metrology.curves.adequacy import adequacy, agreement
+from daq.metrology.curves.adequacy import adequacy, agreement, is_misfit
 from daq.metrology.curves.basis import MAX_DEGREE
 from daq.metrology.curves.calibration import Calibration
 from daq.metrology.curves.choice import choose
@@ -80,10 +80,11 @@ def _calibrate(arguments: Namespace, taken: Taken) -> Calibration:
     recipe = Recipe(method, arguments.trim or Recipe.trim, arguments.variance_ratio or Recipe.variance_ratio)
     choice = choose(taken.points, arguments.model, recipe, arguments.select)
     fit, p = choice.fit, arguments.p
+    tests, date = adequacy(fit), arguments.date or datetime.now(UTC).date()
     return Calibration(
-        replace(fit.curve, date=(arguments.date or datetime.now(UTC).date()).isoformat()),
+        replace(fit.curve, date=date.isoformat(), misfit=is_misfit(tests)),
         choice,
-        adequacy(fit),
+        tests,
         agreement(fit, arguments.nominal) if arguments.nominal else None,
         [predict(fit, x, p) for x in arguments.at],
         [invert(fit, y, tuple(others), arguments.u_reading, p) for y, *others in arguments.inverse],

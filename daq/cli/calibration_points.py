@@ -2,6 +2,7 @@
 
 import re
 from argparse import Namespace
+from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -64,6 +65,11 @@ def _from_file(arguments: Namespace) -> Taken:
     if len(set(columns.names[: factors + 1]) - {""}) < sum(map(bool, columns.names[: factors + 1])):
         raise InputError(f"{arguments.file}: one column is named twice by --x and --y. Name different ones.")
 
+    for k in (*places["--ux"], *places["--uy"]):
+        if columns.names[k] and columns.names[k] in columns.names[: factors + 1]:
+            cause = f"{wanted[k].option} names {columns.names[k]}, which is itself fitted"
+            raise InputError(f"{arguments.file}: {cause}. Name the column of its uncertainties.")
+
     def refuse(where: Mask, index: int, cause: str) -> None:
         if where.any():
             row = int(where.argmax())
@@ -114,6 +120,9 @@ def _bare(name: str, unit: str | None) -> str:
 
 def _known_unit(arguments: Namespace, columns: Columns, index: int) -> str | None:
     unit = columns.units[index]
+    if scale := re.fullmatch(r"(?:deg\.? )?([CF])", unit or ""):
+        remedy = f"If you mean one, write deg{scale[1]}."
+        warn(f"{arguments.file}: {columns.names[index]}: {unit!r} is not a temperature. {remedy}")
     try:
         return check_unit(unit) if unit else None
     except ValueError:
@@ -130,6 +139,14 @@ def _uncertainty(arguments: Namespace, columns: Columns, index: int, of: int, un
     if (fraction := Quantity(1.0, own).fraction) is not None:
         return values * fraction * np.abs(columns.numbers[of])
     place = f"{arguments.file}: {columns.names[index]}"
+    if own == _bare(columns.names[of], columns.units[of]):  # the GUM's u(y)
+        with suppress(ValueError):  # unless the name is a unit too
+            if unit and conversion(own, unit)[0] != 1:
+                raise InputError(
+                    f"{place}: this may be in {own}, or the uncertainty of {own} in {unit}. "
+                    f"End the name with its unit, as in `u ({unit})`, and call {own} something else."
+                )
+        return values
     if unit is None:
         warn(f"{place}: {columns.names[of]} states no unit, and is taken to be in {own} too.")
         return values

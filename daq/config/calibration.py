@@ -1,9 +1,10 @@
 """A channel's `calibration`: which curve, which way round, and in what units."""
 
 import hashlib
+import logging
 import math
 import os
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -22,6 +23,8 @@ from daq.metrology.uncertain import Source
 from daq.pipeline.calibration.transfer import Linear, Transfer
 from daq.pipeline.spec import CalibrationSpec
 
+log = logging.getLogger(__name__)
+
 
 class Chosen(NamedTuple):
     """All but the further factors. Other channels need the result's unit, so this is settled first."""
@@ -30,12 +33,11 @@ class Chosen(NamedTuple):
     description: str
     transfer: Transfer  # with the reading as its only input
     others: tuple[Variable, ...] = ()
+    misfit: bool = False
 
 
-def choose(
-    folder: Path, owner: str, given: schema.Calibration, unit: str, instruments: Container[str]
-) -> Chosen:
-    """`owner` is the station and the channel; `unit` is that of its readings."""
+def choose(folder: Path, owner: str, given: schema.Calibration, unit: str, column: str) -> Chosen:
+    """`owner` is the station and the channel; `unit` and `column` are those of its readings."""
     if (given.file is None) == (given.platinum is None):
         raise ValueError("needs either `file` or `platinum`. Give exactly one.")
     foreign = ("class_", "element") if given.file else ("inverted", "factors")
@@ -52,9 +54,20 @@ def choose(
             "file. A platinum thermometer is {platinum: 100 ohm, class: A}."
         )
     curve = read_curve(path)
-    # Stepping names x after the source and y after the channel, and both may be in volts.
-    stepped = curve.x[0].name in instruments and curve.y.name == owner.partition("/")[2]
-    return _fitted(curve, path.name, given, unit, stepped)
+    # Stepping names y after the channel, as people do who fit a reading against a standard.
+    own_names = (column.casefold(), owner.partition("/")[2].casefold())
+    read_as_y = curve.y.name.casefold() in own_names and column not in (each.name for each in curve.x)
+    chosen = _fitted(curve, path.name, given, unit, read_as_y)
+    if given.inverted is None and not curve.y.unit and (read_as_y or not given.unit):
+        log.warning(
+            "%s: %s states no unit for its y, so it is applied forwards, and gives %s in %s. "
+            "Confirm or correct that with {file: ..., inverted: ..., unit: ...}.",
+            owner,
+            path.name,
+            curve.y.name,
+            chosen.unit,
+        )
+    return chosen
 
 
 def calibration(chosen: Chosen, given: schema.Calibration, names: Mapping[str, Named]) -> CalibrationSpec:
@@ -65,13 +78,13 @@ def calibration(chosen: Chosen, given: schema.Calibration, names: Mapping[str, N
             into.append(Linear(*conversion(named.unit, factor.unit or named.unit)))
             factors.append(named.condition)
     transfer = replace(chosen.transfer, into=tuple(into))
-    return CalibrationSpec(chosen.unit, chosen.description, transfer, tuple(factors))
+    return CalibrationSpec(chosen.unit, chosen.description, transfer, tuple(factors), chosen.misfit)
 
 
-def _fitted(curve: Curve, name: str, given: schema.Calibration, unit: str, stepped: bool) -> Chosen:
+def _fitted(curve: Curve, name: str, given: schema.Calibration, unit: str, read_as_y: bool) -> Chosen:
     place = _own_factor(curve, given)
     own = curve.x[place]
-    inverted = _is_inverted(own, curve.y, unit, stepped) if given.inverted is None else given.inverted
+    inverted = _is_inverted(own, curve.y, unit, read_as_y) if given.inverted is None else given.inverted
     # Unless the settings say that the reading is x, a curve that turns is more likely a mistake than meant.
     if given.inverted is not False and not curve.direction(place):
         forwards = "" if inverted else " If it is only to be applied forwards, add `inverted: false`."
@@ -93,8 +106,10 @@ def _fitted(curve: Curve, name: str, given: schema.Calibration, unit: str, stepp
         out = Linear(*conversion(result.unit or result_unit, result_unit))
     transfer = Transfer(curve, inverted, place, (own.low, own.high), (into,), out, _sources(curve, name))
     way = f"{'inverted' if inverted else 'forwards'}, from {read.name} to {result.name}"
+    if curve.misfit:
+        way += "; it misses its own points, so results are flagged no_accuracy"
     others = tuple(each for each in curve.x if each is not own)
-    return Chosen(result_unit, f"{name} ({curve.model}, {curve.date}), {way}", transfer, others)
+    return Chosen(result_unit, f"{name} ({curve.model}, {curve.date}), {way}", transfer, others, curve.misfit)
 
 
 def _own_factor(curve: Curve, given: schema.Calibration) -> int:
@@ -113,14 +128,14 @@ def _own_factor(curve: Curve, given: schema.Calibration) -> int:
     return left[0]
 
 
-def _is_inverted(x: Variable, y: Variable, unit: str, stepped: bool) -> bool:
+def _is_inverted(x: Variable, y: Variable, unit: str, read_as_y: bool) -> bool:
     if not (y.unit and _alike(unit, y.unit)):
         return False
     if x.unit and not _alike(unit, x.unit):
         return True
     if (
         x.unit
-        and not stepped
+        and not read_as_y
         and (spelt_out(unit) == spelt_out(x.unit) or spelt_out(unit) != spelt_out(y.unit))
     ):
         return False

@@ -75,6 +75,7 @@ class _File(_Section):
     coefficients: list[_Number]
     covariance: list[list[_Number]]
     dof: _Number | None
+    misfit: bool = False
     orthogonal: _Orthogonal | None = None
     fit: dict[str, Any] | None = None  # how it was made; only for people
 
@@ -94,6 +95,8 @@ def curve_text(curve: Curve, fit: dict[str, Any] | None = None) -> str:
         data["terms"] = [list(term) for term in basis.terms]
     data |= {"coefficients": curve.coefficients.tolist(), "covariance": curve.covariance.tolist()}
     data["dof"] = curve.dof if math.isfinite(curve.dof) else None
+    if curve.misfit:
+        data["misfit"] = True
     if isinstance(basis, Polynomials) and basis.spans:
         data["orthogonal"] = {"weights": curve.weights.tolist(), "root": curve.root.tolist()}
     if fit:
@@ -146,7 +149,9 @@ def _curve(file: _File) -> Curve:
         weights = form.line(coefficients)
         root = np.linalg.solve(form.stated(weights)[1], _root(covariance)).astype(float)
     y, dof = _variable(file.y, "y"), file.dof or math.inf
-    curve = Curve(file.model, x, y, basis, weights, root, dof, coefficients, covariance, file.date)
+    curve = Curve(
+        file.model, x, y, basis, weights, root, dof, coefficients, covariance, file.date, file.misfit
+    )
     if curve.has_pole():
         raise Mistake(("x", 0, "range"), f"{form.formula} is infinite within it. Narrow the range.")
     return curve

@@ -101,7 +101,8 @@ def _settings(document: Document, file: schema.File) -> Settings:
             return wirings[name]
         with at("calibration"):
             folder, unit = document.path.parent, wirings[name].unit
-            curve = calibration.choose(folder, f"{station}/{name}", given.calibration, unit, instruments)
+            column = given.column or name
+            curve = calibration.choose(folder, f"{station}/{name}", given.calibration, unit, column)
         return wirings[name]._replace(curve=curve)
 
     wirings = each("channels", file.channels, with_curve)

@@ -110,6 +110,7 @@ class CalibrationSpec:
     description: str
     transfer: Transfer
     factors: tuple[Condition, ...] = ()  # the transfer's inputs after the reading
+    misfit: bool = False  # the curve's error is more than its covariance says
 
 
 @dataclass(frozen=True)

@@ -190,3 +190,20 @@ def test_points_are_taken_from_instruments(daq, write, stack):
     assert found["coefficients"] == pytest.approx([1, 2], abs=2e-4)
     assert abs(found["hysteresis"]["mean"]) < 2e-4
     assert read_curve(Path("c.yaml")).y.unit == "V"
+
+
+def test_an_uncertainty_named_as_in_the_gum(calibrate):
+    x, y, u = ISO.values()
+    [found] = calibrate({"x": x, "y (mV)": y, "u(y)": u}, "--uy u(y) --json").results
+    assert found["u"] == pytest.approx([0.46547, 0.11952], abs=5e-6)
+    status, _, err = calibrate({"x": x, "V (mV)": y, "u(V)": u}, "--y V --uy u(V)")
+    assert (status, "may be in V, or the uncertainty of V in mV" in err) == (2, True)
+
+
+def test_a_fitted_column_is_not_its_own_uncertainty(calibrate):
+    status, _, err = calibrate(ISO, "--uy Y")
+    assert (status, "--uy names y, which is itself fitted" in err) == (2, True)
+
+
+def test_coulombs_are_not_taken_for_degrees_in_silence(calibrate):
+    assert "write degC" in calibrate({"x": ISO["x"], "y (C)": ISO["y"]})[2]

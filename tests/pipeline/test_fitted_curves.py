@@ -27,3 +27,35 @@ def test_iso_ts_28037_the_inverse_of_a_reading(fit, replay):
     (x,) = replay(settings, {"v": [10.5]}).results
     assert (x["value"], x["u"]) == pytest.approx((4.91328, 0.32204), abs=5e-6)
     assert (x["unit"], x["dof"]) == ("kg", None)
+
+
+def test_a_reading_fitted_against_its_standard_is_not_applied_forwards_unasked(fit, replay):
+    fit(range(6), [0, 1.01, 2.02, 3.03, 4.04, 5.05], "--uy-value", 1e-3, header="x (V),y (V)")
+    for channel in ("y: {", "v: {column: y, "):
+        settings = "channels: {" + channel + "unit: V, accuracy: none, calibration: c.yaml}}"
+        status, _, err = replay(settings, {"y": [4.04]})
+        assert (status, "inverted: true" in err) == (2, True)
+        (v,) = replay(settings.replace("c.yaml", "{file: c.yaml, inverted: true}"), {"y": [4.04]}).results
+        assert v["value"] == pytest.approx(4)
+    settings = "channels: {y: {column: x, unit: V, accuracy: none, calibration: c.yaml}}"
+    assert replay(settings, {"x": [4]}).results[0]["value"] == pytest.approx(4.04)
+
+
+def test_a_curve_without_units_says_how_it_is_applied(fit, replay, caplog):
+    fit(range(4), [0, 2, 4, 6], "--uy-value", 1e-3)
+    settings = "channels: {v: {unit: V, accuracy: none, calibration: {file: c.yaml%s}}}"
+    replay(settings % ", unit: K", {"v": [1]})
+    assert not caplog.text
+    replay(settings % "", {"v": [1]})
+    assert "applied forwards, and gives y in V" in caplog.text
+
+
+@pytest.mark.parametrize(("model", "quality"), [("line", "suspect"), ("poly:2", "good")])
+def test_a_curve_that_misses_its_points_gives_no_good_result(fit, replay, model, quality):
+    x = [each / 2 for each in range(21)]
+    fit(x, [10 * v + 0.3 * v**2 for v in x], "--uy-value", 0.01, "--model", model, header="x (V),y (K)")
+    settings = (
+        "channels: {v: {unit: V, accuracy: {absolute: 1 uV}, average: {samples: 8}, calibration: c.yaml}}"
+    )
+    (t,) = replay(settings, {"v": [5] * 8}).results
+    assert (t["quality"], t["low"] < 57.5 < t["high"]) == (quality, quality == "good")

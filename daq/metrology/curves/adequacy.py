@@ -14,6 +14,7 @@ from daq.metrology.curves.points import Fit, FitError
 from daq.metrology.curves.solvers import least_squares
 
 LEVEL = 0.05
+BEYOND_DOUBT = 1e-3
 _FEWEST_SIGNS = 6  # fewer cannot fail
 _EXACT_RUNS_UP_TO = 400
 
@@ -44,6 +45,10 @@ def adequacy(fit: Fit) -> dict[str, Verdict | None]:
         "lack_of_fit": lack_of_fit(fit),
         "chi_squared": _chi_squared(fit),
     }
+
+
+def is_misfit(tests: dict[str, Verdict | None]) -> bool:
+    return any(each.probability < BEYOND_DOUBT for each in tests.values() if each)
 
 
 def signs(positive: Mask) -> Verdict:

@@ -55,6 +55,8 @@ class Calibration:
     def warnings(self) -> list[str]:
         fit = self.choice.fit
         found = [_DOUBTS[name] for name, verdict in self.tests.items() if verdict and not verdict.passed]
+        if self.curve.misfit:
+            found.append("Chance does not explain this, so a channel that uses the curve will be suspect.")
         if not self.curve.direction():
             found.append(f"The curve turns or is flat, so it cannot be inverted for {self.curve.x[0].name}.")
         if not fit.absolute and np.abs(fit.residuals[~fit.set_aside]).max() <= fit.rounding:

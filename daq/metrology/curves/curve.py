@@ -46,6 +46,7 @@ class Curve:
     coefficients: Floats
     covariance: Floats
     date: str = ""  # ISO 8601
+    misfit: bool = False  # it misses its own points beyond doubt, so its covariance does not bound its error
 
     @property
     def form(self) -> Form:

@@ -42,6 +42,8 @@ def convert(
         conditions[each] if isinstance(each, str) else Measured(each, np.full(len(values), each.value))
         for each in spec.factors
     ]
+    if spec.misfit:
+        flags.add(Flag.NO_ACCURACY)
     if len(factors := [each for each in found if each]) < len(found):
         flags.add(Flag.NO_DATA)
     else:
