@@ -17,9 +17,8 @@ from pydantic import Field
 
 from drivers.base import Function, Input, Keys
 from drivers.converter import ClockedStream, Scans, common_rate, connected, railed, refusing_to_open
-from drivers.dialogue import START_UP_ALLOWANCE
 from drivers.errors import LinkError, LinkTimeout, SettingError
-from drivers.links.base import SerialKeys
+from drivers.links.base import START_UP_ALLOWANCE, SerialKeys
 from drivers.links.serial_port import SerialLink, serial_port
 
 _CLOCK, _LARGEST_DIVISOR = 60_000_000, 65535

@@ -9,14 +9,15 @@ from typing import Annotated
 from pydantic import Field
 
 from drivers.base import Datasheet, Function, Input, InUnit, Keys, Terms
-from drivers.dialogue import START_UP_ALLOWANCE, Dialogue, quoted
+from drivers.dialogue import Dialogue, quoted
 from drivers.errors import LinkError, LinkTimeout, SettingError
 from drivers.links import visa
-from drivers.links.base import SerialKeys
+from drivers.links.base import START_UP_ALLOWANCE, SerialKeys
 from drivers.links.lines import Lines
 from drivers.links.serial_port import SerialLink, serial_port
 from drivers.scpi import Command
 from drivers.settable import Scale, Settable, not_held
+from drivers.visa_driver import VisaDriver
 
 Ohms = Annotated[float, InUnit("ohm")]
 
@@ -51,7 +52,7 @@ def _prs_model(keys: PrsKeys) -> re.Match[str]:
     return model
 
 
-class IetPrs(Settable[PrsKeys, PrsChannelKeys]):
+class IetPrs(VisaDriver[PrsKeys, PrsChannelKeys], Settable[PrsKeys, PrsChannelKeys]):
     """The box ignores digits for decades that it lacks, so its model is stated, and checked against it."""
 
     instrument_keys = PrsKeys
@@ -67,14 +68,6 @@ class IetPrs(Settable[PrsKeys, PrsChannelKeys]):
     ) -> None:
         super().__init__(resource, keys, inputs, timeout)
         self._dialogue = Dialogue(self.timeout, self.cancelled)
-
-    @classmethod
-    def serial_port(cls, resource: str) -> str | None:
-        return visa.serial_port(resource)
-
-    @classmethod
-    def bus_address(cls, resource: str, keys: SerialKeys) -> str | None:
-        return visa.bus_address(resource)
 
     @classmethod
     def scale(cls, keys: PrsKeys) -> Scale:

@@ -18,8 +18,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from drivers.errors import LinkError, LinkTimeout
-from drivers.links.base import START_UP_ALLOWANCE as START_UP_ALLOWANCE
-from drivers.links.base import Link
+from drivers.links.base import START_UP_ALLOWANCE, Link
 from drivers.links.lines import Lines
 from drivers.numbers import scpi_reading
 

@@ -19,9 +19,8 @@ from pydantic import Field
 
 from drivers.base import Function, Input, InUnit, Keys, StreamingDriver
 from drivers.converter import common_rate, connected, railed, refusing_to_open
-from drivers.dialogue import START_UP_ALLOWANCE
 from drivers.errors import LinkError, LinkTimeout, SettingError
-from drivers.links.base import SerialKeys
+from drivers.links.base import START_UP_ALLOWANCE, SerialKeys
 from drivers.links.serial_port import SerialLink, serial_port
 
 _REPORT, _SAMPLE, _SYSEX, _END, _VERSION = 0xC0, 0xE0, 0xF0, 0xF7, 0xF9

@@ -19,6 +19,7 @@ from drivers.links.base import Link, SerialKeys
 from drivers.meter_setup import ChannelKeys, Setup, Step, check_channel, describe, named_range, says
 from drivers.numbers import scpi_reading, scpi_readings
 from drivers.profile import Profile
+from drivers.visa_driver import VisaDriver
 
 __all__ = ["ChannelKeys", "Meter", "Scanner", "meter_driver"]
 
@@ -28,7 +29,7 @@ _UNDEFINED_HEADER = -113
 _BITS_A_READING = 200  # of a burst, on a serial line
 
 
-class Meter(PolledDriver[SerialKeys, ChannelKeys]):
+class Meter(VisaDriver[SerialKeys, ChannelKeys], PolledDriver[SerialKeys, ChannelKeys]):
     """Use `meter_driver` to get the subclass for a model."""
 
     instrument_keys = SerialKeys
@@ -54,14 +55,6 @@ class Meter(PolledDriver[SerialKeys, ChannelKeys]):
         self._has_query: dict[str, bool] = {}
         self._count = 1
         self._taken_over = False
-
-    @classmethod
-    def serial_port(cls, resource: str) -> str | None:
-        return visa.serial_port(resource)
-
-    @classmethod
-    def bus_address(cls, resource: str, keys: SerialKeys) -> str | None:
-        return visa.bus_address(resource)
 
     @classmethod
     def function(cls, keys: SerialKeys, channel: ChannelKeys) -> Function:

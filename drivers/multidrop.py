@@ -9,9 +9,8 @@ from typing import TypeVar
 
 from drivers.base import Reading
 from drivers.converter import connected
-from drivers.dialogue import START_UP_ALLOWANCE
 from drivers.errors import LinkError, LinkTimeout
-from drivers.links.base import SerialKeys
+from drivers.links.base import START_UP_ALLOWANCE, SerialKeys
 from drivers.links.bus import Seat
 from drivers.links.serial_port import SerialLink, serial_port
 

@@ -12,6 +12,7 @@ from drivers.errors import LinkError
 from drivers.links import visa
 from drivers.links.base import SerialKeys
 from drivers.numbers import scpi_reading
+from drivers.visa_driver import VisaDriver
 
 _LINE_ENDS = {"lf": "\n", "cr": "\r", "crlf": "\r\n"}
 
@@ -48,7 +49,11 @@ class ChannelKeys(Keys):
     field: int | None = Field(None, ge=0)
 
 
-class ScpiDriver(PolledDriver[InstrumentKeys, ChannelKeys], SwitchDriver[InstrumentKeys, ChannelKeys]):
+class ScpiDriver(
+    VisaDriver[InstrumentKeys, ChannelKeys],
+    PolledDriver[InstrumentKeys, ChannelKeys],
+    SwitchDriver[InstrumentKeys, ChannelKeys],
+):
     """Sends `*IDN?` and what is configured, and nothing else."""
 
     instrument_keys = InstrumentKeys
@@ -65,14 +70,6 @@ class ScpiDriver(PolledDriver[InstrumentKeys, ChannelKeys], SwitchDriver[Instrum
         self._dialogue = Dialogue(self.timeout, self.cancelled, _LINE_ENDS[keys.line_end])
         self._selected: int | None = None
         self._as_set_up: dict[int, str] = {}  # the reply to `setup_check`, by input
-
-    @classmethod
-    def serial_port(cls, resource: str) -> str | None:
-        return visa.serial_port(resource)
-
-    @classmethod
-    def bus_address(cls, resource: str, keys: InstrumentKeys) -> str | None:
-        return visa.bus_address(resource)
 
     def open(self) -> str:
         identity = self._dialogue.open(

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from drivers.base import Input, Keys, StreamingDriver
-from drivers.dialogue import START_UP_ALLOWANCE, quoted
+from drivers.dialogue import quoted
 from drivers.errors import LinkError, LinkTimeout, SettingError
-from drivers.links.base import SerialKeys
+from drivers.links.base import START_UP_ALLOWANCE, SerialKeys
 from drivers.links.lines import Lines
 from drivers.links.serial_port import SerialLink, serial_port
 from drivers.numbers import LONGEST_NUMBER, NUMBER, measured

@@ -13,8 +13,8 @@ from daq.acquisition.ring import Ring
 from daq.acquisition.switching import Switching
 from daq.pipeline.block import SECOND, Phase
 from drivers.base import AnyDriver
-from drivers.dialogue import START_UP_ALLOWANCE
 from drivers.errors import LinkError
+from drivers.links.base import START_UP_ALLOWANCE
 
 DriverT = TypeVar("DriverT", bound=AnyDriver)
 
