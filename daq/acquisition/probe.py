@@ -1,13 +1,14 @@
 """Asking an instrument for a few readings of each of its channels."""
 
 import time
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from daq.config.settings import Settings
 from daq.metrology.arrays import Floats
-from drivers.base import PolledDriver, StreamingDriver
+from drivers.base import AnyDriver, PolledDriver, StreamingDriver
 
 _ENOUGH = 20  # readings
 _PATIENCE = 2.0  # seconds a channel, after which one reading is enough
@@ -30,12 +31,7 @@ def probe(settings: Settings, instrument: str) -> tuple[str, dict[str, Probed]]:
             values: list[float] = []
             started = time.monotonic()
             while not values or (len(values) < _ENOUGH and time.monotonic() - started < _PATIENCE):
-                if isinstance(driver, PolledDriver) and driver.bursts(index):
-                    values += driver.read_burst(index).values
-                elif isinstance(driver, PolledDriver):
-                    values.append(driver.read(index).value)
-                elif isinstance(driver, StreamingDriver):
-                    values += driver.read()[:, index].tolist()
+                values += next_readings(driver, index)
             seconds = (time.monotonic() - started) / len(values)
             if isinstance(driver, PolledDriver) and driver.forgets:
                 driver.confirm()
@@ -43,3 +39,12 @@ def probe(settings: Settings, instrument: str) -> tuple[str, dict[str, Probed]]:
     finally:
         driver.close()
     return identity, probed
+
+
+def next_readings(driver: AnyDriver, index: int) -> Sequence[float]:
+    """Of one input, which a polled driver must have selected."""
+    if isinstance(driver, PolledDriver):
+        return driver.read_burst(index).values if driver.bursts(index) else [driver.read(index).value]
+    assert isinstance(driver, StreamingDriver)
+    values: list[float] = driver.read()[:, index].tolist()
+    return values

@@ -1,17 +1,7 @@
 """Taking calibration points: a source is stepped there and back, and a channel is read at each value.
 
-`daq calibrate` fills a `Plan` from these flags, which the messages here name:
-
-    --source INSTRUMENT   a settable potentiometer, or an `scpi` instrument
-    --channel NAME        the channel to read
-    --values A,B,C        three or more, rising or falling; `parse_values` reads them
-    --set COMMAND         for `scpi`: the command, with {} for the value, as in "SOUR:VOLT {}"
-    --read-back QUERY     for `scpi`, optional: its reply is taken as x
-    --settle SECONDS      the wait after each step (1)
-    --readings N          at each visit (5)
-
-`take_points(path, plan)` gives a `Sweep`. Fit `point.y` against `point.x` for its `points`; show its
-`summary()`, or add its `fields()` to the JSON. `point.u` rests on too few readings to serve as a weight.
+Messages name the flags of `daq calibrate` that fill a `Plan`. A point's `u` rests on too few readings to
+serve as a weight.
 """
 
 import itertools
@@ -26,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
+from daq.acquisition.probe import next_readings
 from daq.acquisition.sweep import Point, Sweep, Visit
 from daq.config.load import load
 from daq.config.settings import ChannelSettings, Settings
@@ -221,10 +212,7 @@ def _read(meter: AnyDriver, index: int, plan: Plan) -> list[float]:
     values: list[float] = []
     lost = 0
     while len(values) < plan.readings:
-        if isinstance(meter, StreamingDriver):
-            new = meter.read()[:, index].tolist()
-        else:
-            new = meter.read_burst(index).values if meter.bursts(index) else [meter.read(index).value]
+        new = next_readings(meter, index)
         values += [value for value in new if not math.isnan(value)]
         lost += sum(map(math.isnan, new))
         if lost > plan.readings + len(values):
