@@ -39,10 +39,8 @@ def simulated(
         steeper = 1 + deviations["tilt"]
         changes = (transfer.values(moved, deviations["level"]) - tangent.values[chosen, None]) / steeper
         total = changes.mean(axis=0) + deviations.get("rest", 0.0)
-        for (
-            name,
-            gradient,
-        ) in gradients.items():  # the chosen samples give the bend, and all of them the slope
+        # The chosen samples give the bend, and all of them the slope.
+        for name, gradient in gradients.items():
             total += (slopes[name] - gradient[chosen].mean()) * deviations[name]
         return total, bool(steeper.min() <= 0)
 

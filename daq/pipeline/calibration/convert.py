@@ -100,13 +100,11 @@ def _convert(
     quantity = Uncertain(value) + noise + along(np.full(size, 1 / size))
     if not _is_number(quantity):
         return None
-    converted = np.full(len(values), value + slope * (float(values[0]) - reading.value))
-    if len(values) > 1:
-        converted = value + slope * (values - reading.value)
-        if varying:
-            converted[kept] = tangent.values
-        else:
-            converted = _steady_readings(spec, courses, kept, converted)
+    converted = value + slope * (values - reading.value)
+    if varying:
+        converted[kept] = tangent.values
+    elif len(values) > 1:
+        converted = _steady_readings(spec, courses, kept, converted)
     result = replace(
         raw,
         unit=spec.unit,

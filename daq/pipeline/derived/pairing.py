@@ -19,7 +19,7 @@ def beside(result: Result, grid: Block) -> Floats:
     assert result.quantity is not None
     own, values = result.readings, result.readings.values
     if own.size != grid.size:
-        places = np.interp(grid.times - own.times[0], own.times - own.times[0], np.arange(own.size))
+        places = _places(grid, own)
         values = values[np.rint(places).astype(int)]
     return np.asarray(values - values.mean() + result.quantity.value)
 
@@ -28,13 +28,18 @@ def shared_out(weights: Floats, grid: Block, own: Block) -> Floats:
     """Weights at the instants of `grid`, each divided between the two nearest of the readings `own`."""
     if own.size == grid.size and ((own.times == grid.times).all() or not (np.diff(own.times) > 0).all()):
         return weights
-    places = np.interp(grid.times - own.times[0], own.times - own.times[0], np.arange(own.size))
+    places = _places(grid, own)
     before, share = places.astype(int), places % 1
     after = np.minimum(before + 1, own.size - 1)
     shared = np.bincount(before, weights * (1 - share), own.size) + np.bincount(
         after, weights * share, own.size
     )
     return np.asarray(shared, float)
+
+
+def _places(grid: Block, own: Block) -> Floats:
+    """Of the instants of `grid`, as fractional indices into `own`."""
+    return np.asarray(np.interp(grid.times - own.times[0], own.times - own.times[0], np.arange(own.size)))
 
 
 class Aligned(NamedTuple):
