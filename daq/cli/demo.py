@@ -14,8 +14,8 @@ from typing import Any
 import orjson
 
 from daq.cli.run import stop_on_signals
+from daq.config.brokers import Mqtt
 from daq.config.load import load
-from daq.config.schema import Mqtt
 from daq.config.settings import Settings
 from daq.errors import InputError
 from daq.publish import mqtt

@@ -1,7 +1,6 @@
 """Loading a settings file. Nothing but it and the files that it names is opened."""
 
 import graphlib
-import os
 import re
 import socket
 from collections.abc import Callable, Mapping
@@ -22,9 +21,11 @@ from daq.config import (
     positions,
     schema,
 )
+from daq.config.brokers import brokers
 from daq.config.document import Document, Mistake
 from daq.config.error_sources import Named
 from daq.config.settings import InstrumentSettings, Settings
+from daq.config.storage import storage
 from daq.config.units import Quantity, conversion
 from daq.config.validation import at, driver_keys, keys_of, mistakes_in
 from daq.errors import suggest
@@ -138,21 +139,10 @@ def _settings(document: Document, file: schema.File) -> Settings:
     formulas = derived.derived(
         file, unit_of, constants, {name: one.spec for name, one in built.items()}, remotes
     )
-    state_dir, record = (
-        document.path.parent / os.path.expanduser(given or "")  # noqa: PTH111 (Path's can raise)
-        for given in (file.state_dir, file.record)
-    )
-    return Settings(
-        document,
-        station,
-        state_dir,
-        record if file.record else None,
-        file.mqtt,
-        instruments,
-        built,
-        remotes,
-        formulas,
-    )
+    folder = document.path.parent
+    with at("mqtt"):
+        mqtt = brokers(file.mqtt, folder)
+    return Settings(document, station, storage(file, folder), mqtt, instruments, built, remotes, formulas)
 
 
 def _instrument(folder: Path, name: str, given: schema.Instrument) -> InstrumentSettings:

@@ -4,9 +4,12 @@ import re
 from datetime import date
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
+from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator
 
-from daq.config.units import Quantity, check_unit
+from daq.config.brokers import Mqtt
+from daq.config.storage import StorageKeys
+from daq.config.units import Quantity
+from daq.config.values import Factor, Name, Positive, Section, Signed, Size, Unit, positive_or
 from daq.metrology.averaging import Signal
 from daq.metrology.centres import Centre
 from daq.metrology.coverage import Method
@@ -16,31 +19,6 @@ from daq.metrology.rounding import Rounding
 from daq.metrology.sampling import Reconstruction
 from daq.pipeline.spec import MAX_WINDOW
 from drivers.numbers import NUMBER
-
-
-def _matching(pattern: str, remedy: str) -> AfterValidator:
-    def check(text: str) -> str:
-        if not re.fullmatch(pattern, text):
-            raise ValueError(f"{text!r} is not allowed. {remedy}")
-        return text
-
-    return AfterValidator(check)
-
-
-def _positive(quantity: Quantity) -> Quantity:
-    if quantity.number <= 0:
-        raise ValueError(f"{quantity} is not above zero. Give a positive value.")
-    return quantity
-
-
-def _not_negative(quantity: Quantity) -> Quantity:
-    if quantity.number < 0:
-        raise ValueError(f"{quantity} is negative. Give its size, without a sign.")
-    return quantity
-
-
-def _positive_or(word: str) -> PlainValidator:
-    return PlainValidator(lambda given: given if given == word else _positive(Quantity.parse(given)))
 
 
 def _probability(given: object) -> float:
@@ -83,39 +61,6 @@ def _calibration(given: object) -> object:
     if given is None:
         raise ValueError("expected the name of a file.")
     return {"file": given} if isinstance(given, str) else given
-
-
-Name = Annotated[str, _matching(r"[A-Za-z0-9_]{1,64}", "Use up to 64 letters, digits and _.")]
-Unit = Annotated[str, AfterValidator(check_unit)]
-Signed = Annotated[Quantity, PlainValidator(Quantity.parse)]
-Size = Annotated[Signed, AfterValidator(_not_negative)]
-Positive = Annotated[Signed, AfterValidator(_positive)]
-Factor = Annotated[float, Field(gt=0, le=100)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-class Mqtt(Section):
-    host: (
-        Annotated[
-            str,
-            _matching(
-                r"[\w.-]{1,253}|[0-9A-Fa-f]*:[0-9A-Fa-f]*:[0-9A-Fa-f:.]*",
-                "Give a host name or an address alone; the port goes in `port`.",
-            ),
-        ]
-        | None
-    ) = None
-    port: int = Field(1883, ge=1, le=65535)
-    prefix: Annotated[
-        str,
-        _matching(
-            r"[A-Za-z0-9_-]{1,64}(/[A-Za-z0-9_-]{1,64}){0,7}",
-            "Use letters, digits, _ and -, with / between levels.",
-        ),
-    ] = "daq"
 
 
 class Report(Section):
@@ -193,7 +138,7 @@ class OnChange(Section):
 class Correction(Section):
     switch: Switch | None = None
     reference: Name | None = None
-    every: Annotated[Quantity | Literal["sample"], _positive_or("sample")] | None = None
+    every: Annotated[Quantity | Literal["sample"], positive_or("sample")] | None = None
     on_change: OnChange | None = None
     samples: int = Field(10, ge=1, le=100_000)
     settle: Size | None = None
@@ -252,8 +197,8 @@ class Channel(DriverSection):
     instrument: Name | None = None
     column: str | None = Field(None, min_length=1)
     unit: Unit | None = None
-    range: Annotated[Quantity | Literal["auto"], _positive_or("auto")] | None = None
-    rate: Annotated[Quantity | Literal["max"], _positive_or("max")] | None = None
+    range: Annotated[Quantity | Literal["auto"], positive_or("auto")] | None = None
+    rate: Annotated[Quantity | Literal["max"], positive_or("max")] | None = None
     resolution: Positive | None = None
     noise: Positive | None = None
     rails: tuple[Signed, Signed] | None = None
@@ -281,7 +226,7 @@ class Position(Section):
     supply: Name
     track: Constant | None = None
     load: Annotated[Constant | None, BeforeValidator(_load)]
-    linearity: Annotated[Quantity | Literal["none"], _positive_or("none")]
+    linearity: Annotated[Quantity | Literal["none"], positive_or("none")]
     travel: Constant | None = None
     start: Constant | None = None
     unit: Unit
@@ -297,10 +242,8 @@ class Remote(Section):
     timeout: Positive | None = None
 
 
-class File(Section):
+class File(StorageKeys):
     station: Name | None = None
-    state_dir: str = Field("state", min_length=1)
-    record: str | None = Field(None, min_length=1)
     mqtt: Mqtt = Mqtt()
     report: Report = Report()
     instruments: dict[Name, Instrument] = Field(default_factory=dict)

@@ -6,8 +6,9 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from daq.config.brokers import Mqtt
 from daq.config.document import Document, Mistake
-from daq.config.schema import Mqtt
+from daq.config.storage import Storage
 from daq.errors import InputError
 from daq.pipeline.block import Phase
 from daq.pipeline.spec import ChannelSpec, DerivedSpec, RemoteSpec
@@ -62,13 +63,16 @@ class ChannelSettings:
 class Settings:
     document: Document
     station: str
-    state_dir: Path
-    record: Path | None
+    storage: Storage
     mqtt: Mqtt
     instruments: Mapping[str, InstrumentSettings]
     channels: Mapping[str, ChannelSettings]
     remotes: Mapping[str, RemoteSpec]
     derived: Mapping[str, DerivedSpec]  # each after those that it uses
+
+    @property
+    def state_dir(self) -> Path:
+        return self.storage.state_dir
 
     @property
     def replay_only(self) -> bool:

@@ -5,7 +5,7 @@ import logging
 from collections import deque
 from collections.abc import Iterable
 
-from daq.config.schema import Mqtt
+from daq.config.brokers import Mqtt
 from daq.pipeline.block import SECOND
 from daq.pipeline.message import decode
 from daq.pipeline.result import Result

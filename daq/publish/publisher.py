@@ -9,7 +9,7 @@ from typing import Any
 
 import orjson
 
-from daq.config.schema import Mqtt
+from daq.config.brokers import Mqtt
 from daq.pipeline.result import SCHEMA, timestamp
 from daq.publish import mqtt
 from daq.publish.outbox import Outbox

@@ -2,19 +2,21 @@
 
 import math
 import time
-from collections.abc import Sequence
-from pathlib import Path
 
+from daq.config.settings import Settings
 from daq.errors import RunError
 from daq.pipeline.block import Block, Phase
 from daq.pipeline.result import timestamp
+from daq.publish.events import Events
 from daq.tables.table import RECORDING
 
 
 class Recorder:
     """One new file a run. A row holds one channel's reading, with every digit; `nan` marks a loss."""
 
-    def __init__(self, folder: Path, channels: Sequence[str]) -> None:
+    def __init__(self, settings: Settings, events: Events) -> None:
+        folder, channels = settings.storage.record, [*settings.channels]
+        assert folder is not None
         self.path = folder / f"{timestamp(time.time_ns()).replace(':', '')}.csv"
         self._places = {name: 3 * index for index, name in enumerate(channels)}
         columns = ",".join(f"{name},{name}.phase,{name}.range" for name in channels)

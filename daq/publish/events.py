@@ -1,0 +1,36 @@
+"""Things that happened, on their way to the log and the store."""
+
+import logging
+import time
+from collections import deque
+
+import orjson
+
+from daq.pipeline.result import SCHEMA, timestamp
+from daq.publish.store import Message
+
+log = logging.getLogger(__name__)
+
+_LEVELS = {"link_back": logging.INFO, "correction_made": logging.DEBUG}
+
+
+class Events:
+    def __init__(self, station: str) -> None:
+        self._station = station
+        self._waiting: deque[Message] = deque()
+
+    def notify(self, event: str, text: str, at: int | None = None, /, **fields: object) -> None:
+        """From any thread."""
+        log.log(_LEVELS.get(event, logging.WARNING), "%s", text)
+        now = at or time.time_ns()
+        message = {
+            "schema": SCHEMA,
+            "station": self._station,
+            "time": timestamp(now),
+            "event": event,
+            "text": text,
+        }
+        self._waiting.append(Message(self._station, None, None, now, orjson.dumps(message | fields)))
+
+    def take(self) -> list[Message]:
+        return [self._waiting.popleft() for _ in range(len(self._waiting))]
