@@ -3,108 +3,186 @@
 import asyncio
 import logging
 import time
-from contextlib import closing, suppress
+from collections.abc import Collection
+from contextlib import closing
 from functools import partial
+from typing import Any
 
+from daq import logs
 from daq.acquisition.bench import Bench
+from daq.acquisition.clock import Jump
+from daq.config.changes import same, unchanged
+from daq.config.load import load
 from daq.config.settings import Settings
 from daq.errors import InputError, RunError
+from daq.flow import Flow
 from daq.pipeline.result import Result
-from daq.pipeline.station import Pipeline
 from daq.publish.delivery import Delivery
 from daq.publish.events import Events
 from daq.publish.inbox import Inbox
 from daq.publish.outbox import Outbox
-from daq.publish.recorder import Recorder
+from daq.supervisor import Supervisor
 
 log = logging.getLogger(__name__)
 
 _CYCLE = 0.05  # seconds between two passes over the rings; each pass is one sync at most
-_FLUSH_WITHIN = 3.0  # on stopping; what is left goes out after the next start
+_DRAIN_WITHIN = 3.0
+_LOOK_EVERY = 0.25
 
 
-async def serve(settings: Settings, stop: asyncio.Event) -> None:
-    """Run until `stop` is set. Raises `InputError` or `RunError`."""
+async def serve(settings: Settings, stop: asyncio.Event, reload: asyncio.Event | None = None) -> None:
+    """Run until `stop` is set. Each `reload` loads the settings again. Raises `InputError` or `RunError`."""
     events = Events(settings.station)
     with closing(Outbox(settings, events)) as outbox:
         try:
-            await _Service(settings, outbox, events).run(stop)
+            await _Service(settings, outbox, events).run(stop, reload or asyncio.Event())
         except* (InputError, RunError) as errors:
             raise errors.exceptions[0] from None
 
 
 class _Service:
     def __init__(self, settings: Settings, outbox: Outbox, events: Events) -> None:
+        self._settings = settings
         self._outbox = outbox
-        self._notify = events.notify
-        self._recorder = Recorder(settings, events) if settings.storage.record else None
-        self._bench = Bench(settings, self._notify)
-        specs = [channel.spec for channel in settings.channels.values()]
-        self._pipeline = Pipeline(
-            settings.station,
-            specs,
-            outbox.epoch,
-            outbox.last_seq,
-            settings.derived.values(),
-            settings.remotes.values(),
-        )
-        self._inbox = Inbox(settings.mqtt, settings.remotes.values()) if settings.remotes else None
-        self._delivery = Delivery(settings, outbox, self._bench.health)
+        self._events = events
+        self._supervisor = Supervisor()
+        self._bench = Bench(settings, events.notify)
+        self._flow = Flow(settings, self._bench, events)
+        self._delivery = Delivery(settings, outbox, self._health)
+        self._inbox: Inbox | None = None
+        self._listening: asyncio.Task[None] | None = None
+        self._changing = asyncio.Lock()
 
-    async def run(self, stop: asyncio.Event) -> None:
+    async def run(self, stop: asyncio.Event, reload: asyncio.Event) -> None:
         await self._delivery.check()
-        async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._delivery.run(), name="delivery")
-            inbox = tasks.create_task(self._inbox.run(), name="inbox") if self._inbox else None
+        async with asyncio.TaskGroup() as self._tasks:
+            self._delivering = self._tasks.create_task(self._delivery.run(), name="delivery")
+            self._listen(self._settings)
             self._bench.start()
+            self._supervisor.ready()
+            looking = self._tasks.create_task(self._look_around(), name="looking")
+            working = self._tasks.create_task(self._work(), name="passes")
+            reloading = self._tasks.create_task(self._reload_at(reload), name="reloading")
             try:
-                await self._process(stop)
+                await stop.wait()
+                self._supervisor.stopping()
+                await self._changing.acquire()  # a change is finished first, and no other begins
+                reloading.cancel()
             finally:
                 await asyncio.to_thread(self._bench.stop)
-            if inbox:
-                inbox.cancel()
+            working.cancel()
+            if self._listening:
+                self._listening.cancel()
             await self._drain()
+            await self._outbox.commit(self._flow.finish)
+            looking.cancel()
             self._delivery.finish()
-        if self._recorder:
-            self._recorder.close()
+        self._flow.close()
         if backlog := self._outbox.backlog:
             log.warning("stopped with %d messages unsent; they go out after the next start", backlog)
 
-    async def _process(self, stop: asyncio.Event) -> None:
+    def _health(self) -> dict[str, Any]:
+        return self._bench.health()
+
+    def _listen(self, settings: Settings) -> None:
+        if self._listening:
+            self._listening.cancel()
+        self._inbox = Inbox(settings.mqtt, settings.remotes.values()) if settings.remotes else None
+        self._listening = self._tasks.create_task(self._inbox.run(), name="inbox") if self._inbox else None
+
+    async def _work(self) -> None:
         states = self._bench.states()
-        while not stop.is_set():
-            await self._outbox.commit(self._produce)
+        while True:
+            await self._outbox.commit(self._step)
+            if self._bench.clock.jump and not self._changing.locked():
+                async with self._changing:
+                    while jump := self._bench.clock.jump:
+                        await self._cross(jump)
+            if stuck := self._bench.stuck():
+                log.error("the driver of %s hangs. Restart the daemon.", ", ".join(stuck))
+            else:
+                self._supervisor.feed()
             if states != (states := self._bench.states()):
                 self._delivery.announce()
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_CYCLE):
-                    await stop.wait()
+            await asyncio.sleep(_CYCLE)
 
-    async def _drain(self) -> None:
-        deadline = time.monotonic() + _FLUSH_WITHIN
-        while self._bench.unprocessed() and time.monotonic() < deadline:
-            await self._outbox.commit(self._produce)
-        await self._outbox.commit(partial(self._produce, last=True))
-        if left := self._bench.unprocessed():
-            log.warning("stopped with %d readings not processed; average more of them a result", left)
+    def _step(self) -> list[Result]:
+        received = self._inbox.received if self._inbox else None
+        return self._flow.step([received.popleft() for _ in range(len(received))] if received else ())
 
-    def _produce(self, *, last: bool = False) -> list[Result]:
-        results: list[Result] = []
-        if self._inbox:
-            while self._inbox.received:
-                self._pipeline.receive(*self._inbox.received.popleft())
-            results += self._pipeline.advance_remotes(time.time_ns())
-        for channel, block, horizon in self._bench.collect():
-            if block is not None:
-                if self._recorder:
-                    self._recorder.add(channel, block)
-                results += self._pipeline.push(channel, block)
-            results += self._pipeline.advance(channel, horizon)
-        if last:
-            results += self._pipeline.flush()
-        for result in results:
-            self._bench.observe(result)
-        while self._pipeline.notices:
-            notice = self._pipeline.notices.popleft()
-            self._notify(notice.event, notice.text, notice.time, **notice.fields)
-        return results
+    async def _look_around(self) -> None:
+        """Apart from the passes, so that a slow disk is not taken for a suspend."""
+        while True:
+            self._bench.clock.check()
+            logs.report_repeats()
+            states = self._bench.states()
+            broker = "publishing" if self._delivery.connected else "no broker"
+            self._supervisor.status(f"{states.count('ok')} of {len(states)} instruments ok; {broker}")
+            await asyncio.sleep(_LOOK_EVERY)
+
+    async def _drain(self, channels: Collection[str] | None = None) -> None:
+        """Process all that these channels have read so far."""
+        until, deadline = self._bench.clock.check(), time.monotonic() + _DRAIN_WITHIN
+        await self._outbox.commit(self._step)
+        while (left := self._bench.unprocessed(until, channels)) and time.monotonic() < deadline:
+            await self._outbox.commit(self._step)
+        if left:
+            log.warning("%d readings were not processed in time; average more of them a result", left)
+
+    async def _cross(self, jump: Jump) -> None:
+        if jump.pause:  # what the links still hold is of unknown age
+            await asyncio.to_thread(self._bench.stop)
+        await self._drain()
+        await self._outbox.commit(partial(self._flow.cross, jump))
+
+    async def _reload_at(self, reload: asyncio.Event) -> None:
+        while True:
+            await reload.wait()
+            reload.clear()
+            self._supervisor.reloading()
+            try:
+                settings = await asyncio.to_thread(load, self._settings.document.path)
+                async with self._changing:
+                    await self._change(settings)
+            except InputError as error:
+                text = f"the new settings are refused, and the old ones stay in force:\n{error}"
+                self._events.notify("settings_refused", text)
+            self._supervisor.ready()
+
+    async def _change(self, new: Settings) -> None:
+        """Raises `InputError` before anything has changed."""
+        old = self._settings
+        for key in ("station", "state_dir"):
+            if getattr(old, key) != getattr(new, key):
+                raise new.error(key, message="cannot change while the daemon runs. Restart it.")
+        if new.mqtt != old.mqtt:
+            await self._change_brokers(new)
+        if new.mqtt != old.mqtt or not same(old.remotes, new.remotes):
+            self._listen(new)
+        kept = unchanged(old, new)
+        before, after = ({*each.channels, *each.remotes, *each.derived} for each in (old, new))
+        await asyncio.to_thread(self._bench.stop, new)
+        await self._drain(before - kept)
+        await self._outbox.commit(partial(self._flow.change, new, kept))
+        self._settings = new
+        names = {"added": after - before, "changed": after & before - kept, "removed": before - after}
+        fields = {how: sorted(which) for how, which in names.items()}
+        told = "; ".join(f"{how} {', '.join(which)}" for how, which in fields.items() if which)
+        self._events.notify(
+            "settings_loaded", f"the settings are loaded: {told or 'no channel has changed'}", **fields
+        )
+        self._delivery.announce()
+
+    async def _change_brokers(self, new: Settings) -> None:
+        """The old embedded broker may hold the port that the new one needs."""
+        successor = Delivery(new, self._outbox, self._health)
+        self._delivery.finish()
+        await self._delivering
+        try:
+            await successor.check()
+        except InputError:
+            successor = Delivery(self._settings, self._outbox, self._health)
+            raise
+        finally:
+            self._delivery = successor
+            self._delivering = self._tasks.create_task(successor.run(), name="delivery")

@@ -73,10 +73,10 @@ def stack():
 def spawn(tmp_path, write, stack):
     """Starts `daq` as a process. Its `log` is the file that gets its standard error."""
 
-    def spawn(*arguments, **options):
+    def spawn(*arguments, program=(sys.executable, "-m", "daq"), **options):
         log = tmp_path / f"{len(list(tmp_path.glob('*.log')))}.log"
         with log.open("w") as errors:
-            command = [sys.executable, "-m", "daq", *map(str, arguments)]
+            command = [*program, *map(str, arguments)]
             process = stack.enter_context(subprocess.Popen(command, stderr=errors, text=True, **options))
         stack.callback(lambda: print(log.read_text()))
         stack.callback(process.kill)

@@ -1,70 +1,61 @@
 """All the instruments of a station, acquiring."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
+from daq.acquisition.clock import SLEW, WallClock
 from daq.acquisition.health import Health, Notify
-from daq.acquisition.polling import Poller
-from daq.acquisition.reader import Reader, Tap
-from daq.acquisition.ring import Ring
-from daq.acquisition.streaming import StreamReader
-from daq.acquisition.switch import Switch
+from daq.acquisition.reader import Tap
+from daq.acquisition.rig import Members, Rig, rigs_of, wiring
 from daq.acquisition.switching import Switching
 from daq.acquisition.worker import Worker
-from daq.config.settings import ChannelSettings, Settings
+from daq.config.changes import same
+from daq.config.settings import Settings
 from daq.pipeline.block import Block
 from daq.pipeline.result import Result
 from daq.pipeline.spec import MAX_WINDOW, Averaging
-from drivers.base import AnyDriver, PolledDriver, StreamingDriver, SwitchDriver
 
 _REMIND_EVERY = 60.0  # seconds between two events about one channel's losses
+_LEAVE_WITHIN = 1.0  # for an instrument to finish what it was asked
 _JOIN_WITHIN = 2.0
 _WINDOWS_A_PASS = 300  # of one channel, so that a flood of results cannot hold up the others, or a stop
 
 
 class Bench:
-    """`notify` is called from any thread."""
+    """`notify` is called from any thread, and `health` and `states` may be."""
 
     def __init__(self, settings: Settings, notify: Notify) -> None:
+        self.clock = WallClock()
         self._notify = notify
-        self._portions = {name: _portion(each.spec.averaging) for name, each in settings.channels.items()}
+        self._rigs: dict[Members, Rig] = {}
+        self._stopped: list[Members] = []
         self._taps: dict[str, Tap] = {}
-        self._workers: list[tuple[Worker, list[str]]] = []
+        self._healths: dict[str, Health] = {}
         self._reported: dict[str, tuple[int, int, float]] = {}
-        self._watching: dict[str | None, list[Switching]] = {}
-        boards = {each.switching.instrument for each in settings.channels.values() if each.switching}
-        drivers = {
-            name: settings.driver_for(name)
-            for name in settings.instruments
-            if name in boards or settings.channels_of(name)
-        }
-        self._healths = {name: Health(name, driver.resource, notify) for name, driver in drivers.items()}
-        self._switches = {
-            name: Switch(driver, None if driver.inputs else self._healths[name])
-            for name, driver in drivers.items()
-            if name in boards and isinstance(driver, SwitchDriver)
-        }
-        for name, driver in drivers.items():
-            if taps := {channel.name: self._tap(settings, channel) for channel in settings.channels_of(name)}:
-                self._workers.append(
-                    (Worker(_reader(driver, [*taps.values()], self._healths[name])), [*taps])
-                )
-                self._taps |= taps
+        self.rebuild(settings)
 
-    def _tap(self, settings: Settings, channel: ChannelSettings) -> Tap:
-        spec = channel.spec
-        tap = Tap(
-            Ring(channel.buffer),
-            spec.interval,
-            channel.scale,
-            spec.sampling.off_grid if spec.sampling else None,
-        )
-        if channel.switching and spec.correction:
-            switch = self._switches[channel.switching.instrument]
-            tap.switching = Switching(switch, channel.switching, spec.correction, _rivals(settings, channel))
-            self._watching.setdefault(channel.switching.watched, []).append(tap.switching)
-        return tap
+    def rebuild(self, settings: Settings, kept: Collection[str] = ()) -> None:
+        """After `stop`, and before `start`. The `kept` channels go on, also where their rig is new."""
+        running = {members: rig for members, rig in self._rigs.items() if members not in self._stopped}
+        going_on = {name: self._taps[name] for name in kept if name in self._taps}
+        rigs, healths = {}, {}
+        for members in rigs_of(settings):
+            for name in members:
+                resource, known = settings.instruments[name].resource or "", self._healths.get(name)
+                healths[name] = (
+                    known if known and known.resource == resource else Health(name, resource, self._notify)
+                )
+            rigs[members] = running.get(members) or Rig(settings, members, healths, going_on)
+        taps = {name: tap for rig in rigs.values() for name, tap in rig.taps.items()}
+        self._reported = {
+            name: told for name, told in self._reported.items() if taps.get(name) is self._taps[name]
+        }
+        self._rigs, self._stopped, self._taps, self._healths = rigs, [], taps, healths
+        self._portions = {name: _portion(each.spec.averaging) for name, each in settings.channels.items()}
+        self._watching: dict[str | None, list[Switching]] = {}
+        for switching in filter(None, (tap.switching for tap in taps.values())):
+            self._watching.setdefault(switching.settings.watched, []).append(switching)
 
     def observe(self, result: Result) -> None:
         if result.quantity:
@@ -72,31 +63,62 @@ class Bench:
                 switching.watch(result.quantity.value)
 
     def start(self) -> None:
-        for worker, _ in self._workers:
+        for worker in self._workers():
             worker.start()
 
-    def stop(self) -> None:
-        for worker, _ in self._workers:
-            worker.stop()
-        deadline = time.monotonic() + _JOIN_WITHIN
-        for worker, _ in self._workers:
-            worker.join(deadline)
-        for switch in self._switches.values():
+    def stop(self, successor: Settings | None = None) -> None:
+        """All the rigs, or those that `successor` wires otherwise. Their readings can still be collected."""
+        staying = rigs_of(successor) if successor else []
+        self._stopped = [
+            members
+            for members, rig in self._rigs.items()
+            if not (successor and members in staying and same(rig.wiring, wiring(successor, members)))
+        ]
+        rigs = [self._rigs[members] for members in self._stopped]
+        workers = [worker for rig in rigs for worker in rig.workers]
+        for ask, patience in ((Worker.leave, _LEAVE_WITHIN), (Worker.stop, _JOIN_WITHIN)):
+            deadline = time.monotonic() + patience
+            for worker in workers:
+                ask(worker)
+            for worker in workers:
+                worker.join(deadline)
+        for worker in workers if successor else ():
+            worker.reader.hand_over()
+        for switch in (each for rig in rigs for each in rig.switches.values()):
             switch.close()
 
-    def collect(self) -> Iterator[tuple[str, Block | None, int]]:
-        """Each channel's new readings, and the time before which it will have no more."""
-        for worker, channels in self._workers:
-            horizon = worker.reader.horizon()
-            for name in channels:
-                ring = self._taps[name].ring
-                block = ring.take(self._portions[name])
-                behind = block is not None and block.size >= self._portions[name]
-                yield name, block, int(block.times[-1]) if block is not None and behind else horizon
-                self._report_losses(name)
+    def begin_afresh(self, channels: Collection[str]) -> None:
+        """The pipeline has forgotten these, so they need new corrections."""
+        for rig in self._rigs.values():
+            for worker, own in rig.workers.items():
+                worker.reader.afresh.extend(rig.taps[name] for name in own if name in channels)
 
-    def unprocessed(self) -> int:
-        return sum(len(tap.ring) for tap in self._taps.values())
+    def collect(self) -> Iterator[tuple[str, Block | None, int]]:
+        """Each channel's new readings in UTC, and the time before which it will have no more.
+
+        Those from after a jump of the clock wait until that has been crossed.
+        """
+        self.clock.follow()
+        until, offset = self.clock.check(), self.clock.offset
+        for rig in self._rigs.values():
+            for worker, channels in rig.workers.items():
+                horizon = min(worker.reader.horizon(), until)
+                for name in channels:
+                    block = self._taps[name].ring.take(self._portions[name], until)
+                    behind = block is not None and block.size >= self._portions[name]
+                    reached = int(block.times[-1]) if block is not None and behind else horizon
+                    dated = None if block is None else block._replace(times=block.times + offset)
+                    yield name, dated, reached + offset - SLEW
+                    self._report_losses(name)
+
+    def unprocessed(self, until: int, channels: Collection[str] | None = None) -> int:
+        """How many readings from up to the monotonic time `until` are still to be collected."""
+        taps = (tap for name, tap in self._taps.items() if channels is None or name in channels)
+        return sum(tap.ring.waiting(until) for tap in taps)
+
+    def stuck(self) -> list[str]:
+        """The instruments whose threads have died, or hang far beyond any timeout."""
+        return [worker.reader.health.name for worker in self._workers() if worker.is_stuck()]
 
     def states(self) -> list[str]:
         return [health.state for health in self._healths.values()]
@@ -109,6 +131,9 @@ class Bench:
                 for name, tap in self._taps.items()
             },
         }
+
+    def _workers(self) -> list[Worker]:
+        return [worker for rig in self._rigs.values() for worker in rig.workers]
 
     def _report_losses(self, name: str) -> None:
         tap = self._taps[name]
@@ -129,30 +154,5 @@ class Bench:
         self._notify("gap", f"{name}: {'; '.join(causes)}", channel=name, missed=missed, overruns=overruns)
 
 
-def _reader(driver: AnyDriver, taps: list[Tap], health: Health) -> Reader[Any]:
-    if isinstance(driver, PolledDriver):
-        return Poller(driver, taps, health)
-    assert isinstance(driver, StreamingDriver)
-    return StreamReader(driver, taps, health)
-
-
 def _portion(averaging: Averaging) -> int:
     return MAX_WINDOW if averaging.period else _WINDOWS_A_PASS * averaging.samples
-
-
-def _rivals(settings: Settings, channel: ChannelSettings) -> list[str]:
-    """The positions of the channels that reach the same input of the meter through the same switch."""
-    if not (channel.switching and channel.input and channel.spec.instrument):
-        return []
-    own, streams = (
-        set(channel.switching.positions.values()),
-        settings.instruments[channel.spec.instrument].streams,
-    )
-    return [
-        position
-        for other in settings.channels_of(channel.spec.instrument)
-        if other.switching and other.input and other.switching.instrument == channel.switching.instrument
-        if other.input.keys == channel.input.keys
-        or (not streams and own & {*other.switching.positions.values()})
-        for position in other.switching.positions.values()
-    ]

@@ -24,10 +24,11 @@ class Health:
         self.state = State.CONNECTING
         self.identity = ""
         self.readings = 0
-        self._resource = resource
+        self.resource = resource
         self._notify = notify
         self._error: str | None = None
         self._failures = 0
+        self._failures_before = 0  # this outage
 
     def report(self) -> dict[str, Any]:
         return {
@@ -45,7 +46,7 @@ class Health:
             if not isinstance(error, LinkError):
                 log.error("%s: the driver failed", self.name, exc_info=error)
             self._notify(
-                "link_lost", f"{self.name} ({self._resource}): {text}. Trying again.", instrument=self.name
+                "link_lost", f"{self.name} ({self.resource}): {text}. Trying again.", instrument=self.name
             )
         self.state, self._error = State.DOWN, text
 
@@ -54,7 +55,9 @@ class Health:
             return
         identity = f": {self.identity}" if self.identity else ""
         if self.state is State.DOWN:
-            self._notify("link_back", f"{self.name} is back{identity}", instrument=self.name)
+            failures = self._failures - self._failures_before
+            text = f"{self.name} is back after {failures} failure{'s' * (failures > 1)}{identity}"
+            self._notify("link_back", text, instrument=self.name, failures=failures)
         else:
             log.info("%s is connected%s", self.name, identity)
-        self.state, self._error = State.OK, None
+        self.state, self._error, self._failures_before = State.OK, None, self._failures

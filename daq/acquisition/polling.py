@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from daq.acquisition.clock import utc_offset
 from daq.acquisition.health import Health
 from daq.acquisition.reader import Reader, Tap
 from daq.acquisition.schedule import Schedule
@@ -21,6 +22,8 @@ log = logging.getLogger(__name__)
 _HOLD = SECOND // 2  # before the readings of a busy instrument are confirmed
 _LONGEST_HOLD = 2 * SECOND  # on a link so slow that confirming would take over a tenth of its time
 _CONFIRM_ALONE = 5 * SECOND
+_JITTER = SECOND // 1000
+_NAP = SECOND // 2
 _REST = 10  # times as long as a channel's failure held up the others
 
 
@@ -39,6 +42,9 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         self._failures = [0] * len(taps)  # in a row
         self._rest_until = [0] * len(taps)
         self._schedules: list[Schedule] = []
+        self._inherited = [
+            tap.schedule for tap in taps
+        ]  # what they miss while the link is reopened is a loss
         self._off_grid_due: dict[int, int] = {}
         self._ticks = [0] * len(taps)
         self._random = random.Random(0)
@@ -53,6 +59,12 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         self._start_schedules()
         unread = set(range(len(self._taps)))
         while not self.driver.cancelled.is_set():
+            if self.leaving:
+                if self._held:
+                    self._confirm()
+                return
+            while self.afresh:
+                self._begin_afresh(self.afresh.popleft())
             if not unread and not (self.driver.forgets and self._held):
                 self.health.working()
             if self.driver.upkeep_due():
@@ -65,7 +77,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
                 if self._held and wait > min(self._confirming_takes, _HOLD):
                     self._confirm()
                 else:
-                    self.driver.cancelled.wait(wait / SECOND)
+                    self.driver.cancelled.wait(min(wait, _NAP) / SECOND)
                     if not self._held:
                         self._busy_since = time.monotonic_ns()
                 continue
@@ -75,25 +87,42 @@ class Poller(Reader[PolledDriver[Any, Any]]):
                 self._release()
             self._confirm_if_due()
 
+    def is_busy(self) -> bool:
+        return self._unsettled_since is not None
+
+    def hand_over(self) -> None:
+        if self.is_busy():
+            self.interrupt()
+
+    def _begin_afresh(self, tap: Tap) -> None:
+        """The wall clock, to which the ticks are aligned, may have been set."""
+        index, now = next(at for at, each in enumerate(self._taps) if each is tap), time.monotonic_ns()
+        tap.schedule = self._schedules[index] = Schedule(tap.interval, now, now + utc_offset())
+        self._off_grid_due.pop(index, None)
+        if tap.switching:
+            tap.switching.restart()
+
     def _upkeep(self) -> None:
         """Unlike a correction this can take many minutes, so a window that it cuts has a gap."""
         log.info("%s is calibrating itself, and gives no readings meanwhile", self.health.name)
         self._confirm()
-        self._mark_loss(time.time_ns())
+        self._mark_loss(time.monotonic_ns())
         self.driver.upkeep()
-        self._mark_loss(time.time_ns())
+        self._mark_loss(time.monotonic_ns())
         for switching in self._switchings:
             switching.restart()
         self._start_schedules()
 
     def _start_schedules(self) -> None:
         """A channel that keeps failing rests, so that it does not starve the others."""
-        now, utc = time.monotonic_ns(), time.time_ns()
+        now = time.monotonic_ns()
+        utc = now + utc_offset()
         rests = [0 if all(self._failures) else max(until - now, 0) for until in self._rest_until]
-        self._schedules = [
-            Schedule(tap.interval, now + rest, utc + rest)
-            for tap, rest in zip(self._taps, rests, strict=True)
-        ]
+        self._schedules = []
+        for tap, rest, inherited in zip(self._taps, rests, self._inherited, strict=True):
+            tap.schedule = inherited or Schedule(tap.interval, now + rest, utc + rest)
+            self._schedules.append(tap.schedule)
+        self._inherited = [None] * len(self._taps)
         self._busy_since, self._off_grid_due = now, {}
 
     def _attend(self, index: int, off_grid: bool) -> bool:
@@ -138,12 +167,15 @@ class Poller(Reader[PolledDriver[Any, Any]]):
     def _read(self, index: int, phase: Phase) -> None:
         asked = self._stamp()
         value, in_force = self.driver.read(index)
-        self._hold(index, (asked + time.time_ns()) // 2, value, in_force, phase)
+        self._hold(index, (asked + time.monotonic_ns()) // 2, value, in_force, phase)
 
     def _read_burst(self, index: int) -> None:
         """Each reading is stamped in the middle of its share of the burst."""
-        self._stamp()
+        asked, offset = self._stamp(), utc_offset()
         values, began, ended = self.driver.read_burst(index)
+        began, ended, answered = began - offset, ended - offset, time.monotonic_ns()
+        if not asked - _JITTER <= began <= ended <= answered + _JITTER:  # the clock was set meanwhile
+            began, ended = asked, answered
         for place, value in enumerate(values):
             stamp = began + (ended - began) * (2 * place + 1) // (2 * len(values))
             self._hold(index, stamp, value, math.nan, Phase.SIGNAL)

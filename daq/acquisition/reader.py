@@ -1,8 +1,9 @@
-"""What polling and streaming share."""
+"""What polling and streaming share. All times are on the monotonic clock."""
 
 import math
 import time
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from typing import Generic, TypeVar
 
 from daq.acquisition.health import Health
 from daq.acquisition.ring import Ring
+from daq.acquisition.schedule import Schedule
 from daq.acquisition.switching import Switching
 from daq.pipeline.block import SECOND, Phase
 from drivers.base import AnyDriver
@@ -17,6 +19,8 @@ from drivers.errors import LinkError
 from drivers.links.base import START_UP_ALLOWANCE
 
 DriverT = TypeVar("DriverT", bound=AnyDriver)
+
+_STUCK = 10  # times the longest wait
 
 
 @dataclass
@@ -28,6 +32,7 @@ class Tap:
     scale: float = 1.0
     off_grid: int | None = None  # an extra reading after every so many
     switching: Switching | None = None
+    schedule: Schedule | None = None
     missed: int = 0  # readings that were due while the link was up, and were not got
 
 
@@ -37,6 +42,8 @@ class Reader(ABC, Generic[DriverT]):
     def __init__(self, driver: DriverT, taps: Sequence[Tap], health: Health) -> None:
         self.driver = driver
         self.health = health
+        self.leaving = False  # set from another thread: `run` is to return when that costs no reading
+        self.afresh: deque[Tap] = deque()  # added to from another thread: the pipeline has forgotten them
         self._taps = taps
         self._switchings = [tap.switching for tap in taps if tap.switching]
         self._interrupted = False
@@ -49,15 +56,27 @@ class Reader(ABC, Generic[DriverT]):
 
     def horizon(self) -> int:
         """No reading that is still to come will be stamped before this. Ask before emptying the rings."""
-        now = time.time_ns()
+        now = time.monotonic_ns()
         since = self._unsettled_since
         return now if since is None else min(now, max(since, now - self._longest_wait))
+
+    def is_busy(self) -> bool:
+        """Whether cancelling now would cost a reading that waiting would save."""
+        return False
+
+    def is_stuck(self) -> bool:
+        since = self._unsettled_since
+        return since is not None and time.monotonic_ns() - since > _STUCK * self._longest_wait
+
+    def hand_over(self) -> None:
+        """The thread has ended, and another reader may go on with the taps."""
+        self.interrupt()
 
     def interrupt(self) -> None:
         """The link has failed."""
         if self._unsettled_since:
             self._mark_loss(self._unsettled_since)
-        self._mark_loss(time.time_ns())
+        self._mark_loss(time.monotonic_ns())
         self._unsettled_since, self._interrupted = None, True
 
     def park(self) -> None:
@@ -75,13 +94,13 @@ class Reader(ABC, Generic[DriverT]):
             if switching.switch.health is None:
                 switching.switch.forget()
         if self._interrupted:
-            self._mark_loss(time.time_ns())
+            self._mark_loss(time.monotonic_ns())
             self._interrupted = False
 
     def _stamp(self) -> int:
         """The time. The horizon stays before it until `_unsettled_since` is cleared."""
-        self._unsettled_since = self._unsettled_since or time.time_ns()
-        return time.time_ns()
+        self._unsettled_since = self._unsettled_since or time.monotonic_ns()
+        return time.monotonic_ns()
 
     def _mark_loss(self, at: int) -> None:
         for tap in self._taps:

@@ -1,10 +1,13 @@
 """The buffer between a link's thread and the pipeline."""
 
 import threading
+from bisect import bisect_right
 
 import numpy as np
 
 from daq.pipeline.block import Block, Phase
+
+_ALL = 2**62
 
 
 class Ring:
@@ -47,19 +50,24 @@ class Ring:
                 self._written += part.size
                 block = block.take(slice(part.size, None))
 
-    def __len__(self) -> int:
-        return self._written - self._read
-
-    def take(self, most: int = 2**62) -> Block | None:
-        """The oldest readings, or None if there are none."""
+    def waiting(self, until: int = _ALL) -> int:
         with self._lock:
-            if self._read == self._written:
+            return self._count(until)
+
+    def take(self, most: int = _ALL, until: int = _ALL) -> Block | None:
+        """The oldest readings that are stamped by `until`, or None if there are none."""
+        with self._lock:
+            if not (count := min(most, self._count(until))):
                 return None
-            end = min(self._written, self._read + most)
+            end = self._read + count
             block = self._store.take(np.arange(self._read, end) % self._capacity)
             self._read = end
             lost, self._lost_between = self._lost_between, None
         return block.with_losses(np.zeros(2, np.int64), np.array(lost)) if lost else block
+
+    def _count(self, until: int) -> int:
+        times, unread = self._store.times, range(self._read, self._written)
+        return bisect_right(unread, until, key=lambda at: times[at % self._capacity])
 
     def _make_room(self, count: int) -> None:
         if (excess := self._written + count - self._read - self._capacity) <= 0:

@@ -16,22 +16,26 @@ from daq.pipeline.block import SECOND, Block, Phase
 from drivers.base import StreamingDriver
 from drivers.converter import ClockedStream
 
-_CLOCK_STEP = SECOND // 1000
+_STALL = SECOND // 4  # beyond twice the usual pause
 
 
 class _Arrival(NamedTuple):
     scans: Floats
     times: Ints
-    taken_after: int  # on the monotonic clock: none of the scans is older
+    taken_after: int  # none of the scans is older
 
 
 class StreamReader(Reader[StreamingDriver[Any, Any]]):
     def run(self) -> None:
         sequences = [_Sequence(tap.switching) if tap.switching else None for tap in self._taps]
+        by_switching = {tap.switching: each for tap, each in zip(self._taps, sequences, strict=True)}
         driver = self.driver
         arrivals = self._by_sample_clock(driver) if isinstance(driver, ClockedStream) else self._on_arrival()
         try:
             for scans, times, taken_after in arrivals:
+                while self.afresh:
+                    if sequence := by_switching.get(self.afresh.popleft().switching):
+                        sequence.restart()
                 block = Block.of(times, np.empty(0))
                 for tap, sequence, values in zip(self._taps, sequences, scans.T, strict=True):
                     tap.missed += int(np.isnan(values).sum())
@@ -44,36 +48,32 @@ class StreamReader(Reader[StreamingDriver[Any, Any]]):
                 sequence.end_turn()
 
     def _on_arrival(self) -> Iterator[_Arrival]:
-        previous = None
+        previous, longest = None, 0.0
         while not self.driver.cancelled.is_set():
             scans = self.driver.read()
             if previous is None:
                 self._resume()
-            arrived = time.monotonic_ns()
-            yield _Arrival(scans, np.full(len(scans), self._stamp()), previous or 0)
+            arrived = self._stamp()
+            if longest and arrived - (previous or arrived) > 2 * longest + _STALL:
+                self._mark_loss(arrived)  # they may have piled up, and be older than their stamps
+            yield _Arrival(scans, np.full(len(scans), arrived), previous or 0)
+            if previous:
+                longest = max(
+                    arrived - previous, longest * 0.5 ** ((arrived - previous) / (10 * longest or 1))
+                )
             previous, self._unsettled_since = arrived, None
 
     def _by_sample_clock(self, driver: ClockedStream[Any, Any]) -> Iterator[_Arrival]:
         """These stamps lie in the past, so the horizon waits at the last scan until the next has come."""
         self._resume()
         self._stamp()
-        to_utc = _utc_offset(None)
         clock = SampleClock(time.monotonic_ns())
         while not driver.cancelled.is_set():
             scans, times, now = driver.read_scans()
             stamps = clock.stamps(times, now, time.monotonic_ns())
-            to_utc = _utc_offset(to_utc)
             if len(scans):
-                yield _Arrival(scans, stamps + to_utc, int(stamps[0]) - clock.doubt)
-            self._unsettled_since = clock.latest + to_utc
-
-
-def _utc_offset(known: int | None) -> int:
-    """UTC less the monotonic clock. It changes only when the clock is set, and not by our own jitter."""
-    while True:
-        before, utc, after = time.monotonic_ns(), time.time_ns(), time.monotonic_ns()
-        if after - before < _CLOCK_STEP // 2:
-            return known if known is not None and abs(utc - before - known) < _CLOCK_STEP else utc - before
+                yield _Arrival(scans, stamps, int(stamps[0]) - clock.doubt)
+            self._unsettled_since = clock.latest
 
 
 class _Sequence:
@@ -86,7 +86,7 @@ class _Sequence:
         self._correction_began: int | None = None
 
     def label(self, block: Block, taken_after: int) -> Block:
-        """None of the readings is older than `taken_after`, on the monotonic clock."""
+        """None of the readings is older than `taken_after`."""
         switching = self._switching
         if not switching.switch.is_there():
             return self._without_switch(block)
@@ -102,6 +102,10 @@ class _Sequence:
                 self._plan.popleft()
         self._move_on()
         return labelled
+
+    def restart(self) -> None:
+        self.end_turn()
+        self._switching.restart()
 
     def end_turn(self) -> None:
         self._plan.clear()
@@ -137,8 +141,7 @@ class _Sequence:
 
     def _without_switch(self, block: Block) -> Block:
         """An empty attempt at a correction tells the pipeline that the last one can no longer be renewed."""
-        self.end_turn()
-        self._switching.restart()
+        self.restart()
         if not self._switching.usable_without_switch:
             return block._replace(values=np.full(block.size, math.nan))
         attempt = Block.of(block.times[:1], np.array([math.nan]))._replace(phases=np.array([Phase.ZERO]))

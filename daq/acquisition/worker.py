@@ -16,10 +16,21 @@ class Worker:
         self._driver = reader.driver
         self._health = reader.health
         self._stopping = reader.driver.cancelled
+        self._ended = False
         self._thread = threading.Thread(target=self._run, name=f"link {reader.health.name}", daemon=True)
 
     def start(self) -> None:
-        self._thread.start()
+        if not self._thread.ident:
+            self._thread.start()
+
+    def is_stuck(self) -> bool:
+        return self.reader.is_stuck() or (self._ended and not self.reader.leaving)
+
+    def leave(self) -> None:
+        """Stop as soon as the readings under way are safe."""
+        self.reader.leaving = True
+        if not self.reader.is_busy():
+            self.stop()
 
     def stop(self) -> None:
         self._stopping.set()
@@ -30,8 +41,14 @@ class Worker:
             self._thread.join(max(0.0, deadline - time.monotonic()))
 
     def _run(self) -> None:
+        try:
+            self._acquire()
+        finally:
+            self._ended = True
+
+    def _acquire(self) -> None:
         self.reader.park()  # a daemon that was killed may have left an input on the short
-        while not self._stopping.is_set():
+        while not (self._stopping.is_set() or self.reader.leaving):
             try:
                 self._health.identity = self._driver.open()
                 self.reader.run()

@@ -87,7 +87,7 @@ def parser() -> argparse.ArgumentParser:
     check = command("check", "validate settings, and print each channel's expected budget", config=True)
     check.add_argument("--probe", action="store_true", help="take a few readings of each channel too")
 
-    command("run", "run the daemon until SIGTERM or Ctrl-C", config=True)
+    command("run", "run the daemon until SIGTERM or Ctrl-C; SIGHUP loads the settings again", config=True)
 
     replay = command("replay", "put a data file through the pipeline; print one result a line", config=True)
     replay.add_argument("file", metavar="FILE", type=Path, help="a table of readings")

@@ -1,11 +1,11 @@
 """The entry point: chooses the subcommand, and turns its failures into a message and an exit status."""
 
 import importlib
-import logging
 import os
 import sys
 from collections.abc import Sequence
 
+from daq import logs
 from daq.cli.arguments import parser
 from daq.cli.signals import defer_stops
 from daq.errors import InputError, RunError
@@ -23,9 +23,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         command_line.print_help(sys.stderr)
         return 2
     if arguments.command in _UNTIL_STOPPED:
-        defer_stops()
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
-    logging.getLogger("daq").setLevel(logging.INFO)
+        defer_stops(hangups_too=arguments.command == "run")
+    logs.start()
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # ± and µ on an ASCII terminal
     try:

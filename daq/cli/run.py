@@ -3,7 +3,7 @@
 import asyncio
 from argparse import Namespace
 
-from daq.cli.signals import on_stop
+from daq.cli.signals import on_hangup, on_stop
 from daq.config.load import load
 from daq.config.settings import Settings
 from daq.service import serve
@@ -20,4 +20,6 @@ def stop_on_signals() -> asyncio.Event:
 
 
 async def _run(settings: Settings) -> None:
-    await serve(settings, stop_on_signals())
+    reload, loop = asyncio.Event(), asyncio.get_running_loop()
+    with on_hangup(lambda: loop.call_soon_threadsafe(reload.set)):
+        await serve(settings, stop_on_signals(), reload)

@@ -63,10 +63,11 @@ class Channel:
     def advance(self, horizon: int) -> Iterator[Window]:
         return self._windows.advance(self._corrector.horizon(horizon) if self._corrector else horizon)
 
-    def finish(self) -> Iterator[Window]:
+    def finish(self, *, early: bool = False) -> Iterator[Window]:
+        """With `early`, the open window is given too, with a gap."""
         if self._corrector:
             yield from self._windows.push(self._corrector.finish())
-        yield from self._windows.finish()
+        yield from self._windows.cut() if early else self._windows.finish()
 
     def result(self, window: Window, conditions: Conditions, flags: set[Flag]) -> Result:
         """`flags` are those that come with the conditions."""

@@ -1,8 +1,8 @@
 """All the channels of a station: the pipeline as `run` and `replay` see it."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 from daq.pipeline.block import Block
 from daq.pipeline.channel import Channel
@@ -47,10 +47,45 @@ class Pipeline:
         remotes: Iterable[RemoteSpec] = (),
     ) -> None:
         self.notices: deque[Notice] = deque()  # for the caller to empty
-        specs = {spec.name: spec for spec in channels}
+        self._station = station
+        self._lanes: dict[str, _Lane] = {}
+        self._remotes: dict[str, RemoteChannel] = {}
+        self._cluster_of: dict[str, Cluster] = {}
+        self._staying: Collection[str] = ()
+        self._build(channels, epoch, last_seq or {}, derived, remotes)
+
+    def cut(self, kept: Collection[str] = ()) -> Iterator[Result]:
+        """End the open windows of all channels but the `kept`. Then `renew`."""
+        self._stopping, self._staying = True, kept
+        for name, lane in self._lanes.items():
+            if name not in kept:
+                yield from self._accept(lane, lane.channel.finish(early=True), _END_OF_TIME)
+
+    def renew(
+        self,
+        channels: Iterable[ChannelSpec],
+        epoch: str,
+        derived: Iterable[DerivedSpec],
+        remotes: Iterable[RemoteSpec],
+    ) -> None:
+        """What `cut` kept goes on as it was. The rest begins with no history, and counts anew in `epoch`."""
+        self._build(channels, epoch, {}, derived, remotes)
+
+    def _build(
+        self,
+        channels: Iterable[ChannelSpec],
+        epoch: str,
+        last_seq: Mapping[str, int],
+        derived: Iterable[DerivedSpec],
+        remotes: Iterable[RemoteSpec],
+    ) -> None:
+        kept, specs = self._staying, {spec.name: spec for spec in channels}
+        self._stopping, self._staying = False, ()
         self._lanes = {
-            name: _Lane(
-                Channel(station, spec, epoch, (last_seq or {}).get(name, 0), self.notices.append),
+            name: replace(self._lanes[name], needed_by=[])
+            if name in kept
+            else _Lane(
+                Channel(self._station, spec, epoch, last_seq.get(name, 0), self.notices.append),
                 {need: ConditionTrack(specs[need]) for need in spec.needs},
             )
             for name, spec in specs.items()
@@ -58,10 +93,16 @@ class Pipeline:
         for lane in self._lanes.values():
             for need in lane.tracks:
                 self._lanes[need].needed_by.append(lane)
-        self._remotes = {spec.name: RemoteChannel(spec) for spec in remotes}
-        self._stopping = False
-        clusters = (Cluster(station, each, specs, epoch, last_seq or {}) for each in clusters_of(derived))
-        self._cluster_of = {name: cluster for cluster in clusters for name in cluster.inputs}
+        self._remotes = {
+            spec.name: self._remotes[spec.name] if spec.name in kept else RemoteChannel(spec)
+            for spec in remotes
+        }
+        before, self._cluster_of = self._cluster_of, {}
+        for formulas in clusters_of(derived):
+            cluster = Cluster(self._station, formulas, specs, epoch, last_seq)
+            for earlier in {before[name] for name in cluster.inputs if name in before}:
+                cluster.inherit(earlier, kept)
+            self._cluster_of |= dict.fromkeys(cluster.inputs, cluster)
 
     def receive(self, name: str, result: Result) -> None:
         """A result of the remote channel `name`."""
@@ -110,7 +151,7 @@ class Pipeline:
     def _release(self, lane: _Lane) -> Iterator[Result]:
         cluster = self._cluster_of.get(lane.channel.spec.name)
         while lane.waiting and all(
-            track.is_settled(lane.waiting[0], self._lanes[need].settled_until)
+            need in self._staying or track.is_settled(lane.waiting[0], self._lanes[need].settled_until)
             for need, track in lane.tracks.items()
         ):
             window = lane.waiting.popleft()

@@ -125,6 +125,12 @@ class CountWindows:
     def finish(self) -> Iterator[Window]:
         return iter(())
 
+    def cut(self) -> Iterator[Window]:
+        """End the open window early."""
+        if self._pending.size:
+            self._pending.gap = True
+            yield self._close()
+
     def _close(self) -> Window:
         pending, self._pending = self._pending, _Pending()
         readings = pending.readings
@@ -152,10 +158,7 @@ class PeriodWindows:
         for part in block.runs(block.times // self._period):
             start = int(part.times[0]) // self._period * self._period
             if self._start is not None and start < self._start - self._period:  # the clock was set back
-                if self._pending.size:
-                    self._pending.gap = True
-                    yield self._close(self._start)
-                self._start = None
+                yield from self.cut()
             if self._start is None:
                 self._start, self._began = start, int(part.times[0])
             if start < self._start:  # too late: its window has been reported
@@ -180,6 +183,13 @@ class PeriodWindows:
             last = self._pending.latest
             window_end = (last // self._period + 1) * self._period
             yield from self.advance(min(window_end, last + interval + interval // 20))
+
+    def cut(self) -> Iterator[Window]:
+        """End the open window early."""
+        start, self._start = self._start, None
+        if start is not None and self._pending.size:
+            self._pending.gap = True
+            yield self._close(start)
 
     def _close(self, start: int) -> Window:
         pending, self._pending = self._pending, _Pending()

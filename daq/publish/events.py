@@ -11,7 +11,13 @@ from daq.publish.store import Message
 
 log = logging.getLogger(__name__)
 
-_LEVELS = {"link_back": logging.INFO, "correction_made": logging.DEBUG}
+_LEVELS = {
+    "link_back": logging.INFO,
+    "correction_made": logging.DEBUG,
+    "settings_loaded": logging.INFO,
+    "settings_refused": logging.ERROR,
+}
+_ANSWERS = ("settings_loaded", "settings_refused")  # somebody is watching the log for them
 
 
 class Events:
@@ -21,7 +27,7 @@ class Events:
 
     def notify(self, event: str, text: str, at: int | None = None, /, **fields: object) -> None:
         """From any thread."""
-        log.log(_LEVELS.get(event, logging.WARNING), "%s", text)
+        log.log(_LEVELS.get(event, logging.WARNING), "%s", text, extra={"always": event in _ANSWERS})
         now = at or time.time_ns()
         message = {
             "schema": SCHEMA,

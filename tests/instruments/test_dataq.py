@@ -116,7 +116,7 @@ def test_eight_inputs_at_full_rate_are_stamped_evenly_and_never_behind_the_horiz
         nonlocal horizon
         promised, horizon = horizon, reader.horizon()
         if block := taps[7].ring.take():
-            assert promised <= block.times[0] <= block.times[-1] <= time.time_ns()
+            assert promised <= block.times[0] <= block.times[-1] <= time.monotonic_ns()
             blocks.append(block)
         return sum(block.size for block in blocks) > 30_000
 
@@ -125,6 +125,7 @@ def test_eight_inputs_at_full_rate_are_stamped_evenly_and_never_behind_the_horiz
     assert [set(tap.ring.take().values) for tap in taps[:7]] == [{level} for level in levels]
     assert np.diff(times).min() >= 0
     assert np.median(np.diff(times)) == pytest.approx(50_000, rel=2e-3)
+    times += time.time_ns() - time.monotonic_ns()
     # The sine is tied to UTC, and moves by up to 28 V a second.
     assert np.median(abs(values - 9 * np.cos(np.pi * (times % (2000 * MS)) / 1e9))) < 0.5
 

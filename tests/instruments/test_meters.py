@@ -149,11 +149,11 @@ def test_a_burst_is_stamped_while_it_is_taken_and_not_while_it_is_sent():
 
     class Slow(hp34401a.Keysight34461a):
         def _initiate(self, argument):
-            triggered.append(time.time_ns())
+            triggered.append(time.monotonic_ns())
             super()._initiate(argument)
 
         def _fetch(self, argument):
-            fetched.append(time.time_ns())
+            fetched.append(time.monotonic_ns())
             self._busy += 0.1
             return super()._fetch(argument)
 

@@ -2,11 +2,16 @@ import pytest
 
 
 @pytest.fixture
-def start(spawn, write):
-    def start(broker, instruments, channels, more=""):
+def configure(write):
+    def configure(broker, instruments, channels, more=""):
         text = (
             f"station: bench\n{broker.settings}\ninstruments: {{{instruments}}}\nchannels: {{{channels}}}\n"
         )
-        return spawn("run", write("daq.yaml", text + more))
+        return write("daq.yaml", text + more)
 
-    return start
+    return configure
+
+
+@pytest.fixture
+def start(spawn, configure):
+    return lambda *settings, **options: spawn("run", configure(*settings), **options)

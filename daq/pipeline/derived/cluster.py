@@ -1,7 +1,7 @@
 """Derived quantities that share channels. They are worked out together, window by window."""
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from daq.metrology.averaging import Signal
@@ -53,6 +53,15 @@ class Cluster:
                 self._pace_of[spec.name] = self._pace_of[fastest]
         self._recent: dict[tuple[str, ...], deque[list[float]]] = defaultdict(lambda: deque(maxlen=_RECENT))
         self._derived = [Derived(spec, self._pace_of) for spec in specs]
+
+    def inherit(self, earlier: "Cluster", kept: Collection[str]) -> None:
+        """Take over the results that wait for their partners, and what has been learned of the noise."""
+        for name in self.inputs:
+            for result in earlier._frames.waiting(name) if name in kept else ():
+                self.add(result)
+        if self._pace_of == earlier._pace_of:
+            known = {each.spec.name: each for each in earlier._derived if each.spec.name in kept}
+            self._derived = [known.get(each.spec.name, each) for each in self._derived]
 
     def add(self, result: Result) -> None:
         self._frames.add(result.channel, result)

@@ -29,6 +29,9 @@ class Frames:
         if not (last and (_coincide(result, last) or 0 <= last.start - result.start < 100 * _LATE)):
             self._queues[name].append(result)
 
+    def waiting(self, name: str) -> list[Result]:
+        return list(self._queues.get(name, ()))
+
     def ready(self, horizon_of: Callable[[str], int]) -> Iterator[Frame]:
         """`horizon_of` tells how far a channel has got."""
         while heads := [queue[0] for queue in self._queues.values() if queue]:

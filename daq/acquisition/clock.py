@@ -1,0 +1,85 @@
+"""The wall clock, as seen from the monotonic one.
+
+Readings are stamped on the monotonic clock, and dated only as they leave their rings. So nothing in a
+link's thread notices a step, and no reading is dated by half of one.
+"""
+
+import threading
+import time
+from collections import deque
+from typing import NamedTuple
+
+from daq.pipeline.block import SECOND
+
+STEP = SECOND // 10  # a smaller change is followed gradually
+SLEW = SECOND // 20_000  # in one pass
+FROZEN = 2 * SECOND
+_PROMPT = SECOND // 2000
+
+
+def utc_offset() -> int:
+    """UTC less the monotonic clock."""
+    while True:
+        before, utc, after = time.monotonic_ns(), time.time_ns(), time.monotonic_ns()
+        if after - before < _PROMPT:  # else the thread was put aside between them
+            return utc - before
+
+
+def _time_asleep() -> int:
+    """Since boot. The monotonic clock stands still in a suspend, and Linux has another that does not."""
+    return time.clock_gettime_ns(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)) - time.monotonic_ns()
+
+
+class Jump(NamedTuple):
+    """Nanoseconds."""
+
+    after: int  # the last monotonic time at which all was known to be well
+    step: int  # by which the wall clock was set
+    pause: int  # for which the computer slept, or the process was frozen
+    offset: int  # from then on
+
+
+class WallClock:
+    """Call `check` many times a second, from any thread: a long time without it counts as a pause."""
+
+    def __init__(self) -> None:
+        self.offset = self._true_offset = utc_offset()
+        self._asleep = _time_asleep()
+        self._checked: int | None = None
+        self._jumps: deque[Jump] = deque()
+        self._lock = threading.Lock()
+
+    @property
+    def jump(self) -> Jump | None:
+        """The oldest that has not been crossed."""
+        return self._jumps[0] if self._jumps else None
+
+    def check(self) -> int:
+        """The monotonic time up to which `offset` holds."""
+        with self._lock:
+            # First, so that whatever happens during this check happens after `now`.
+            now = time.monotonic_ns()
+            offset, asleep, waited = (
+                utc_offset(),
+                _time_asleep(),
+                time.monotonic_ns() - (self._checked or now),
+            )
+            slept = asleep - self._asleep if asleep - self._asleep > STEP else 0
+            step = offset - self._true_offset - slept
+            pause = slept + (waited if waited > FROZEN else 0)
+            if pause or abs(step) > STEP:
+                self._jumps.append(Jump(self._checked or now, step * (abs(step) > STEP), pause, offset))
+                now = time.monotonic_ns()
+            self._checked, self._true_offset, self._asleep = now, offset, asleep
+            return self._jumps[0].after if self._jumps else now
+
+    def follow(self) -> None:
+        """Once a pass. Dates then go back by `SLEW` at most."""
+        with self._lock:
+            if not self._jumps and abs(behind := self._true_offset - self.offset) > _PROMPT:
+                self.offset += max(-SLEW, min(behind, SLEW))
+
+    def cross(self) -> None:
+        """Everything from before `jump` has been dated."""
+        with self._lock:
+            self.offset = self._jumps.popleft().offset

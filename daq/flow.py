@@ -1,0 +1,85 @@
+"""From the rings to results. Its methods are called one at a time, in the store's thread."""
+
+import secrets
+import time
+from collections.abc import Collection, Iterable
+
+from daq.acquisition.bench import Bench
+from daq.acquisition.clock import Jump
+from daq.config.settings import Settings
+from daq.pipeline.block import SECOND
+from daq.pipeline.result import Result
+from daq.pipeline.station import Pipeline
+from daq.publish.events import Events
+from daq.publish.recorder import Recorder
+
+
+class Flow:
+    def __init__(self, settings: Settings, bench: Bench, events: Events) -> None:
+        self._bench = bench
+        self._events = events
+        self._pipeline = Pipeline(settings.station, [], "")
+        self._recorder: Recorder | None = None
+        self._begin(settings)
+
+    def close(self) -> None:
+        if self._recorder:
+            self._recorder.close()
+
+    def step(self, received: Iterable[tuple[str, Result]] = ()) -> list[Result]:
+        """One pass. `received` are results of remote channels."""
+        pipeline, clock = self._pipeline, self._bench.clock
+        for name, result in received:
+            if name in self._settings.remotes:
+                pipeline.receive(name, result)
+        results = list(pipeline.advance_remotes(clock.check() + clock.offset))
+        for channel, block, horizon in self._bench.collect():
+            if block is not None:
+                if self._recorder:
+                    self._recorder.add(channel, block)
+                results += pipeline.push(channel, block)
+            results += pipeline.advance(channel, horizon)
+        return self._seen(results)
+
+    def finish(self) -> list[Result]:
+        """After the last pass."""
+        return self._seen(list(self._pipeline.flush()))
+
+    def change(self, settings: Settings, kept: Collection[str] = ()) -> list[Result]:
+        """Go on with other settings. All but the `kept` end their open windows early."""
+        results = self._seen(list(self._pipeline.cut(kept)))
+        self._bench.rebuild(settings, kept)
+        self._begin(settings)
+        self._bench.begin_afresh(settings.channels.keys() - set(kept))
+        self._bench.start()
+        return results
+
+    def cross(self, jump: Jump) -> list[Result]:
+        """No window, correction or condition reaches over a jump of the clock."""
+        now, step, pause = time.monotonic_ns() + jump.offset, jump.step / SECOND, jump.pause / SECOND
+        results = self.change(self._settings)
+        self._bench.clock.cross()
+        if pause:
+            text = f"nothing ran for {pause:.1f} s, as in a suspend. The instruments are opened again."
+            self._events.notify("suspend", text, now, duration=pause)
+        if step:
+            text = f"the clock was set {'forward' if step > 0 else 'back'} by {abs(step):.1f} s"
+            self._events.notify("clock_step", text, now, step=step)
+        return results
+
+    def _begin(self, settings: Settings) -> None:
+        self._settings = settings
+        specs = [channel.spec for channel in settings.channels.values()]
+        # It names error sources, which must differ from those of every earlier beginning.
+        token = secrets.token_hex(4)
+        self._pipeline.renew(specs, token, settings.derived.values(), settings.remotes.values())
+        self.close()
+        self._recorder = Recorder(settings, self._events) if settings.storage.record else None
+
+    def _seen(self, results: list[Result]) -> list[Result]:
+        for result in results:
+            self._bench.observe(result)
+        while self._pipeline.notices:
+            notice = self._pipeline.notices.popleft()
+            self._events.notify(notice.event, notice.text, notice.time, **notice.fields)
+        return results
