@@ -90,7 +90,13 @@ def parser() -> argparse.ArgumentParser:
     command("run", "run the daemon until SIGTERM or Ctrl-C", config=True)
 
     replay = command("replay", "put a data file through the pipeline; print one result a line", config=True)
-    replay.add_argument("file", metavar="FILE", type=Path, help="a table of readings")
+    replay.add_argument(
+        "file",
+        metavar="FILE",
+        type=Path,
+        nargs="+",
+        help="a table of readings; or a recording's folder, or its files",
+    )
     files.add(replay)
 
     analyze.add(command("analyze", "give the statistics of a series of readings"))

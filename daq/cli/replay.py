@@ -1,4 +1,4 @@
-"""`daq replay`: a data file through the pipeline, to standard output."""
+"""`daq replay`: a data file or a recording through the pipeline, to standard output."""
 
 import sys
 from argparse import Namespace
@@ -20,4 +20,4 @@ def main(arguments: Namespace) -> None:
         silent.pop(result.channel, None)
     if silent:
         names = ", ".join(silent)
-        warn(f"{arguments.file}: too few readings for one whole window of {names}. Shorten `average`.")
+        warn(f"{arguments.file[0]}: too few readings for one whole window of {names}. Shorten `average`.")

@@ -3,21 +3,91 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, PlainValidator
 
+from daq.config.units import Quantity
 from daq.config.values import Section
+
+UNLIMITED = 2**62  # what `none` stands for, in bytes or nanoseconds
+# Not pint's, which would take the Gb of a slip for gigabits.
+_BYTES = {"": 1, "B": 1} | {
+    prefix + "B": base**power
+    for base, prefixes in ((1000, ("k", "M", "G", "T")), (1024, ("Ki", "Mi", "Gi", "Ti")))
+    for power, prefix in enumerate(prefixes, 1)
+}
+
+
+def _bytes(least: str) -> PlainValidator:
+    def size(given: object) -> int:
+        if given == "none":
+            return UNLIMITED
+        quantity = Quantity.parse(given)
+        if quantity.unit not in _BYTES:
+            raise ValueError(f"{quantity} is not a size. Use kB, MB, GB or TB (case matters), or write none.")
+        return min(round(quantity.number * _BYTES[quantity.unit]), UNLIMITED)
+
+    def check(given: object) -> int:
+        if size(given) < size(least):
+            raise ValueError(f"{given} is too small. Give {least} or more, or write none.")
+        return size(given)
+
+    return PlainValidator(check)
+
+
+def _nanoseconds(given: object) -> int:
+    if given == "none":
+        return UNLIMITED
+    if (seconds := Quantity.parse(given).difference("s")) < 1:
+        raise ValueError(f"{given} is too short. Give 1 s or more, as in 400 d, or write none.")
+    return min(round(seconds * 1e9), UNLIMITED)
+
+
+_Duration = Annotated[int, PlainValidator(_nanoseconds)]
+
+
+class Retention(Section):
+    age: _Duration = UNLIMITED
+    size: Annotated[int | None, _bytes("1 MB")] = None  # None leaves it to the store
+
+
+class RecordKeys(Section):
+    folder: str = Field(min_length=1)
+    file_size: Annotated[int, _bytes("1 kB")] = 100_000_000
+    file_time: _Duration = UNLIMITED
+    keep: Annotated[int, _bytes("10 kB")] = UNLIMITED
+
+
+def _retention(given: object) -> object:
+    return {"age": "none", "size": "none"} if given == "none" else given
+
+
+def _record(given: object) -> object:
+    if given == "":
+        raise ValueError("is empty. Name a folder, or remove it.")
+    return {"folder": given} if isinstance(given, str) else given
 
 
 class StorageKeys(Section):
     state_dir: str | None = Field(None, min_length=1)
-    record: str | None = Field(None, min_length=1)
+    retention: Annotated[Retention, BeforeValidator(_retention)] = Retention()
+    record: Annotated[RecordKeys | None, BeforeValidator(_record)] = None
+
+
+@dataclass(frozen=True)
+class Rotation:
+    file_size: int
+    file_time: int  # nanoseconds
+    keep: int  # bytes
 
 
 @dataclass(frozen=True)
 class Storage:
     state_dir: Path
     record: Path | None
+    retention: Retention
+    rotation: Rotation
 
 
 def storage(given: StorageKeys, folder: Path) -> Storage:
@@ -27,4 +97,8 @@ def storage(given: StorageKeys, folder: Path) -> Storage:
         return folder / os.path.expanduser(text)  # noqa: PTH111 (Path's can raise)
 
     default = os.environ.get("STATE_DIRECTORY", "").partition(":")[0] or "state"
-    return Storage(path(given.state_dir or default), path(given.record) if given.record else None)
+    record = given.record or RecordKeys(folder=".")
+    # Files are deleted whole, so one must be a small part of what is kept.
+    rotation = Rotation(min(record.file_size, record.keep // 4), record.file_time, record.keep)
+    recorded = path(record.folder) if given.record else None
+    return Storage(path(given.state_dir or default), recorded, given.retention, rotation)

@@ -3,16 +3,23 @@
 import asyncio
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from typing import Any, TypeVar
 
 from daq.config.settings import Settings
 from daq.pipeline.result import Result
 from daq.publish.events import Events
-from daq.publish.store import Message, StateInUse, Store
+from daq.publish.ledger import Ledger
+from daq.publish.state_dir import StateDir, StateInUse
+from daq.publish.store import Message
+
+T = TypeVar("T")
 
 
-def _open_store(settings: Settings) -> Store:
+def _open(settings: Settings, events: Events, stack: ExitStack) -> Ledger:
     try:
-        return Store(settings.state_dir)
+        state = stack.enter_context(closing(StateDir(settings.state_dir)))
+        return stack.enter_context(closing(Ledger(state, settings.storage.retention, events)))
     except StateInUse:
         message = f"another daemon is using {settings.state_dir}. Stop it, or choose another directory."
     except OSError as error:
@@ -29,43 +36,63 @@ class Outbox:
     """
 
     def __init__(self, settings: Settings, events: Events) -> None:
-        self._store = _open_store(settings)
-        self._events = events
-        self._thread = ThreadPoolExecutor(1, "store")
+        with ExitStack() as stack:
+            self._ledger = _open(settings, events, stack)
+            self._thread = stack.enter_context(ThreadPoolExecutor(1, "store"))
+            self._opened = stack.pop_all()
         self.filled = asyncio.Event()
+        self._take_stock()
 
     @property
     def epoch(self) -> str:
-        return self._store.epoch
+        """Of the next result. It changes when the store fails."""
+        return self._ledger.epoch
 
     @property
     def last_seq(self) -> dict[str, int]:
-        return self._store.last_seq
+        return dict(self._ledger.last_seq)
 
     @property
     def backlog(self) -> int:
-        return self._store.backlog
+        return self._backlog
+
+    def health(self) -> dict[str, Any]:
+        """For the status message."""
+        return self._health
+
+    def configure(self, settings: Settings) -> None:
+        """New retention applies from the next commit. `state_dir` stays as it is."""
+        self._ledger.limits = settings.storage.retention
 
     async def commit(self, produce: Callable[[], Sequence[Result]]) -> None:
-        """Store what `produce` returns. It runs in the store's thread, and cancelling cannot part the two."""
+        """Give what `produce` returns its `epoch` and `seq`, and keep it.
 
-        def work() -> None:
-            results = [
-                Message(each.station, each.channel, each.seq, each.end, each.encode()) for each in produce()
-            ]
-            if messages := self._events.take() + results:
-                self._store.append(messages)
-
-        await asyncio.wrap_future(self._thread.submit(work))
+        `produce` runs in the store's thread, and cancelling cannot part the two.
+        """
+        await self._run(lambda: self._ledger.add(produce()))
         if self.backlog:
             self.filled.set()
 
     async def undelivered(self, limit: int) -> list[tuple[int, Message]]:
-        return await asyncio.wrap_future(self._thread.submit(self._store.undelivered, limit))
+        """The oldest, with rising ids. There may be fewer than `limit` although more wait."""
+        return await self._run(lambda: self._ledger.undelivered(limit))
 
     async def mark_delivered(self, last_id: int, count: int) -> None:
-        await asyncio.wrap_future(self._thread.submit(self._store.mark_delivered, last_id, count))
+        """`count` is not relied on: retention may have taken some of them meanwhile."""
+        await self._run(lambda: self._ledger.mark_delivered(last_id))
 
     def close(self) -> None:
-        self._thread.shutdown()
-        self._store.close()
+        self._opened.close()
+
+    async def _run(self, work: Callable[[], T]) -> T:
+        def run() -> T:
+            try:
+                return work()
+            finally:
+                self._take_stock()
+
+        return await asyncio.wrap_future(self._thread.submit(run))
+
+    def _take_stock(self) -> None:
+        """The event loop reads these, never the ledger in mid-change."""
+        self._backlog, self._health = self._ledger.backlog, self._ledger.health()

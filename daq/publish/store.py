@@ -1,17 +1,28 @@
-"""The SQLite store. A message is committed here before it is published."""
+"""The SQLite store. A message is committed here before it is published.
 
-import fcntl
+Messages that wait for the broker have consecutive ids, because only the oldest are ever deleted.
+"""
+
+import logging
 import secrets
 import sqlite3
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import orjson
 
 from daq.errors import RunError
+from daq.publish.state_dir import size_of
+
+log = logging.getLogger(__name__)
 
 FORMAT = 1
-FILE_NAME = "store.sqlite"
+_CHECK_WHOLE = 20_000_000  # bytes; in a larger store, damage is found when it is reached
+_PATIENCE = 200  # milliseconds, for another program's lock
+_PROBE = 128_000  # bytes
 
 _CREATE = """
 BEGIN;
@@ -32,6 +43,17 @@ INSERT INTO state VALUES ('{epoch}', 0);
 PRAGMA user_version = {format};
 COMMIT;
 """
+# A store of format 1 may lack these, and a program that does not know them is none the worse.
+_UPKEEP = """
+CREATE TABLE upkeep (
+    clock INTEGER NOT NULL,     -- the time that retention believes
+    inherited INTEGER NOT NULL, -- bytes that the store had before it had retention
+    dropped INTEGER NOT NULL,   -- messages given up before delivery
+    probe BLOB
+)"""
+_INDEX = "CREATE INDEX messages_by_time ON messages (channel, time)"
+_SELECT = "SELECT id, station, channel, seq, time, payload FROM messages"
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT)
 
 
 class Message(NamedTuple):
@@ -44,77 +66,207 @@ class Message(NamedTuple):
     payload: bytes
 
 
-class StateInUse(Exception):
-    """Another daemon has the state directory."""
+class Damaged(Exception):
+    """The file will not get better."""
+
+
+class Unavailable(Exception):
+    """It may work later."""
+
+
+class Full(Unavailable):
+    """The disk has no room."""
+
+
+def new_epoch() -> str:
+    return secrets.token_hex(4)
+
+
+def refuse_newer(path: Path, version: int) -> None:
+    if version > FORMAT:
+        raise RunError(f"{path} is from a newer metrodaq (format {version}). Upgrade, or change `state_dir`.")
+
+
+@contextmanager
+def _errors() -> Iterator[None]:
+    try:
+        yield
+    except UnicodeDecodeError as error:  # SQLite quoted a garbled schema
+        raise Damaged("its schema is garbled") from error
+    except sqlite3.Error as error:
+        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF  # none for garbled text
+        kind = Damaged if code in _DAMAGE else Full if code == sqlite3.SQLITE_FULL else Unavailable
+        raise kind(str(error)[:200]) from error
+
+
+def _message(row: Sequence[Any]) -> Message:
+    kinds = (str, str | None, int | None, int, bytes)
+    if not all(map(isinstance, row[1:], kinds)) or row[5][:1] + row[5][-1:] != b"{}":
+        raise Damaged(f"message {row[0]} is garbled")
+    return Message(*row[1:])
 
 
 class Store:
-    """For one thread at a time. Opening may raise `OSError` and `StateInUse`; all else raises `RunError`."""
+    """For one thread at a time. Call `load` first. Methods raise `Damaged` and `Unavailable`.
 
-    def __init__(self, state_dir: Path) -> None:
-        self._path = state_dir / FILE_NAME
-        state_dir.mkdir(parents=True, exist_ok=True)
-        with ExitStack() as opened, self._errors():
-            lock = opened.enter_context((state_dir / "lock").open("a"))
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise StateInUse from None
-            self._db = sqlite3.connect(self._path, check_same_thread=False)
-            opened.callback(self._db.close)
-            self._prepare()
-            self.epoch: str
-            self.epoch, self._delivered = self._db.execute("SELECT epoch, delivered FROM state").fetchone()
-            self.last_seq: dict[str, int] = dict(self._db.execute("SELECT name, last_seq FROM channels"))
-            waiting = self._db.execute("SELECT count(*) FROM messages WHERE id > ?", (self._delivered,))
-            self.backlog: int = waiting.fetchone()[0]
-            self._opened = opened.pop_all()
+    With `alone`, SQLite needs no file of shared memory, for which a full disk has no room; but nobody else
+    can read the store.
+    """
+
+    def __init__(self, path: Path, *, alone: bool = False) -> None:
+        self.path = path
+        self.alone = alone
+        self.epoch = ""
+        self.last_seq: dict[str, int] = {}
+        self.delivered = self.last_id = 0
+        self.clock = self.inherited = self.dropped = 0  # the table `upkeep`, saved with each write
+        self._names: set[str] = set()
+        with _errors():
+            self._db = sqlite3.connect(path, 0, isolation_level=None, check_same_thread=False)
+
+    @property
+    def backlog(self) -> int:
+        return self.last_id - self.delivered
+
+    def load(self, *, patient: bool) -> None:
+        """Writes only to make a new store. Raises `RunError` for a newer one."""
+        if self.alone:
+            self.query("PRAGMA locking_mode = EXCLUSIVE")
+        self.be_patient(patient)
+        refuse_newer(self.path, version := self.number("PRAGMA user_version"))
+        self._names = {name for (name,) in self.query("SELECT name FROM sqlite_master")}
+        if version != FORMAT and (version or self._names):
+            raise Damaged("it is another program's database")
+        if not version:
+            self.query("PRAGMA auto_vacuum = INCREMENTAL")
+            self.query("PRAGMA journal_mode = WAL")
+            self.script(_CREATE.format(epoch=new_epoch(), format=FORMAT))
+        self._read_state()
+        if size_of(self.path) < _CHECK_WHOLE and self.query("PRAGMA quick_check(1)") != [("ok",)]:
+            raise Damaged("some of its pages are garbled")
+        self.query("PRAGMA journal_mode = WAL")
+        self.query("PRAGMA secure_delete = OFF")  # or deleting writes as much as storing did
+
+    def add_index(self) -> None:
+        if "messages_by_time" not in self._names:
+            if self.inherited > _CHECK_WHOLE:
+                log.info("indexing %s; this is done once", self.path)
+            with suppress(Unavailable):  # only readers miss it, and the next start tries again
+                self.query(_INDEX)
+                self._names.add("messages_by_time")
+            with suppress(Unavailable):
+                self.checkpoint()
 
     def close(self) -> None:
-        self._opened.close()
+        self._db.close()
 
-    def append(self, messages: Sequence[Message]) -> None:
-        """All or none, with the channels' counters, in one sync."""
-        counters = {message.channel: message.seq for message in messages if message.channel}
-        with self._errors(), self._db:
-            self._db.executemany("INSERT INTO messages VALUES (NULL, ?, ?, ?, ?, ?)", messages)
-            self._db.executemany("INSERT OR REPLACE INTO channels VALUES (?, ?)", counters.items())
-        self.backlog += len(messages)
+    def append(
+        self, messages: Sequence[Message], epoch: str, counters: Mapping[str, int], *, sent: bool = False
+    ) -> None:
+        """All or none, with the epoch and its counters, in one sync. `sent` needs an empty backlog."""
+        last_id = self.last_id + len(messages)
+        rows = ((number, *message) for number, message in enumerate(messages, self.last_id + 1))
+        known = self.last_seq if epoch == self.epoch else {}
+        with self.writing(last_id if sent else self.delivered, synced=True) as db:
+            db.executemany("INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?)", rows)
+            if epoch != self.epoch:
+                db.execute("UPDATE state SET epoch = ?", (epoch,))
+                db.execute("DELETE FROM channels")
+            db.executemany("INSERT OR REPLACE INTO channels VALUES (?, ?)", counters.items() - known.items())
+        self.last_id, self.epoch, self.last_seq = last_id, epoch, dict(counters)
 
     def undelivered(self, limit: int) -> list[tuple[int, Message]]:
         """The oldest, with their ids."""
-        query = (
-            "SELECT id, station, channel, seq, time, payload FROM messages WHERE id > ? ORDER BY id LIMIT ?"
-        )
-        with self._errors():
-            return [(row[0], Message(*row[1:])) for row in self._db.execute(query, (self._delivered, limit))]
+        query = f"{_SELECT} WHERE id > ? AND id <= ? ORDER BY id LIMIT ?"
+        rows = self.query(query, self.delivered, self.last_id, limit)
+        if limit and not rows:  # someone deleted them
+            self.delivered = self.last_id
+        return [(row[0], _message(row)) for row in rows]
 
-    def mark_delivered(self, last_id: int, count: int) -> None:
-        """Not synced: losing this mark to a power cut only repeats some messages."""
-        with self._errors():
-            self._db.execute("PRAGMA synchronous = NORMAL")
-            with self._db:
-                self._db.execute("UPDATE state SET delivered = ?", (last_id,))
-            self._db.execute("PRAGMA synchronous = FULL")
-        self._delivered = last_id
-        self.backlog -= count
-
-    def _prepare(self) -> None:
-        (version,) = self._db.execute("PRAGMA user_version").fetchone()
-        if version > FORMAT:
-            raise RunError(
-                f"{self._path} is from a newer metrodaq (format {version}). Upgrade, or change `state_dir`."
-            )
-        self._db.execute("PRAGMA journal_mode = WAL")
-        self._db.execute("PRAGMA synchronous = FULL")  # or a power cut could reuse a published seq
-        if version == 0:
-            self._db.executescript(_CREATE.format(epoch=secrets.token_hex(4), format=FORMAT))
+    def save(self) -> None:
+        """Not synced: losing the delivery mark to a power cut only repeats some messages."""
+        with self.writing(self.delivered):
+            pass
 
     @contextmanager
-    def _errors(self) -> Iterator[None]:
-        try:
-            yield
-        except sqlite3.Error as error:
-            raise RunError(
-                f"{self._path}: {error}. Check the disk; move the file away if it is damaged."
-            ) from error
+    def writing(self, delivered: int, *, synced: bool = False) -> Iterator[sqlite3.Connection]:
+        """One transaction, which also moves the delivery mark."""
+        # Without a sync, a power cut could reuse a published seq.
+        self.query(f"PRAGMA synchronous = {'FULL' if synced else 'NORMAL'}")
+        with _errors(), self._db as db:
+            db.execute("BEGIN IMMEDIATE")
+            yield db
+            db.execute("UPDATE state SET delivered = ?", (delivered,))
+            if "upkeep" not in self._names:
+                db.execute(_UPKEEP)
+                db.execute("INSERT INTO upkeep VALUES (0, ?, 0, NULL)", (self.inherited,))
+            db.execute("UPDATE upkeep SET clock = ?, dropped = ?", (self.clock, self.dropped))
+        self._names.add("upkeep")
+        self.delivered = delivered
+
+    def probe(self) -> None:
+        """Write more than a pass does, so that the last few bytes of a disk do not pass for room."""
+        self.checkpoint()
+        self.save()
+        for size in (_PROBE, 0):
+            with self.writing(self.delivered) as db:
+                db.execute("UPDATE upkeep SET probe = zeroblob(?)", (size,))
+        self.checkpoint()
+
+    def checkpoint(self) -> bool:
+        """Empty the write-ahead log. False if a reader still needs it."""
+        return not self.number("PRAGMA wal_checkpoint(TRUNCATE)")
+
+    def be_patient(self, patient: bool) -> None:
+        self.query(f"PRAGMA busy_timeout = {_PATIENCE * patient}")
+
+    def salvage(self, room: int) -> list[Message]:
+        """The oldest undelivered messages that can still be read, up to `room` bytes."""
+        found = []
+        with suppress(Damaged, Unavailable):
+            self.query("PRAGMA writable_schema = ON")  # so that a file that was cut short is read
+            if not self.epoch:
+                self.delivered = self.number("SELECT delivered FROM state")
+                self.last_id = self.number("SELECT seq FROM sqlite_sequence")
+        for number in range(self.delivered + 1, self.last_id + 1):
+            room -= 300  # bounds the attempts too
+            with suppress(Damaged, Unavailable, orjson.JSONDecodeError):
+                for row in self.query(f"{_SELECT} WHERE id = ?", number):
+                    orjson.loads((message := _message(row)).payload)
+                    found.append(message)
+                    room -= len(message.payload)
+            if room <= 0:
+                break
+        return found
+
+    def query(self, sql: str, *values: object) -> list[Any]:
+        with _errors():
+            return self._db.execute(sql, values).fetchall()
+
+    def number(self, sql: str) -> int:
+        rows = self.query(sql)
+        if not (rows and isinstance(value := rows[0][0], int)):
+            raise Damaged("its counters are garbled")
+        return value
+
+    def script(self, sql: str) -> None:
+        with _errors():
+            self._db.executescript(sql)
+
+    def _read_state(self) -> None:
+        state = self.query("SELECT epoch, delivered FROM state")
+        self.last_seq = dict(self.query("SELECT name, last_seq FROM channels"))
+        newest = [row[::4] for row in self.query(f"{_SELECT} ORDER BY id DESC LIMIT 1")] or [(0, 0)]
+        shape = [tuple(map(type, row)) for row in (*state, *self.last_seq.items())]
+        if len(state) != 1 or set(shape) != {(str, int)} or not isinstance(newest[0][1], int):
+            raise Damaged("its counters are garbled")
+        self.last_id = max(newest[0][0], state[0][1])
+        oldest = self.number("SELECT coalesce(min(id), 0) FROM messages")
+        self.epoch, self.delivered = state[0][0], max(state[0][1], oldest - 1)
+        if "upkeep" in self._names:
+            self.clock, self.inherited, self.dropped = (
+                self.number(f"SELECT {name} FROM upkeep") for name in ("clock", "inherited", "dropped")
+            )
+        else:
+            self.clock = min(newest[0][1] or time.time_ns(), time.time_ns())
+            self.inherited = size_of(self.path) if self.last_id else 0

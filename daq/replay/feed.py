@@ -41,7 +41,9 @@ class Feed:
         self._table = table
         self.spec = spec = channel.spec
         self.pace: tuple[int, int] | None = None  # start and interval, where the file has no times
-        self._index = table.require(channel.column, f"Name it in the `column` key of {spec.name}.")
+        # A recording names its columns after the channels, whatever their `column` keys say.
+        column = spec.name if table.is_recording and spec.name in table.names else channel.column
+        self._index = table.require(column, f"Name it in the `column` key of {spec.name}.")
         _check_unit(table, self._index, spec.unit)
         self._values = NumberColumn(table, self._index, options.decimal)
         found = (table.find(f"{name}.range") for name in (spec.name, channel.column))

@@ -1,50 +1,99 @@
-"""Reading a table chunk by chunk, and putting its results in order."""
+"""Reading tables chunk by chunk, and putting their results in order."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from daq.config.settings import Settings
-from daq.pipeline.block import SECOND
+from daq.config.settings import ChannelSettings, Settings
+from daq.pipeline.block import SECOND, Block
 from daq.pipeline.result import Result, timestamp
+from daq.pipeline.spec import DerivedSpec
 from daq.pipeline.station import Pipeline
 from daq.replay.feed import Feed, Warn
+from daq.replay.runs import runs_of
 from daq.tables.options import FileOptions
+from daq.tables.recording import WholeRows, first_lines, read_label
 from daq.tables.table import Table
 from daq.tables.times import Times
 
+_EPOCH = "replay"
 
-def replay(settings: Settings, path: Path, options: FileOptions, warn: Warn) -> Iterator[Result]:
-    """The file is streamed, so results may come before an `InputError` for a later line."""
+
+def replay(
+    settings: Settings, path: Path | Sequence[Path], options: FileOptions, warn: Warn
+) -> Iterator[Result]:
+    """The files are streamed, so results may come before an `InputError` for a later line."""
     formulas = [spec for spec in settings.derived.values() if not spec.timed_by & settings.remotes.keys()]
     if not settings.channels:
         raise settings.error("channels", message="is missing. A replay needs a channel to read.")
     if len(formulas) < len(settings.derived):
         warn(f"{settings.document.path}: quantities that use a remote channel are left out of a replay.")
-    with Table(path, [channel.column for channel in settings.channels.values()], options) as table:
-        feeds = [Feed(table, channel, options) for channel in settings.channels.values()]
-        chunks = table.chunks()
-        first = next(chunks)
-        clock = Times(table, first, {index for feed in feeds for index in feed.columns}, options)
-        if not clock.known:
-            _pace_by_rate(table, feeds, clock.start or 0, warn)
-        pipeline = None
-        for rows in itertools.chain([first], chunks):
-            times = clock.read(rows)
-            blocks = {feed.spec.name: feed.block(rows, times) for feed in feeds}
-            # The first rows tell each channel's interval.
-            pipeline = pipeline or Pipeline(
-                settings.station, [feed.spec for feed in feeds], "replay", None, formulas
-            )
-            results = [result for name, block in blocks.items() for result in pipeline.push(name, block)]
-            yield from sorted(results, key=_in_order_of_time(results))
-            while pipeline.notices:
-                if (notice := pipeline.notices.popleft()).event == "correction_refused":
-                    warn(f"{path}: {timestamp(notice.time)}: {notice.text}")
-        assert pipeline is not None
+    runs = runs_of([path] if isinstance(path, Path) else path, settings.station, warn)
+    counts: Counter[str] = Counter()
+    for number, files in enumerate(runs):
+        channels = _recorded(settings, files[0], warn) if len(runs) > 1 else [*settings.channels.values()]
+        names = {channel.name for channel in channels}
+        possible = [spec for spec in formulas if not spec.timed_by & (settings.channels.keys() - names)]
+        # The token keeps the noise of one run from passing for that of another.
+        token = f"{_EPOCH}{number or ''}"
+        for result in _run(settings.station, token, channels, possible, files, options, warn):
+            counts[result.channel] += 1
+            yield replace(result, epoch=_EPOCH, seq=counts[result.channel]) if number else result
+
+
+def _recorded(settings: Settings, path: Path, warn: Warn) -> list[ChannelSettings]:
+    """A channel may have been added between two runs."""
+    columns = {name for line in first_lines(path) if line.startswith("time_ns") for name in line.split(",")}
+    kept = {name: one for name, one in settings.channels.items() if {name, one.column} & columns}
+    while orphans := [name for name, one in kept.items() if set(one.spec.needs) - kept.keys()]:
+        del kept[orphans[0]]
+    if lacking := [name for name in settings.channels if name not in kept]:
+        warn(f"{path}: this run lacks the readings for {', '.join(lacking)}.")
+    return [*kept.values()]
+
+
+def _run(
+    station: str,
+    token: str,
+    channels: Sequence[ChannelSettings],
+    formulas: Sequence[DerivedSpec],
+    files: Sequence[Path],
+    options: FileOptions,
+    warn: Warn,
+) -> Iterator[Result]:
+    pipeline = None
+    for path in files if channels else ():
+        if (label := read_label(path)) and label.after_hole:
+            warn(f"{path}: the recording was paused before this, so results may differ from the live ones.")
+        with WholeRows(path, [channel.column for channel in channels], options) as table:
+            feeds = [Feed(table, channel, options) for channel in channels]
+            for blocks in _blocks(table, feeds, options, warn):
+                # The first rows tell each channel's interval.
+                pipeline = pipeline or Pipeline(station, [feed.spec for feed in feeds], token, None, formulas)
+                results = [result for name, block in blocks.items() for result in pipeline.push(name, block)]
+                yield from sorted(results, key=_in_order_of_time(results))
+                while pipeline.notices:
+                    if (notice := pipeline.notices.popleft()).event == "correction_refused":
+                        warn(f"{path}: {timestamp(notice.time)}: {notice.text}")
+            for feed in feeds:
+                feed.report_empty_cells(warn)
+            if table.cut_at:
+                warn(f"{path}:{table.cut_at}: the line was cut short, and is left out.")
+    if pipeline:
         yield from pipeline.finish()
-        for feed in feeds:
-            feed.report_empty_cells(warn)
+
+
+def _blocks(table: Table, feeds: list[Feed], options: FileOptions, warn: Warn) -> Iterator[dict[str, Block]]:
+    chunks = table.chunks()
+    first = next(chunks)
+    clock = Times(table, first, {index for feed in feeds for index in feed.columns}, options)
+    if not clock.known:
+        _pace_by_rate(table, feeds, clock.start or 0, warn)
+    for rows in itertools.chain([first], chunks):
+        times = clock.read(rows)
+        yield {feed.spec.name: feed.block(rows, times) for feed in feeds}
 
 
 def _in_order_of_time(results: list[Result]) -> Callable[[Result], int]:
