@@ -20,6 +20,7 @@ class Flow:
         self._events = events
         self._pipeline = Pipeline(settings.station, [], "")
         self._recorder: Recorder | None = None
+        self._record(settings)
         self._begin(settings)
 
     def close(self) -> None:
@@ -49,6 +50,9 @@ class Flow:
         """Go on with other settings. All but the `kept` end their open windows early."""
         results = self._seen(list(self._pipeline.cut(kept)))
         self._bench.rebuild(settings, kept)
+        same_channels = [*self._settings.channels] == [*settings.channels] and {*settings.channels} <= {*kept}
+        if not (same_channels and settings.storage == self._settings.storage):
+            self._record(settings)  # a replay starts afresh where a new run of the recording begins
         self._begin(settings)
         self._bench.begin_afresh(settings.channels.keys() - set(kept))
         self._bench.start()
@@ -73,6 +77,8 @@ class Flow:
         # It names error sources, which must differ from those of every earlier beginning.
         token = secrets.token_hex(4)
         self._pipeline.renew(specs, token, settings.derived.values(), settings.remotes.values())
+
+    def _record(self, settings: Settings) -> None:
         self.close()
         self._recorder = Recorder(settings, self._events) if settings.storage.record else None
 

@@ -82,7 +82,7 @@ class _Service:
             log.warning("stopped with %d messages unsent; they go out after the next start", backlog)
 
     def _health(self) -> dict[str, Any]:
-        return self._bench.health()
+        return self._bench.health() | {"store": self._outbox.health()}
 
     def _listen(self, settings: Settings) -> None:
         if self._listening:
@@ -165,6 +165,7 @@ class _Service:
         await self._drain(before - kept)
         await self._outbox.commit(partial(self._flow.change, new, kept))
         self._settings = new
+        self._outbox.configure(new)
         names = {"added": after - before, "changed": after & before - kept, "removed": before - after}
         fields = {how: sorted(which) for how, which in names.items()}
         told = "; ".join(f"{how} {', '.join(which)}" for how, which in fields.items() if which)
