@@ -7,15 +7,18 @@ which wrap around do not matter; Student's tails at few degrees of freedom need 
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from daq.metrology.arrays import Floats
-from daq.metrology.distributions import Distribution
+from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.uncertain import Term, combined
 
 _NEGLIGIBLE = 1e-7  # of the combined uncertainty
 _MAX_POINTS = 2**21
+_PARTS = 1024  # to which proportions are rounded; that moves an interval by under 0.1 %
+_SHORT = 12  # terms
 
 
 class ErrorSum:
@@ -32,7 +35,7 @@ class ErrorSum:
         self._points = min(2 ** math.ceil(math.log2(self._period * steps / scale)), _MAX_POINTS)
         self._harmonics = np.arange(1.0, self._points // 4)
         t = self._harmonics * (2 * math.pi / self._period)
-        self._spectrum = np.ones_like(t)
+        self._spectrum = np.ones(len(t))
         for u, shape in scaled:
             self._spectrum *= shape.characteristic(u * t)
 
@@ -62,11 +65,34 @@ class ErrorSum:
 
 
 def half_width(terms: Sequence[Term], p: float) -> float:
-    """The half-width of the central interval of probability `p` of the sum."""
+    """The half-width of the central interval of probability `p` of the sum.
+
+    It is the terms' own half-widths in quadrature, times a factor near 1 that hardly moves with their
+    proportions. A channel's proportions recur, so they are rounded and the factor is remembered.
+    """
+    own = [term.u * term.shape.quantile(p) for term in terms]
+    if not 0 < (whole := math.hypot(*own)) < math.inf:
+        return whole
+    # Roundings would add up over a long budget, or over tails so heavy that their widths add.
+    if len(terms) > _SHORT or len([term for term in terms if term.shape.dof < 2]) > 1:
+        return _convolved(terms, p)
+    largest = max(own)
+    sizes = [(round(width / largest * _PARTS), term.shape) for width, term in zip(own, terms, strict=True)]
+    return whole * _over_quadrature(tuple([each for each in sizes if each[0]]), p)
+
+
+@lru_cache(maxsize=4096)
+def _over_quadrature(sizes: tuple[tuple[int, Shape], ...], p: float) -> float:
+    """For errors of these own half-widths and shapes."""
+    terms = [Term(size / shape.quantile(p), shape) for size, shape in sizes]
+    return _convolved(terms, p) / math.hypot(*[size for size, _ in sizes])
+
+
+def _convolved(terms: Sequence[Term], p: float) -> float:
     u = combined(terms)
     terms = [term for term in terms if term.u > _NEGLIGIBLE * u]
-    if len(terms) <= 1:
-        return u * terms[0].shape.quantile(p) if terms else 0.0
+    if len(terms) == 1:
+        return u * terms[0].shape.quantile(p)
     # An arcsine's quantiles crowd against its limit, as a rectangle's do at high p.
     sharp = p > 0.98 or p < 0.6 or any(term.shape.distribution is Distribution.ARCSINE for term in terms)
     return ErrorSum(terms, tail=(1 - p) / 40, steps=768 if sharp else 192).half_width(p)

@@ -60,7 +60,7 @@ class Coverage:
 def systematic_limit(terms: list[Term], p: float = 0.95) -> float:
     """θ, the limit of the type B errors together (VNIIM 7.7). One with no limit counts as rectangular."""
     limits = [
-        term.u * (term.shape.half_width if math.isfinite(term.shape.half_width) else math.sqrt(3))
+        term.u * (limit if (limit := term.shape.half_width) < math.inf else math.sqrt(3))
         for term in terms
         if term.type == "B"
     ]

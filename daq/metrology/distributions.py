@@ -1,9 +1,9 @@
 """The shapes of errors. Each is symmetric about zero and scaled to a standard uncertainty of 1."""
 
 import math
-from dataclasses import dataclass
 from enum import StrEnum
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -21,6 +21,10 @@ class Distribution(StrEnum):
     STUDENT = "student"
 
 
+_GAUSSIAN_FAMILY = frozenset({Distribution.NORMAL, Distribution.STUDENT})
+_TOPS = {Distribution.RECTANGULAR: 1.0, Distribution.TRIANGULAR: 0.0}  # as trapezoids
+
+
 @lru_cache(maxsize=4096)
 def t_factor(p: float, dof: float) -> float:
     """Student's two-sided factor; the normal one for infinite `dof`."""
@@ -28,8 +32,7 @@ def t_factor(p: float, dof: float) -> float:
     return float(special.ndtri(level) if math.isinf(dof) else special.stdtrit(dof, level))
 
 
-@dataclass(frozen=True, slots=True)
-class Shape:
+class Shape(NamedTuple):
     """A normal or Student error with finite `dof` is u·t (JCGM 101, 6.4.9); the others keep their shape."""
 
     distribution: Distribution = Distribution.NORMAL
@@ -38,39 +41,33 @@ class Shape:
 
     @property
     def is_gaussian_family(self) -> bool:
-        return self.distribution in (Distribution.NORMAL, Distribution.STUDENT)
+        return self.distribution in _GAUSSIAN_FAMILY
 
     @property
     def half_width(self) -> float:
         """The limit over u; infinite for a shape without one."""
-        if self.distribution is Distribution.ARCSINE:
-            return math.sqrt(2)
-        beta = self._trapezoid
-        return math.inf if beta is None else math.sqrt(6 / (1 + beta**2))
+        return _half_width(self.distribution, self.beta)
 
     @property
     def kurtosis(self) -> float:
-        if (beta := self._trapezoid) is not None:
+        if (beta := self.top) is not None:
             return 3 - 1.2 * ((1 + beta) ** 4 + (1 - beta) ** 4) / (2 + 2 * beta**2) ** 2
         return {Distribution.ARCSINE: 1.5, Distribution.LAPLACE: 6.0}.get(self.distribution, 3.0)
 
     @property
-    def _trapezoid(self) -> float | None:
-        return {
-            Distribution.RECTANGULAR: 1.0,
-            Distribution.TRIANGULAR: 0.0,
-            Distribution.TRAPEZOIDAL: self.beta,
-        }.get(self.distribution)
+    def top(self) -> float | None:
+        """Over the base, for a shape that is a trapezoid."""
+        return self.beta if self.distribution is Distribution.TRAPEZOIDAL else _TOPS.get(self.distribution)
 
     def quantile(self, p: float) -> float:
         """The half-width of the central interval of probability `p`."""
-        return t_factor(p, self.dof) if self.is_gaussian_family else float(self.quantiles(np.array(p)))
+        return _quantile(self, p)
 
     def quantiles(self, p: Floats) -> Floats:
         """The same for many, at infinite dof."""
         if self.is_gaussian_family:
             return np.asarray(special.ndtri((1 + p) / 2))
-        if (beta := self._trapezoid) is not None:
+        if (beta := self.top) is not None:
             on_top = p * (1 + beta) / 2
             return self.half_width * np.where(on_top <= beta, on_top, 1 - np.sqrt((1 - p) * (1 - beta**2)))
         if self.distribution is Distribution.ARCSINE:
@@ -81,13 +78,26 @@ class Shape:
         """The characteristic function, for t > 0."""
         if self.is_gaussian_family:
             return np.exp(-0.5 * t * t) if self.dof > 1e6 else _student_characteristic(t, self.dof)
-        if (beta := self._trapezoid) is not None:  # the sum of two rectangles
+        if (beta := self.top) is not None:  # the sum of two rectangles
             wide = t * (self.half_width * (1 + beta) / 2)
             narrow = np.sinc(wide * ((1 - beta) / (1 + beta) / math.pi)) if beta < 1 else 1.0
             return np.asarray(np.sin(wide) / wide * narrow)
         if self.distribution is Distribution.ARCSINE:
             return np.asarray(special.j0(math.sqrt(2) * t))
         return 1 / (1 + 0.5 * t * t)
+
+
+@lru_cache(maxsize=256)
+def _half_width(distribution: Distribution, beta: float) -> float:
+    if distribution is Distribution.ARCSINE:
+        return math.sqrt(2)
+    top = Shape(distribution, beta=beta).top
+    return math.inf if top is None else math.sqrt(6 / (1 + top**2))
+
+
+@lru_cache(maxsize=4096)
+def _quantile(shape: Shape, p: float) -> float:
+    return t_factor(p, shape.dof) if shape.is_gaussian_family else float(shape.quantiles(np.array(p)))
 
 
 def _student_characteristic(t: Floats, dof: float) -> Floats:
@@ -101,9 +111,9 @@ def _student_characteristic(t: Floats, dof: float) -> Floats:
     root = np.sqrt(1 + ratio)
     excess = ratio / (1 + root)  # root − 1, without cancellation
     leading = np.exp(a * (np.log1p(excess / 2) - excess)) / np.sqrt(root)
-    return np.asarray(leading * _debye_series(1 / root, a) / _debye_series(np.ones(1), a))
+    return np.asarray(leading * _debye_series(1 / root, a) / _debye_series(1.0, a))
 
 
-def _debye_series(p: Floats, a: float) -> Floats:
+def _debye_series(p: Floats | float, a: float) -> Floats | float:
     q = p * p
     return 1 - p * (3 - 5 * q) / (24 * a) + q * (81 - q * (462 - 385 * q)) / (1152 * a * a)

@@ -4,6 +4,7 @@ from decimal import ROUND_HALF_EVEN, Context, Decimal
 from enum import StrEnum
 
 _EXACT = Context(prec=800, rounding=ROUND_HALF_EVEN)  # enough digits for any two floats
+_TO_DIGITS = {digits: Context(prec=digits, rounding=ROUND_HALF_EVEN) for digits in (1, 2)}
 
 
 class Rounding(StrEnum):
@@ -17,7 +18,7 @@ def rounded(value: float, expanded: float, rule: Rounding = Rounding.TWO_DIGITS)
     shown, error = Decimal(f"{value:.15g}"), Decimal(f"{expanded:.15g}")
     if error:
         digits = 1 if rule is Rounding.ONE_OR_TWO and error.as_tuple().digits[0] > 2 else 2
-        error = Context(prec=digits, rounding=ROUND_HALF_EVEN).plus(error)
+        error = _TO_DIGITS[digits].plus(error)
         if digits == 1 and error.as_tuple().digits[0] == 1:  # 0.96 has become 1, which takes two digits
             digits = 2
         place = Decimal(1).scaleb(error.adjusted() - digits + 1)

@@ -23,6 +23,9 @@ class Source:
     group: str | None = field(default=None, compare=False)
     estimate: str | None = field(default=None, compare=False)
 
+    def __hash__(self) -> int:
+        return hash(self.id)
+
 
 class Term(NamedTuple):
     """An error that is independent of all the others in its sum. `u` is not negative."""
@@ -40,7 +43,11 @@ class Uncertain:
     parts: Mapping[Source, float] = field(default_factory=dict)
 
     def __add__(self, other: "Uncertain | float") -> "Uncertain":
-        return weighted_sum([(1.0, self), (1.0, _uncertain(other))])
+        other = _uncertain(other)
+        parts = {**self.parts, **other.parts}
+        if len(parts) < len(self.parts) + len(other.parts):  # they share a source
+            return weighted_sum([(1.0, self), (1.0, other)])
+        return Uncertain(self.value + other.value, parts)
 
     def __sub__(self, other: "Uncertain | float") -> "Uncertain":
         return weighted_sum([(1.0, self), (-1.0, _uncertain(other))])
@@ -82,7 +89,9 @@ class Uncertain:
 
     def terms(self) -> list[Term]:
         """The independent errors. A group is one, at its worst: its members add in absolute value."""
-        terms, estimates = [], dict[str, Term]()
+        terms = []
+        estimates: dict[str, Term] = {}
+        groups: dict[str, tuple[float, float, Source]] = {}  # the sum, and the largest member
         for source, u in self.parts.items():
             if source.estimate:
                 so_far = estimates.get(source.estimate, Term(0.0, source.shape))
@@ -90,9 +99,11 @@ class Uncertain:
                 estimates[source.estimate] = Term(math.hypot(so_far.u, u), shape, source.type)
             elif source.group is None:
                 terms.append(Term(abs(u), source.shape, source.type))
-        for members in self.groups().values():
-            largest = max(members, key=lambda source: abs(members[source]))
-            terms.append(Term(sum(map(abs, members.values())), largest.shape, largest.type))
+            else:
+                whole, size, largest = groups.get(source.group, (0.0, 0.0, source))
+                groups[source.group] = whole + abs(u), max(size, abs(u)), source if abs(u) > size else largest
+        for whole, _, largest in groups.values():
+            terms.append(Term(whole, largest.shape, largest.type))
         return [*terms, *estimates.values()]
 
     def group_excess(self) -> dict[str, float]:
@@ -145,12 +156,12 @@ def weighted_sum(operands: Iterable[tuple[float, Uncertain]]) -> Uncertain:
 
 
 def combined(terms: Iterable[Term]) -> float:
-    return math.hypot(*(term.u for term in terms))
+    return math.hypot(*[term.u for term in terms])
 
 
 def effective_dof(terms: list[Term]) -> float:
     """The Welch–Satterthwaite formula (GUM G.4.1)."""
     if (u := combined(terms)) == 0:
         return min((term.shape.dof for term in terms), default=math.inf)
-    inverse = sum((term.u / u) ** 4 / term.shape.dof for term in terms)
+    inverse = sum([(term.u / u) ** 4 / term.shape.dof for term in terms])
     return 1 / inverse if inverse > 1e-300 else math.inf

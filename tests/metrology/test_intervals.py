@@ -77,6 +77,11 @@ def test_many_errors_and_heavy_tails():
     assert expanded([Term(1, RECTANGULAR)] * 400) == pytest.approx(20 * 1.96, rel=1e-3)
     cauchy = Shape(Distribution.STUDENT, 1)  # scales add
     assert expanded([Term(1, cauchy), Term(2, cauchy)]) == pytest.approx(3 * 12.706, rel=3e-3)
+    # So those that are each too small to count do count together.
+    assert expanded([Term(1, cauchy)] + [Term(4.8e-4, cauchy)] * 11) == pytest.approx(
+        1.00528 * 12.706, rel=3e-3
+    )
+    assert expanded([Term(1, cauchy)] + [Term(4e-4, cauchy)] * 100) == pytest.approx(1.04 * 12.706, rel=3e-3)
 
 
 def test_the_gum_method_agrees_with_gtc():
