@@ -1,4 +1,9 @@
-"""Names for the array types."""
+"""Names for the array types, and the reductions that every window needs.
+
+numpy's own spend microseconds on options before they touch a number: all that a short window costs.
+"""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +11,32 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+
+
+def mean_of(values: Floats) -> float:
+    return float(np.add.reduce(values)) / len(values) if len(values) != 1 else float(values[0])
+
+
+def share_of(mask: Mask) -> float:
+    return int(np.count_nonzero(mask)) / len(mask)
+
+
+def lowest(values: Floats | Ints) -> Any:
+    """A Python number; NaN if there is one."""
+    return values.item(values.argmin())
+
+
+def highest(values: Floats | Ints) -> Any:
+    """A Python number; NaN if there is one."""
+    return values.item(values.argmax())
+
+
+def differences(values: NDArray[Any]) -> NDArray[Any]:
+    return values[1:] - values[:-1]  # type: ignore[no-any-return]
+
+
+def quantile_of(ordered: Floats, level: float) -> Any:
+    """Of sorted values, or of each sorted column, interpolated as `numpy.quantile` does."""
+    below, beyond = divmod(level * (len(ordered) - 1), 1)
+    low = ordered[int(below)]
+    return low + beyond * (ordered[int(below) + 1] - low) if beyond else low

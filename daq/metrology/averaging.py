@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from daq.metrology.arrays import Floats, Ints, Mask
+from daq.metrology.arrays import Floats, Ints, Mask, differences, mean_of, quantile_of
 from daq.metrology.centres import FEWEST, Centre, estimate
 from daq.metrology.noise.base import RandomError
 from daq.metrology.noise.steady import SteadyNoise
@@ -79,8 +79,12 @@ class Averager:
             average = self._of_varying(values, missing)
         else:
             average = self._of_steady(values, missing)
+        if len(values) < 3:
+            return average
+        n = average.n
+        kept = values if n == len(values) else values[~average.rejected]
         if doubt := max(
-            self._recurring_outliers(values, average), self._unstated_steps(values[~average.rejected])
+            self._recurring_outliers(values, average.value, len(values) - n), self._unstated_steps(kept)
         ):
             return average._replace(error=average.error._replace(doubt=max(doubt, average.error.doubt)))
         return average
@@ -91,13 +95,14 @@ class Averager:
         self._had_pause = missing is not None and bool(missing[1:].any())
         learned = self._steady.least_scale if self._outliers is OutlierRule.GROSS else 0.0
         rejected = find_outliers(values, self._outliers, max(self._resolution, learned), self._step)
-        kept = values[~rejected]
+        kept = values[~rejected] if np.count_nonzero(rejected) else values
         deviations = kept - kept[0]  # keeps the digits that a large mean would cancel
-        mean = float(kept[0] + (offset := deviations.mean()))
+        deviations -= (offset := mean_of(deviations))
+        mean = float(kept[0]) + offset
         other = self._centre is not Centre.MEAN and len(kept) >= FEWEST
         centre = estimate(kept, self._centre) if other else None
         return Average(
-            centre.value if centre else mean, self._steady(deviations - offset, mean, centre, apart), rejected
+            centre.value if centre else mean, self._steady(deviations, mean, centre, apart), rejected
         )
 
     def _of_varying(self, values: Floats, missing: Ints | None) -> Average:
@@ -105,13 +110,13 @@ class Averager:
         rejected = np.zeros(len(values), dtype=bool)
         if len(values) >= FEWEST and self._outliers is not OutlierRule.NONE:
             local = ndimage.median_filter(values, 5, mode="mirror")
-            pace = max(float(np.quantile(np.abs(np.diff(values)), 0.6)), self._resolution)
+            pace = max(float(quantile_of(np.sort(np.abs(differences(values))), 0.6)), self._resolution)
             found = find_outliers(values - local, self._outliers, pace, self._step)
-            # Two in a row may be a pulse, and one at the edge may be a step.
-            rejected[1:-1] = found[1:-1] & ~found[:-2] & ~found[2:]
-            values = np.where(rejected, local, values)
+            if np.count_nonzero(found):  # two in a row may be a pulse, and one at the edge may be a step
+                rejected[1:-1] = found[1:-1] & ~found[:-2] & ~found[2:]
+                values = np.where(rejected, local, values)
         error = self._varying(values) if missing is None else self._across_gaps(values, missing)
-        return Average(float(values[0] + (values - values[0]).mean()), error, rejected)
+        return Average(float(values[0]) + mean_of(values - values[0]), error, rejected)
 
     def _across_gaps(self, values: Floats, missing: Ints) -> RandomError:
         """A hole in a moving signal would pass for noise. Short ones are bridged, for learning only."""
@@ -125,14 +130,11 @@ class Averager:
         error = self._varying(bridged)
         return error._replace(u=error.u * math.sqrt(len(bridged) / len(values)))
 
-    def _recurring_outliers(self, values: Floats, average: Average) -> float:
-        """What they would add to the mean, if they are too many and too one-sided to be accidents."""
-        if self._outliers is not OutlierRule.GROSS or len(values) < 3:
+    def _recurring_outliers(self, values: Floats, value: float, count: int) -> float:
+        """What the `count` of them would add to the mean, if too many and too one-sided to be accidents."""
+        if self._outliers is not OutlierRule.GROSS:
             return 0.0
-        count = len(values) - average.n
-        self._rejections.append(
-            (len(values), count, (values.mean() - average.value) * len(values) if count else 0)
-        )
+        self._rejections.append((len(values), count, (mean_of(values) - value) * len(values) if count else 0))
         if not count or len(self._rejections) < 4:
             return 0.0
         readings, rejected, excess = map(sum, zip(*self._rejections, strict=True))
@@ -151,6 +153,8 @@ class Averager:
         if self._centre is not Centre.MEAN:
             levels = np.unique(values)
             return float(np.diff(levels).min()) / math.sqrt(12) if 1 < len(levels) < len(values) / 2 else 0.0
+        if len(set(values[:8].tolist())) > 2:
+            return 0.0
         low, high = values.min(), values.max()
         on_two_levels = np.count_nonzero(values == low) + np.count_nonzero(values == high) == len(values)
         too_large = self._step and high - low > 2 * self._step  # the signal's step, not the converter's

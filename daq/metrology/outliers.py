@@ -5,7 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from daq.metrology.arrays import Floats, Mask
+from daq.metrology.arrays import Floats, Mask, highest, lowest
 from daq.metrology.centres import kurtosis
 from daq.metrology.distributions import t_factor
 
@@ -65,6 +65,8 @@ def _beyond_kurtosis_bound(values: Floats, least_scale: float) -> Mask:
 def _gross(values: Floats, least_scale: float, step: float) -> Mask:
     """A few readings, far out and clearly apart. A long tail with no break in it is the noise's own."""
     n = len(values)
+    if _all_near_median(values, _GROSS * least_scale):
+        return np.zeros(n, dtype=bool)
     distances = np.abs(values - np.partition(values, n // 2)[n // 2])
     most = max(1, n // 10)
     farthest = np.sort(np.partition(distances, n - most - 1)[n - most - 1 :])
@@ -79,3 +81,11 @@ def _gross(values: Floats, least_scale: float, step: float) -> Mask:
             # A run at either edge is the beginning or the end of a step.
             return np.zeros(n, dtype=bool) if found[:2].all() or found[-2:].all() else np.asarray(found)
     return np.zeros(n, dtype=bool)
+
+
+def _all_near_median(values: Floats, reach: float) -> bool:
+    """By counting, which settles nearly every window and is far quicker than finding the median."""
+    low, high, half = lowest(values), highest(values), len(values) / 2
+    if high - low <= reach:
+        return True
+    return bool(np.count_nonzero(values < high - reach) < half > np.count_nonzero(values > low + reach))

@@ -1,6 +1,7 @@
 """What the noise estimators share."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -35,8 +36,13 @@ def typical(powers: Floats, dof: float) -> float:
     ordered = np.sort(powers)
     for level in (0.5, 0.9):  # coarse readings make most powers zero
         if (quantile := float(ordered[int(level * len(ordered))])) > 0:
-            return quantile * dof / float(special.chdtri(dof, 1 - level))
+            return quantile * dof / _chi_square_quantile(dof, level)
     return 0.0
+
+
+@lru_cache(maxsize=16)
+def _chi_square_quantile(dof: float, level: float) -> float:
+    return float(special.chdtri(dof, 1 - level))
 
 
 def z_score(ratio: float, dof: float, other_dof: float = math.inf) -> float:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.metrology.arrays import Floats, Mask
+from daq.metrology.arrays import Floats, Ints, Mask, differences, highest, mean_of
 
 _SETTLED = 24  # windows
 _HIDDEN_STEP = 18  # an F ratio that the best of some hundred cuts of white noise seldom reaches
@@ -19,21 +19,16 @@ class Scatter(NamedTuple):
 
 def scatter_between(results: Floats, steps: Mask, neighbours_only: bool = False) -> Scatter | None:
     """`steps` marks the differences that are not noise. None if too few are left."""
-    differences = np.diff(results)[~steps]
-    if (dof := len(differences)) < max(4, len(steps) // 3):
+    moves = differences(results)[~steps]
+    if (dof := len(moves)) < max(4, len(steps) // 3):
         return None
-    successive = float(differences @ differences) / (2 * dof)
+    successive = float(moves @ moves) / (2 * dof)
     if neighbours_only:
         return Scatter(successive, dof * 2 / 3, False)
-    level = np.concatenate(([0], np.cumsum(steps)))
-    sizes = np.bincount(level)
-    first = np.cumsum(sizes) - sizes
-    shifted = results - results[first][level]
-    residuals = shifted - (np.bincount(level, shifted) / sizes)[level]
+    residuals, size, before = _about_levels(results, steps)
     squares = float(residuals @ residuals)
     # A step too small to stand out as one difference still shows in the means on its two sides.
-    size, before = sizes[level], np.arange(1, len(results) + 1) - first[level]
-    gain = float((np.cumsum(residuals) ** 2 * size / (before * np.maximum(size - before, 1))).max())
+    gain = highest(residuals.cumsum() ** 2 * size / (before * np.maximum(size - before, 1)))
     if gain > _HIDDEN_STEP * successive and dof > 6:
         squares, dof = max(squares - gain, 0.0), dof - 2
     variance = squares / dof
@@ -41,6 +36,19 @@ def scatter_between(results: Floats, steps: Mask, neighbours_only: bool = False)
     if variance > 2 * successive:  # wander has no variance to converge to
         return Scatter(2 * successive, dof * 2 / 3, wanders)
     return Scatter(variance, dof, wanders)
+
+
+def _about_levels(results: Floats, steps: Mask) -> tuple[Floats, Ints | int, Ints]:
+    """Each result less the mean of its level, that level's size, and the result's place in it from 1."""
+    places = np.arange(1, len(results) + 1)
+    if not np.count_nonzero(steps):
+        shifted = results - results[0]
+        return shifted - mean_of(shifted), len(results), places
+    level = np.concatenate(([0], steps.cumsum()))
+    sizes = np.bincount(level)
+    first = (sizes.cumsum() - sizes)[level]
+    shifted = results - results[first]
+    return shifted - (np.bincount(level, shifted) / sizes)[level], sizes[level], places - first
 
 
 def since_settling(results: Floats) -> int:

@@ -6,12 +6,13 @@ than a random walk's. The octaves are followed downwards, with both left out.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from daq.metrology.arrays import Floats
+from daq.metrology.arrays import Floats, Mask, highest, mean_of
 from daq.metrology.noise.base import z_score
 from daq.metrology.noise.periodogram import DOF_PER_BIN, LOBE, periodogram
 
@@ -50,7 +51,7 @@ def noise_floor(record: Floats, per_window: float) -> Floor:
 def _as_felt(power: Floats, k_per_bin: float, octaves: list[_Octave], floor: Floor) -> float:
     """The whole spectrum under the window's response, which matters where the fast noise is the louder."""
     k = np.arange(len(power)) * k_per_bin
-    response = (np.sinc(k / 2) / np.sinc(k / (2 * k[-1]))) ** 2
+    response = _response(len(power), k_per_bin)
     noise = np.full(len(power), floor.level)
     for octave in octaves if floor.correlated else ():
         noise[k >= octave.k] = octave.level
@@ -59,7 +60,15 @@ def _as_felt(power: Floats, k_per_bin: float, octaves: list[_Octave], floor: Flo
     lines = np.where((k >= _HUM_K) & (power > _LINE * noise), power, 0)
     noise = np.where((k >= _FAST_K / 2) & (power <= _LINE * noise) & floor.correlated, power, noise)
     is_hum = lines.sum() < _HUM_POWER * noise.sum()
-    return float(np.average(noise + lines * is_hum, weights=response))
+    return float((noise + lines * is_hum) @ response)
+
+
+@lru_cache(maxsize=16)
+def _response(bins: int, k_per_bin: float) -> Floats:
+    """Of a window's mean, as weights that sum to 1."""
+    k = np.arange(bins) * k_per_bin
+    response = (np.sinc(k / 2) / np.sinc(k / (2 * k[-1]))) ** 2
+    return np.asarray(response / response.sum())
 
 
 def _near_zero(octaves: list[_Octave], per_window: float) -> Floor:
@@ -94,15 +103,15 @@ def _noise_octaves(power: Floats, k_per_bin: float) -> list[_Octave]:
         bins = power[band]
         # Fast noise may have any shape, so only lines are left out. Slow noise must follow on from it.
         free = not octaves or (k >= _FAST_K and len(bins) >= _ENOUGH_BINS)
-        expected = np.minimum(around, around[band].max()) if free else 2 * edge
-        clean = bins[~ndimage.binary_dilation(power > _LINE * expected, iterations=2)[band]]
+        expected = np.minimum(around, highest(around[band])) if free else 2 * edge
+        clean = bins[~_widened(power > _LINE * expected)[band]]
         if not octaves and len(clean) < 2:
             clean = np.sort(bins)[: len(bins) // 2 + 1]
         if not octaves or len(clean) >= max(3, len(bins) // 4):
-            octave = _Octave(k, float(clean.mean()), 1 + DOF_PER_BIN * len(clean))
+            octave = _Octave(k, mean_of(clean), 1 + DOF_PER_BIN * len(clean))
             if free or not _exceeds(octave, octaves[0]._replace(level=edge), _GROWTH, 1.0):
                 octaves.insert(0, octave)
-                edge = max(octave.level, float(clean[: len(clean) // 2].mean()) if k >= _FAST_K else 0.0)
+                edge = max(octave.level, mean_of(clean[: len(clean) // 2]) if k >= _FAST_K else 0.0)
                 beside_signal = False
                 continue
         if not beside_signal and _is_foot_of_signal(octaves):
@@ -110,6 +119,15 @@ def _noise_octaves(power: Floats, k_per_bin: float) -> list[_Octave]:
             edge = octaves[0].level
         beside_signal = True
     return octaves
+
+
+def _widened(lines: Mask) -> Mask:
+    """By two bins on each side."""
+    wide = lines.copy()
+    for shift in (1, 2):
+        wide[shift:] |= lines[:-shift]
+        wide[:-shift] |= lines[shift:]
+    return wide
 
 
 def _is_foot_of_signal(octaves: list[_Octave]) -> bool:
@@ -120,8 +138,11 @@ def _is_foot_of_signal(octaves: list[_Octave]) -> bool:
 
 
 def _pooled(octaves: list[_Octave]) -> tuple[float, float]:
-    dof = sum(octave.dof for octave in octaves)
-    return sum(octave.level * octave.dof for octave in octaves) / dof, dof
+    power = dof = 0.0
+    for octave in octaves:
+        power += octave.level * octave.dof
+        dof += octave.dof
+    return power / dof, dof
 
 
 def _exceeds(one: _Octave, other: _Octave, factor: float, z: float) -> bool:

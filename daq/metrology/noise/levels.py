@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.metrology.arrays import Floats
+from daq.metrology.arrays import Floats, mean_of, quantile_of
 from daq.metrology.noise.base import MIN_HISTORY, z_score
 
 _NOTABLE = math.log(1.3)
@@ -22,7 +22,8 @@ class Levels(NamedTuple):
         logs = np.log(powers[powers > 0])
         if len(logs) < 4:
             return Levels(0.0, math.inf)
-        low, centre, high = np.quantile(logs, (0.16, 0.5, 0.84)).tolist()
+        logs.sort()
+        low, centre, high = [float(quantile_of(logs, level)) for level in (0.16, 0.5, 0.84)]
         return Levels(centre, max((high - low) / 2, _NOTABLE / 3))
 
     def excess(self, power: float) -> float:
@@ -43,9 +44,10 @@ def still_valid(powers: Floats) -> int:
                 return recent
             continue
         scores = (np.log(np.maximum(powers[-recent:], 1e-300)) - before.centre) / before.spread
-        shift = float(np.clip(scores, -3, 3).mean())  # clipped, so that one event is no change
+        scores = np.minimum(np.maximum(scores, -3.0), 3.0)  # so that one event is no change
+        shift = mean_of(scores)
         if abs(shift) > 5 * math.sqrt(1 / recent + 1.5 / (len(powers) - recent)):
-            towards_new = np.clip(scores[::-1], -3, 3) / shift - 0.5
+            towards_new = scores[::-1] / shift - 0.5
             return max(int(towards_new.cumsum().argmax()) + 1, recent // 2)  # less those before the change
     return len(powers)
 
@@ -53,11 +55,9 @@ def still_valid(powers: Floats) -> int:
 def since_rise(powers: Floats, dof: int) -> int:
     """As `still_valid`, for χ²-distributed `powers` that have risen. It is the quicker to notice."""
     for recent in (MIN_HISTORY, 2 * MIN_HISTORY, 4 * MIN_HISTORY):
-        if (earlier := len(powers) - recent) < 2 * MIN_HISTORY or not (
-            level := float(powers[:earlier].mean())
-        ):
+        if (earlier := len(powers) - recent) < 2 * MIN_HISTORY or not (level := mean_of(powers[:earlier])):
             break
-        ratio = float(np.minimum(powers[earlier:] / level, 16 / dof).mean())
+        ratio = mean_of(np.minimum(powers[earlier:] / level, 16 / dof))
         if z_score(ratio, dof * recent, dof * earlier) > 4:
             return recent
     return len(powers)

@@ -1,12 +1,13 @@
 """The spectrum of a long record, without the steps in it: a step has power at every frequency."""
 
 import math
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from daq.metrology.arrays import Floats
+from daq.metrology.arrays import Floats, differences
 from daq.metrology.noise.base import typical
 
 LOBE = 4  # bins on each side of a line, and of zero, that the taper fills
@@ -38,17 +39,24 @@ def periodogram(record: Floats) -> Floats:
 
 def _transform(columns: Floats) -> NDArray[np.complex128]:
     """Less a parabola, and under a sin⁶ taper, whose leakage falls by 42 dB an octave."""
-    x = (np.arange(len(columns)) + 0.5) / len(columns)
-    taper = np.sin(math.pi * x)[:, None] ** 6
-    powers = np.vander(x - 0.5, 3)
-    trends = np.linalg.solve(powers.T @ (taper * powers), powers.T @ (taper * columns))
-    return np.fft.rfft((columns - powers @ trends) * taper, axis=0) / math.sqrt(float(np.sum(taper**2)))
+    taper, powers, fit = _taper(len(columns))
+    return np.fft.rfft((columns - powers @ (fit @ columns)) * taper, axis=0)
+
+
+@lru_cache(maxsize=4)  # a full record keeps its length
+def _taper(points: int) -> tuple[Floats, Floats, Floats]:
+    """The taper at unit power, a parabola's terms, and what gives their coefficients under the taper."""
+    x = (np.arange(points) + 0.5) / points
+    squares = np.sin(math.pi * x)[:, None] ** 2
+    taper, powers = squares * squares * squares, np.vander(x - 0.5, 3)
+    weighted = (taper * powers).T
+    return taper / math.sqrt(float(np.sum(taper**2))), powers, np.linalg.inv(weighted @ powers) @ weighted
 
 
 def _without_jumps(record: Floats) -> tuple[Floats, list[int]]:
     """Closes the steps that stand out from one point to the next. A spike returns, and is left as noise."""
-    slopes = np.diff(record)
-    limit = _JUMP * math.sqrt(typical(np.diff(slopes) ** 2, 1))
+    slopes = differences(record)
+    limit = _JUMP * math.sqrt(typical(differences(slopes) ** 2, 1))
     excess = slopes - ndimage.median_filter(slopes, 9, mode="mirror")
     places = []
     for at in np.flatnonzero(np.abs(excess) > limit).tolist():
@@ -65,13 +73,18 @@ def _small_steps(record: Floats) -> list[int]:
     record = ndimage.median_filter(record, 5, mode="nearest")
     places: list[int] = []
     for reach in (each for each in _REACHES if 8 * each <= len(record)):
-        x = np.arange(-reach, reach) + 0.5
-        kernel = np.linalg.pinv(np.column_stack((np.sign(x) / 2, x)))[0]
         for _ in range(_MOST_STEPS // len(_REACHES)):
-            heights = np.correlate(record, kernel)
+            heights = np.correlate(record, _step_kernel(reach))
             at = int(np.abs(heights).argmax())
             if heights[at] ** 2 <= _STEP**2 * typical(heights**2, 1):
                 break
             record[at + reach :] -= heights[at]
             places.append(at + reach)
     return places
+
+
+@cache
+def _step_kernel(reach: int) -> Floats:
+    """Gives the height of a step in the middle of a line."""
+    x = np.arange(-reach, reach) + 0.5
+    return np.asarray(np.linalg.pinv(np.column_stack((np.sign(x) / 2, x)))[0])

@@ -87,7 +87,7 @@ def _as_white(spectrum: Spectrum, centre: Estimate | None, history: History, lea
         error = _as_learned(spectrum, history, learned)._replace(correlated=False)
     noise = max(learned.variance, spectrum.variance - spectrum.tilt**2 / (spectrum.n - 1))
     drifts = _is_significant(spectrum.tilt, noise, learned.windows * (history.n - 1))
-    return error._replace(drift=spectrum.change * drifts)
+    return error._replace(drift=spectrum.change * drifts) if drifts or error.drift else error
 
 
 def _as_learned(spectrum: Spectrum, history: History, learned: Learned) -> RandomError:
@@ -100,19 +100,19 @@ def _as_learned(spectrum: Spectrum, history: History, learned: Learned) -> Rando
         u = max(math.sqrt(variance), own.u * own.correlated)
         return RandomError(u, learned.between.dof, scatter, u * learned.slow, True)
 
-    def loudness(of: Spectrum) -> float:
-        return learned.loudness.excess(float(history.loudness(history.bands(of), learned.bands)))
+    def loudness(bands: Floats) -> float:
+        return learned.loudness.excess(float(bands.dot(learned.weights)))
 
     rest, drift = spectrum, 0.0
     if _is_significant(spectrum.tilt, learned.tilt_variance, learned.windows - 1):
-        louder = loudness(spectrum.detrended)
+        louder = loudness(history.bands(spectrum.detrended))
         if _is_significant(spectrum.tilt, learned.tilt_variance * louder, learned.windows - 1):
             rest, drift = spectrum.detrended, spectrum.change
-    louder = loudness(rest)
+    louder = loudness(bands := history.bands(rest))
     u, dof = math.sqrt(variance * louder), learned.between.dof
     doubt = max(u, scatter) * learned.slow
-    low = float(history.low_power(history.bands(rest)))
-    if low > _SURPRISE * louder * history.low_power(learned.bands) and low > u * u * spectrum.n:
+    low = float(history.low_power(bands))
+    if low > _SURPRISE * louder * learned.low_power and low > u * u * spectrum.n:
         u, dof = math.sqrt(low / spectrum.n), min(2, spectrum.n - 1)
         doubt = max(u, scatter)
     if drift:

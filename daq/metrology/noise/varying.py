@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from daq.metrology.arrays import Floats
+from daq.metrology.arrays import Floats, mean_of
 from daq.metrology.noise.base import MIN_HISTORY, UNKNOWN, RandomError, own_doubt, typical
 from daq.metrology.noise.floor import MIN_RECORD, Floor, noise_floor
 from daq.metrology.noise.levels import Levels, still_valid
@@ -62,21 +62,25 @@ class VaryingNoise:
         if len(self._unmeasured) >= _ORDER + _SHORTEST_STRETCH:
             squares = np.sort(np.diff(self._unmeasured, _ORDER) ** 2)
             # Less the few that one step or spike disturbs.
-            roughness = squares[: -_ORDER - 1 if len(squares) > 4 * _ORDER else None].mean()
-            self._roughness = np.append(self._roughness[1 - _WINDOWS_KEPT :], roughness)
+            roughness = mean_of(squares[: -_ORDER - 1 if len(squares) > 4 * _ORDER else None])
+            self._roughness = np.concatenate((self._roughness[1 - _WINDOWS_KEPT :], [roughness]))
             self._unmeasured = self._unmeasured[-_ORDER:]
         if not len(self._roughness):
             return 1.0
         recent = self._roughness[-1:] if self._n > 4 * _ORDER else self._roughness[-3:]
-        return self._levels.excess(float(recent.min()))
+        return self._levels.excess(min(recent.tolist()))
 
-    def _extend(self, values: Floats) -> None:
+    def _points(self, values: Floats) -> Floats:
+        """The means of the blocks that `values` complete."""
+        if self._block == 1:
+            return values
         waiting = np.concatenate((self._unblocked, values))
         whole = len(waiting) - len(waiting) % self._block
-        points, self._unblocked = (
-            waiting[:whole].reshape(-1, self._block).mean(axis=1),
-            waiting[whole:].copy(),
-        )
+        self._unblocked = waiting[whole:].copy()
+        return np.asarray(np.add.reduce(waiting[:whole].reshape(-1, self._block), axis=1) / self._block)
+
+    def _extend(self, values: Floats) -> None:
+        points = self._points(values)
         self._record = np.concatenate((self._record, points))[-_WINDOWS_KEPT * self._stretch // self._block :]
         self._new_points += len(points)
         due = min(len(self._record) // 8, 8 * self._stretch // self._block)

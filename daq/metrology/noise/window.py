@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft, special
 
 from daq.metrology.arrays import Floats, Ints
+from daq.metrology.distributions import t_factor
 
 _TEXTBOOK_BELOW = 10  # readings: too few to show a correlation
 DRIFT_RISK = 2e-4  # of calling noise a drift
@@ -23,6 +24,13 @@ def octaves(count: int) -> Ints:
     return 2 ** np.arange(max(count, 1).bit_length() - 1)
 
 
+@lru_cache(maxsize=1024)
+def _flat_limits(count: int, risk: float) -> tuple[Ints, Floats]:
+    """Each low octave's last coefficient, and a share of the power that white noise seldom has by then."""
+    edges = octaves(count)
+    return edges - 1, np.asarray(1 - special.betaincinv((count - edges) / 2, edges / 2, risk), float)
+
+
 class Spectrum:
     """Of two readings or more."""
 
@@ -30,13 +38,10 @@ class Spectrum:
         self.n = len(deviations)
         self._deviations = deviations
         coefficients = fft.dct(deviations, norm="ortho")[1:]
-        self.cumulative: Floats = np.cumsum(coefficients * coefficients)
+        self.cumulative: Floats = np.add.accumulate(coefficients * coefficients)
         self.variance = float(self.cumulative[-1]) / (self.n - 1)
-
-    @cached_property
-    def tilt(self) -> float:
-        """The least-squares slope, scaled so that in white noise it scatters as one reading does."""
-        return float(self._deviations @ self._ramp())
+        # The least-squares slope, scaled so that in white noise it scatters as one reading does.
+        self.tilt = float(deviations.dot(self._ramp())) / self._ramp_size()
 
     @property
     def change(self) -> float:
@@ -45,19 +50,21 @@ class Spectrum:
 
     @cached_property
     def detrended(self) -> "Spectrum":
-        return Spectrum(self._deviations - self.tilt * self._ramp())
+        return Spectrum(self._deviations - self.tilt / self._ramp_size() * self._ramp())
 
     def _ramp(self) -> Floats:
-        return (np.arange(self.n) - (self.n - 1) / 2) / math.sqrt(self.n * (self.n**2 - 1) / 12)
+        return np.arange((1 - self.n) / 2, self.n / 2)
+
+    def _ramp_size(self) -> float:
+        return math.sqrt(self.n * (self.n**2 - 1) / 12)
 
     def is_flat(self, risk: float, count: int | None = None) -> bool:
         """Whether no low octave holds too great a share of the power in the first `count` coefficients."""
         count = count or self.n - 1
         if self.n < _TEXTBOOK_BELOW or not (total := self.cumulative[count - 1]):
             return True
-        edges = octaves(count)
-        rest = np.maximum(1 - self.cumulative[edges - 1] / total, 0)
-        return bool(special.betainc((count - edges) / 2, edges / 2, rest).min(initial=1) > risk)
+        lasts, limits = _flat_limits(count, risk)
+        return not np.count_nonzero(self.cumulative[lasts] >= limits * total)
 
     def low_level(self) -> tuple[float, int]:
         """For a spectrum that is not flat: the mean power of the band that is, and its width."""
@@ -74,4 +81,4 @@ class Spectrum:
         rest = self.detrended
         level, count = (rest.variance, self.n - 1) if rest.is_flat(0.05) else rest.low_level()
         dof = count - 1  # the line has taken one
-        return bool(self.tilt**2 * dof > special.stdtrit(dof, DRIFT_RISK / 2) ** 2 * level * count)
+        return bool(self.tilt**2 * dof > t_factor(1 - DRIFT_RISK, dof) ** 2 * level * count)
