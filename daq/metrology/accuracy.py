@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daq.metrology.arrays import Floats
+from daq.metrology.arrays import Floats, mean_of
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ class Accuracy:
     def offset_limit(self, span: float) -> float:
         return self.absolute + (self.range * span if self.range else 0.0)
 
-    def gain_limits(self, readings: Floats) -> Floats:
-        """The part that grows with the reading, with the reading's sign."""
-        return readings * (self.reading + self.square * np.abs(readings) if self.square else self.reading)
+    def gain_limit(self, readings: Floats) -> float:
+        """The mean of the part that grows with the reading, with each reading's sign."""
+        of_squares = self.square * mean_of(readings * np.abs(readings)) if self.square else 0.0
+        return self.reading * mean_of(readings) + of_squares

@@ -5,13 +5,14 @@ infinity is an overload, and NaN marks the place where one or more readings were
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from daq.metrology.arrays import Floats, Ints, Mask
+from daq.metrology.arrays import Floats, Ints, Mask, highest, lowest
 
 SECOND = 1_000_000_000
 DAY = 86_400 * SECOND
@@ -47,6 +48,14 @@ class Block(NamedTuple):
     def size(self) -> int:
         return len(self.times)
 
+    @property
+    def is_plain(self) -> bool:
+        """It has readings, all of the signal, and no loss."""
+        return len(self.times) > 0 and lowest(self.phases) >= 0 and not math.isnan(highest(self.values))
+
+    def with_values(self, values: Floats) -> "Block":
+        return Block(self.times, values, self.ranges, self.phases)
+
     def take(self, which: slice | Mask | Ints) -> "Block":
         return Block(self.times[which], self.values[which], self.ranges[which], self.phases[which])
 
@@ -55,12 +64,12 @@ class Block(NamedTuple):
 
     def runs(self, key: Ints | Mask) -> Iterator["Block"]:
         """The stretches over which `key` stays the same."""
-        edges = [0, *(np.flatnonzero(key[1:] != key[:-1]) + 1).tolist(), self.size] if self.size else []
+        edges = [0, *((key[1:] != key[:-1]).nonzero()[0] + 1).tolist(), self.size] if self.size else []
         return (self.take(slice(*pair)) for pair in itertools.pairwise(edges))
 
     def put(self, at: int, other: "Block") -> None:
-        for mine, theirs in zip(self, other, strict=True):
-            mine[at : at + other.size] = theirs
+        place = slice(at, at + len(other.times))
+        self.times[place], self.values[place], self.ranges[place], self.phases[place] = other
 
     def with_losses(self, positions: Ints, times: Ints) -> "Block":
         """A copy with a loss marked before each of `positions`."""

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from daq.metrology.arrays import Ints, Mask
+from daq.metrology.arrays import Ints, Mask, mean_of
 from daq.metrology.averaging import Averager, Signal
 from daq.metrology.coverage import systematic_limit
 from daq.metrology.noise.base import RandomError
@@ -25,6 +24,8 @@ from daq.pipeline.spec import ChannelSpec
 from daq.pipeline.systematic import Conditions, Systematic
 from daq.pipeline.windows import CountWindows, PeriodWindows, Window
 
+_WHY_BAD = frozenset({Flag.GAP, Flag.OVERLOAD})
+
 
 class Channel:
     def __init__(
@@ -32,8 +33,9 @@ class Channel:
     ) -> None:
         self.spec = spec
         self._station = station
-        self._epoch = epoch
         self._seq = last_seq
+        # Each result begins as a copy of this one.
+        self._blank = Result(station, spec.name, epoch, 0, 0, 0, spec.result_unit, spec.report, frozenset())
         self._last_reading: int | None = None
         self._was_switched = False
         self._systematic = Systematic(station, spec)
@@ -57,7 +59,7 @@ class Channel:
     def push(self, block: Block) -> Iterator[Window]:
         if rails := self.spec.rails:
             clipped = (block.values <= rails[0]) | (block.values >= rails[1])
-            block = block._replace(values=np.where(clipped, np.inf, block.values))
+            block = block.with_values(np.where(clipped, np.inf, block.values))
         return self._windows.push(self._corrector.push(block) if self._corrector else block)
 
     def advance(self, horizon: int) -> Iterator[Window]:
@@ -75,14 +77,12 @@ class Channel:
         spec, readings = self.spec, window.readings
         if window.gap:
             flags.add(Flag.GAP)
-        if not (usable := np.isfinite(readings.values)).all():
+        if np.count_nonzero(usable := np.isfinite(readings.values)) < len(usable):
             flags.add(Flag.OVERLOAD)
             readings = readings.take(usable)
-        identity = self._station, spec.name, self._epoch, self._seq
-        why_bad = frozenset(flags & {Flag.GAP, Flag.OVERLOAD} | {Flag.NO_DATA})
-        result = Result(*identity, window.start, window.end, spec.result_unit, spec.report, why_bad)
+        result = self._blank.but(seq=self._seq, start=window.start, end=window.end)
         if not readings.size:
-            return result
+            return result.but(flags=_WHY_BAD & flags | {Flag.NO_DATA})
         broken = window.gap or Flag.OVERLOAD in flags or window.switched or self._was_switched
         self._was_switched = window.switched
         missing = (
@@ -97,20 +97,22 @@ class Channel:
             interval = spec.interval or (window.end - window.start) // readings.size or 1
             sampling = self._sampling(corrected, missing, interval, flags, gain)
             self._sampling.compare_off_grid(readings, window.off_grid, result.quantity.u, flags, gain)
-        return replace(result, flags=frozenset(flags), sampling=sampling).within(spec.max_uncertainty)
+        return result.but(flags=frozenset(flags), sampling=sampling).within(spec.max_uncertainty)
 
     def _measure(
         self, blank: Result, readings: Block, missing: Ints | None, conditions: Conditions, flags: set[Flag]
     ) -> Converted:
         """The result, and every reading corrected as it is."""
-        effect = self._systematic.measured_influences(readings.values, conditions)
+        values, systematic = readings.values, self._systematic
+        effect = systematic.measured_influences(values, conditions)
         # Noise is learned from the raw readings, in which corrections make no steps.
-        average = self._averager(readings.values - effect, missing)
-        kept = ~average.rejected
-        if not kept.all():
+        average = self._averager(values if effect is None else values - effect, missing)
+        value, n = average.value + (0.0 if effect is None else mean_of(effect)), average.n
+        kept: Mask | slice = slice(None)  # which takes them all without a copy
+        if rejected := len(values) - n:
             flags.add(Flag.OUTLIERS)
-        value, values = average.value + float(effect.mean()), readings.values
-        corrected: Mask = np.zeros(readings.size, dtype=bool)
+            kept = ~average.rejected
+        corrected: Mask = np.zeros(len(values), dtype=bool)
         window = None
         if self._corrector:
             segments = self._corrector.segments(readings, flags)
@@ -118,49 +120,47 @@ class Channel:
             for applied, mask in segments:
                 corrected |= mask & self._corrector.is_complete(applied)
             average = average._replace(error=window.signal_noise(average))
-            value = float(window.values[kept].mean()) + window.gain * (value - float(values[kept].mean()))
+            value = mean_of(window.values[kept]) + window.gain * (value - mean_of(values[kept]))
             values = window.values
-        used = readings._replace(values=values).take(kept)
-        error, systematic = average.error, self._systematic
+        used, error = readings.with_values(values), average.error
+        if rejected:
+            used = used.take(kept)
         added = systematic.correction(used, corrected[kept], value, blank.end, conditions, flags)
-        added += systematic.quantisation(used, value, error.scatter)
+        if self.spec.resolution:
+            added += systematic.quantisation(used, value, error.scatter)
         noise = Uncertain(value, noise_lines(blank, error))
         others = (noise + added).u if window else 0.0
         if window:
-            added += window.errors(error, average.n, others, corrected)
+            added += window.errors(error, n, others, corrected)
 
         def errors_at(reading: float, span: float) -> Uncertain:
-            probe = used._replace(values=np.full(used.size, reading), ranges=np.full(used.size, span))
+            probe = Block(used.times, np.full(n, reading), np.full(n, span), used.phases)
             errors = systematic.correction(probe, corrected[kept], reading, blank.end, conditions, set())
-            return (
-                errors + window.errors_at(reading, error, average.n, others, corrected) if window else errors
-            )
+            return errors + window.errors_at(reading, error, n, others, corrected) if window else errors
 
-        values = (
-            values
-            - (effect - effect.mean())
-            - systematic.gain_bias(conditions) * (values - value)
-            + added.value
-        )
-        result = replace(
-            blank,
+        if gain_bias := systematic.gain_bias(conditions):
+            values = values - gain_bias * (values - value)
+        values = values + (added.value if effect is None else added.value - (effect - mean_of(effect)))
+        result = blank.but(
             quantity=noise + added,
-            n=average.n,
+            n=n,
             n_eff=average.n_eff,
-            rejected=readings.size - average.n,
-            readings=readings._replace(values=values).take(kept),
+            rejected=rejected,
+            readings=used.with_values(values[kept]),
             error=error,
             noise=noise.parts,
             errors_at=errors_at,
         )
         if not (curve := self.spec.calibration):
-            self._judge_noise(error, average.n, added, 1.0, flags)
+            self._judge_noise(error, n, added, 1.0, flags)
             return Converted(result, values)
         varying = self.spec.averaging.signal is Signal.VARYING
-        result, _, gain = converted = convert(curve, result, values, kept, varying, conditions, flags)
+        result, _, gain = converted = convert(
+            curve, result, values, ~average.rejected, varying, conditions, flags
+        )
         if result.quantity:
             rest = {source: u for source, u in result.quantity.parts.items() if source not in result.noise}
-            self._judge_noise(result.error, average.n, Uncertain(0.0, rest), gain, flags)
+            self._judge_noise(result.error, n, Uncertain(0.0, rest), gain, flags)
         return converted
 
     def _missing(self, times: Ints) -> Ints | None:

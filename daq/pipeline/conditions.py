@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from dataclasses import replace
 
 import numpy as np
 
@@ -35,7 +34,7 @@ class ConditionTrack:
         self._length = spec.averaging.period or samples * interval
 
     def add(self, result: Result) -> None:
-        self._results.append(replace(result, errors_at=None, errors_along=None))  # they keep much alive
+        self._results.append(result.but(errors_at=None, errors_along=None))  # they keep much alive
 
     def is_settled(self, window: Window, horizon: int) -> bool:
         """Whether nothing more about `window` is to come. `horizon` is how far the channel has read."""

@@ -2,12 +2,13 @@
 
 import math
 from datetime import date
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 
 from daq.metrology.accuracy import Accuracy
-from daq.metrology.arrays import Floats
+from daq.metrology.arrays import Floats, highest, lowest
 from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.uncertain import Source, Uncertain
 from daq.pipeline.block import DAY, Block
@@ -36,6 +37,9 @@ class InstrumentError:
             f"{station}/{channel.instrument}" if channel.instrument else f"{self._own}/instrument"
         )
         self._calibration = f"/{spec.calibrated}" if spec.calibrated else ""
+        # Both stay the same from one window to the next.
+        self._source = lru_cache(maxsize=16)(self._new_source)
+        self._column = lru_cache(maxsize=16)(self._find_column)
 
     def __call__(
         self, readings: Block, mean: float, end: int, celsius: Uncertain | None, flags: set[Flag]
@@ -49,16 +53,16 @@ class InstrumentError:
                 self._kind == "zeroed accuracy" and accuracy.reading
             ):  # a single number does not say what is offset
                 accuracy = Accuracy(accuracy.reading, square=accuracy.square)
-            gains = accuracy.gain_limits(values)
-            offset = accuracy.offset_limit(span) * len(values) / readings.size
+            share = len(values) / len(readings.values)
+            offset = accuracy.offset_limit(span) * share
             label = "" if math.isnan(span) else f"{span:g}{self._channel.unit}"
             if self._spec.gain_offset:
                 shared = f"{self._instrument}/gain/{self._spec.function}"
-                parts[self._source(f"{shared}{label}", "gain")] = float(gains.sum()) / readings.size
+                parts[self._source(f"{shared}{label}", "gain")] = accuracy.gain_limit(values) * share
                 parts[self._source(f"{self._own}/offset/{label}", "offset")] = offset
             else:
                 labels.append(label)
-                limit += float(np.abs(gains).sum()) / readings.size + offset
+                limit += accuracy.gain_limit(np.abs(values)) * share + offset
         if labels:
             # The errors at +5 V and −5 V are not known to be related, so they must not cancel.
             name = f"{self._own}/{self._kind}/{'-' if mean < 0 else '+'}{'&'.join(labels)}"
@@ -66,20 +70,22 @@ class InstrumentError:
             parts[self._source(name, self._kind.removeprefix("zeroed "), group)] = limit
         return Uncertain(0.0, {source: part / self._divisor for source, part in parts.items()})
 
-    def _source(self, name: str, what: str, group: str | None = None) -> Source:
+    def _new_source(self, name: str, what: str, group: str | None = None) -> Source:
         return Source(name + self._calibration, f"{self._channel.name} {what}", "B", self._shape, group)
 
     def _by_range(self, readings: Block) -> list[tuple[float, Floats]]:
         configured = self._channel.range or math.nan
-        if (unstated := np.isnan(readings.ranges)).all():
+        if np.count_nonzero(unstated := np.isnan(readings.ranges)) == len(unstated):
             return [(configured, readings.values)]
+        if (only := lowest(readings.ranges)) == highest(readings.ranges):
+            return [(only or math.nan, readings.values)]
         ranges = np.nan_to_num(np.where(unstated, configured, readings.ranges))
         return [(span or math.nan, readings.values[ranges == span]) for span in np.unique(ranges).tolist()]
 
     def _accuracy(self, span: float, end: int, celsius: Uncertain | None, flags: set[Flag]) -> Accuracy:
-        rows = self._spec.ranges
-        row = next(row for own, row in rows.items() if own is None or math.isclose(own, span))
-        accuracy = self._column(row, end, flags)
+        row, accuracy, expired = self._column(0.0 if math.isnan(span) else span, (end - 1) // DAY)
+        if expired:
+            flags.add(Flag.CALIBRATION_EXPIRED)
         if celsius is None or self._kind == "linearity":
             return accuracy
         low, high = self._spec.band
@@ -92,12 +98,14 @@ class InstrumentError:
             return accuracy
         return accuracy.plus(row.tempco, excess)
 
-    def _column(self, row: RangeAccuracy, end: int, flags: set[Flag]) -> Accuracy:
-        age = _YEAR
+    def _find_column(self, span: float, day: int) -> tuple[RangeAccuracy, Accuracy, bool]:
+        """The range's row, its column for that day since 1970, and whether the calibration has expired."""
+        row = next(row for own, row in self._spec.ranges.items() if own is None or math.isclose(own, span))
+        age, expired = _YEAR, False
         if calibrated := self._spec.calibrated:
-            days = (end - 1) // DAY - (calibrated - _EPOCH).days
-            if days > max(row.columns):
-                flags.add(Flag.CALIBRATION_EXPIRED)
+            days = day - (calibrated - _EPOCH).days
+            expired = days > max(row.columns)
             if days >= 0:  # older readings belong to a calibration that we know nothing of
                 age = days
-        return row.columns[min((days for days in row.columns if days >= age), default=max(row.columns))]
+        column = min((days for days in row.columns if days >= age), default=max(row.columns))
+        return row, row.columns[column], expired

@@ -33,15 +33,17 @@ def noise_lines(result: Result, error: RandomError, of: str = "") -> dict[Source
 
 def noise_flags(error: RandomError, n: int, others: list[Term], resolution: float = 0.0) -> set[Flag]:
     """`others` is the rest of the budget."""
-    found = {
-        Flag.NOISE_UNRESOLVED: error.doubt > _MATTERS * combined(term for term in others if term.type == "B"),
-        Flag.CORRELATED: error.correlated,
-        Flag.DRIFT: error.drift > 1.5 * resolution,  # a coarse reading that moves by one step has not drifted
-        Flag.BIAS_LIMITED: n > 1
-        and systematic_limit(others)
-        > SYSTEMATIC_ONLY_ABOVE * math.hypot(error.u, error.drift / math.sqrt(12)),
-    }
-    return {flag for flag, holds in found.items() if holds}
+    flags = set()
+    if error.doubt and error.doubt > _MATTERS * combined(term for term in others if term.type == "B"):
+        flags.add(Flag.NOISE_UNRESOLVED)
+    if error.correlated:
+        flags.add(Flag.CORRELATED)
+    if error.drift > 1.5 * resolution:  # a coarse reading that moves by one step has not drifted
+        flags.add(Flag.DRIFT)
+    random = math.hypot(error.u, error.drift / math.sqrt(12))
+    if n > 1 and systematic_limit(others) > SYSTEMATIC_ONLY_ABOVE * random:
+        flags.add(Flag.BIAS_LIMITED)
+    return flags
 
 
 def with_simulation(result: Result, simulated: Simulated, flags: set[Flag]) -> Result:
@@ -58,4 +60,4 @@ def with_simulation(result: Result, simulated: Simulated, flags: set[Flag]) -> R
             source: math.sqrt(max(simulated.u**2 - linear_u**2, 0)) if simulated.u >= 0 else math.nan,
         }
     quantity = Uncertain(value + (simulated.median or 0.0), parts)
-    return replace(result, quantity=quantity, quantiles=(value + simulated.low, value + simulated.high))
+    return result.but(quantity=quantity, quantiles=(value + simulated.low, value + simulated.high))

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from functools import cached_property
+from functools import lru_cache
 from typing import Any
 
 import orjson
@@ -14,19 +14,26 @@ from daq.metrology.coverage import Interval
 from daq.metrology.distributions import Distribution, Shape, t_factor
 from daq.metrology.noise.base import RandomError
 from daq.metrology.rounding import rounded
-from daq.metrology.uncertain import Source, Uncertain, combined, effective_dof
+from daq.metrology.uncertain import Source, Term, Uncertain, combined, effective_dof
 from daq.pipeline.block import Block
 from daq.pipeline.flags import Flag, quality
 from daq.pipeline.spec import Amount, Report
 
 SCHEMA = 1
 _NO_ERROR = RandomError(0.0, 0.0, 0.0)
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_NO_READINGS = Block.empty()
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC).replace(tzinfo=None)  # so that no offset is printed
 
 
+@lru_cache(maxsize=64)  # a window starts where the last one ended, and channels end theirs together
 def timestamp(nanoseconds: int) -> str:
-    moment = _EPOCH + timedelta(microseconds=nanoseconds // 1000)
-    return moment.isoformat(timespec="microseconds").replace("+00:00", "Z")
+    return (_EPOCH + timedelta(0, 0, nanoseconds // 1000)).isoformat("T", "microseconds") + "Z"
+
+
+@lru_cache(maxsize=256)
+def _verdict(flags: frozenset[Flag]) -> tuple[str, tuple[str, ...]]:
+    """The quality, and the flags in their order."""
+    return quality(flags).value, tuple(flag.value for flag in Flag if flag in flags)
 
 
 @dataclass(frozen=True)
@@ -44,7 +51,7 @@ class Result:
     n: int = 0
     n_eff: float = 0.0
     rejected: int = 0
-    readings: Block = field(default_factory=Block.empty)  # those that were used, corrected as the value is
+    readings: Block = _NO_READINGS  # those that were used, corrected as the value is
     sampling: Mapping[str, float] | None = None
     quantiles: tuple[float, float] | None = None  # where they were found by simulation
     # For formulas: the random error and its lines, and the other errors at one reading and range.
@@ -53,22 +60,45 @@ class Result:
     errors_at: Callable[[float, float], Uncertain] | None = None
     # In its place after a curve, whose errors are not linear in the reading: those of a weighted sum of them.
     errors_along: Callable[[Floats], Uncertain] | None = None
+    # Empty until the interval is needed. Copies that differ only in their numbering share it.
+    _intervals: list[Interval] = field(default_factory=list, init=False, repr=False, compare=False)
 
-    @cached_property
+    def but(self, **changes: Any) -> "Result":
+        """As `dataclasses.replace`, at a fraction of its cost."""
+        return self._copy({**changes, "_intervals": []})
+
+    def numbered(self, epoch: str, seq: int) -> "Result":
+        """The same result at another place in a count. Its interval is not worked out again."""
+        return self._copy({"epoch": epoch, "seq": seq})
+
+    def _copy(self, changes: dict[str, Any]) -> "Result":
+        fields = self.__dict__ | changes
+        if len(fields) != len(self.__dict__):
+            raise TypeError(f"a result has no {', '.join(changes.keys() - self.__dict__.keys())}")
+        copy = object.__new__(Result)
+        object.__setattr__(copy, "__dict__", fields)
+        return copy
+
+    @property
     def interval(self) -> Interval:
         assert self.quantity is not None
+        return self._interval(self.quantity.terms())
+
+    def _interval(self, terms: list[Term]) -> Interval:
         if self.quantiles:
             return Interval((self.quantiles[1] - self.quantiles[0]) / 2, self.report.coverage.p)
-        return self.report.coverage.interval(self.quantity.terms())
+        if not self._intervals:
+            self._intervals.append(self.report.coverage.interval(terms))
+        return self._intervals[0]
 
     def within(self, limit: Amount | None) -> "Result":
         """Itself, or a bad result if it is more uncertain than `limit`."""
         if limit and self.quantity and self.interval.expanded > limit.at(abs(self.quantity.value)):
-            return replace(self, quantity=None, sampling=None, flags=self.flags | {Flag.TOO_UNCERTAIN})
+            return self.but(quantity=None, sampling=None, flags=self.flags | {Flag.TOO_UNCERTAIN})
         return self
 
     def message(self) -> dict[str, Any]:
-        flags = [flag.value for flag in Flag if flag in self.flags]
+        verdict, flags = _verdict(frozenset(self.flags))
         return {
             "schema": SCHEMA,
             "station": self.station,
@@ -79,12 +109,12 @@ class Result:
             "time": timestamp(self.end),
             "unit": self.unit,
             **(self._numbers(self.quantity) if self.quantity else self._no_numbers(flags)),
-            "method": "monte_carlo" if self.quantiles else self.report.coverage.method.value,
+            "method": "monte_carlo" if self.quantiles else str(self.report.coverage.method),
             "n": self.n,
             "n_eff": float(self.n_eff),
             "rejected": self.rejected,
-            "quality": quality(self.flags).value,
-            "flags": flags,
+            "quality": verdict,
+            "flags": list(flags),
             "sampling": self.sampling,
             "budget": self._budget(self.quantity) if self.quantity else [],
         }
@@ -95,7 +125,7 @@ class Result:
     def _numbers(self, quantity: Uncertain) -> dict[str, Any]:
         terms = quantity.terms()
         value, u, dof = quantity.value, combined(terms), effective_dof(terms)
-        expanded, p = self.interval
+        expanded, p = self._interval(terms)
         low, high = self.quantiles or (value - expanded, value + expanded)
         shown, spread = rounded(value, expanded, self.report.rounding)
         text = f"{shown} ± {spread}"
@@ -116,7 +146,7 @@ class Result:
             "text": f"{text}{unit} (p = {p:g})",
         }
 
-    def _no_numbers(self, flags: list[str]) -> dict[str, Any]:
+    def _no_numbers(self, flags: tuple[str, ...]) -> dict[str, Any]:
         numbers = dict.fromkeys(("value", "u", "expanded", "k", "p", "dof", "low", "high"))
         return numbers | {"p": self.report.coverage.p, "text": f"no value ({', '.join(flags)})"}
 
@@ -131,17 +161,17 @@ class Result:
 
 
 def _line(source: Source, u: float) -> dict[str, Any]:
-    return {
-        "name": source.name,
-        "source": source.id,
-        **({"group": source.group} if source.group else {}),
-        **({"estimate": source.estimate} if source.estimate else {}),
-        "type": source.type,
-        "distribution": source.shape.distribution.value,
-        **({"beta": source.shape.beta} if source.shape.distribution is Distribution.TRAPEZOIDAL else {}),
-        "u": u,
-        "dof": _finite(source.shape.dof),
-    }
+    line: dict[str, Any] = {"name": source.name, "source": source.id}
+    if source.group:
+        line["group"] = source.group
+    if source.estimate:
+        line["estimate"] = source.estimate
+    distribution, dof, beta = source.shape
+    line["type"], line["distribution"] = source.type, str(distribution)
+    if distribution is Distribution.TRAPEZOIDAL:
+        line["beta"] = beta
+    line["u"], line["dof"] = u, _finite(dof)
+    return line
 
 
 def _finite(dof: float) -> float | None:

@@ -146,14 +146,18 @@ class Pipeline:
             lane.waiting.append(window)
             yield from self._release(lane)
         lane.horizon = horizon
-        yield from self._release(lane)
+        if lane.waiting or lane.needed_by or lane.channel.spec.name in self._cluster_of:
+            yield from self._release(lane)
+
+    def _has_conditions(self, lane: _Lane) -> bool:
+        return all(
+            need in self._staying or track.is_settled(lane.waiting[0], self._lanes[need].settled_until)
+            for need, track in lane.tracks.items()
+        )
 
     def _release(self, lane: _Lane) -> Iterator[Result]:
         cluster = self._cluster_of.get(lane.channel.spec.name)
-        while lane.waiting and all(
-            need in self._staying or track.is_settled(lane.waiting[0], self._lanes[need].settled_until)
-            for need, track in lane.tracks.items()
-        ):
+        while lane.waiting and (not lane.tracks or self._has_conditions(lane)):
             window = lane.waiting.popleft()
             flags: set[Flag] = set()
             conditions = {need: track.during(window, flags) for need, track in lane.tracks.items()}

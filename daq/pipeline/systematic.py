@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.metrology.arrays import Floats, Mask
+from daq.metrology.arrays import Floats, Mask, mean_of, share_of
 from daq.metrology.averaging import DITHERED
 from daq.metrology.centres import Centre
 from daq.metrology.distributions import Distribution, Shape
@@ -16,13 +16,15 @@ from daq.pipeline.flags import Flag
 from daq.pipeline.instrument_error import InstrumentError
 from daq.pipeline.spec import ChannelSpec, Condition
 
+_EXACT = Uncertain(0.0)
+
 
 class Measured(NamedTuple):
     """Another channel during a window."""
 
     mean: Uncertain
     course: Floats  # at each of the window's readings
-    scatter: Uncertain = Uncertain(0.0)  # the noise that is left out of `mean`, as `course` shows it
+    scatter: Uncertain = _EXACT  # the noise that is left out of `mean`, as `course` shows it
 
 
 Conditions = Mapping[str, Measured | None]  # None where the channel gave no value
@@ -48,17 +50,17 @@ class Systematic:
             for error in spec.errors
         ]
         self._own = own
+        self._influences = [error.influence for error in spec.errors if error.influence]
+        self._relative_bias = sum(error.bias.relative for error in spec.errors)
 
-    def measured_influences(self, values: Floats, conditions: Conditions) -> Floats:
-        """Their effect on each reading, which must not be taken for noise or drift."""
+    def measured_influences(self, values: Floats, conditions: Conditions) -> Floats | None:
+        """Their effect on each reading, if any, which must not be taken for noise or drift."""
         effects = [
-            (measured.course - influence.at) * influence.coefficient.at(float(values.mean()))
-            for error in self._spec.errors
-            if (influence := error.influence)
-            and isinstance(influence.condition, str)
-            and (measured := conditions[influence.condition])
+            (measured.course - influence.at) * influence.coefficient.at(mean_of(values))
+            for influence in self._influences
+            if isinstance(influence.condition, str) and (measured := conditions[influence.condition])
         ]
-        return np.sum(effects, axis=0) if effects else np.zeros(len(values))
+        return np.sum(effects, axis=0) if effects else None
 
     def correction(
         self,
@@ -73,14 +75,20 @@ class Systematic:
 
         `corrected` marks the readings whose zero, or zero and span, were corrected.
         """
-        total = self._instrument_error(readings, corrected, mean, end, conditions, flags)
+        bias, parts = (
+            0.0,
+            dict(self._instrument_error(readings, corrected, mean, end, conditions, flags).parts),
+        )
         for error, source in zip(self._spec.errors, self._sources, strict=True):
-            total += Uncertain(-error.bias.at(mean), {source: error.u.at(mean)} if error.u else {})
-            if influence := error.influence:
-                if (condition := _look_up(influence.condition, conditions)) is None:
-                    flags.add(Flag.UNCORRECTED)
-                else:
-                    total -= (condition - Uncertain(influence.at)) * influence.coefficient.at(mean)
+            bias += error.bias.at(mean)
+            if error.u:
+                parts[source] = parts.get(source, 0.0) + error.u.at(mean)
+        total = Uncertain(-bias, parts)
+        for influence in self._influences:
+            if (condition := _look_up(influence.condition, conditions)) is None:
+                flags.add(Flag.UNCORRECTED)
+            else:
+                total -= (condition - Uncertain(influence.at)) * influence.coefficient.at(mean)
         return total
 
     def _instrument_error(
@@ -92,7 +100,7 @@ class Systematic:
         conditions: Conditions,
         flags: set[Flag],
     ) -> Uncertain:
-        spec, share, celsius = self._spec, float(corrected.mean()), None
+        spec, share, celsius = self._spec, share_of(corrected), None
         if share < 1 or not (spec.correction and spec.correction.reference):  # the datasheet is still needed
             if spec.accuracy is None:
                 flags.add(Flag.NO_ACCURACY)
@@ -101,24 +109,28 @@ class Systematic:
                     flags.add(Flag.NO_ACCURACY)
                 else:
                     celsius = condition * temperature.scale + Uncertain(temperature.offset)
-        total = Uncertain(0.0)
+        total = _EXACT
         if self._instrument and (balance := spec.balance):
             # The two readings that bracket zero, weighted as they are interpolated, come to half a step at
             # most. Their error reaches the result divided by the sensitivity.
             residuals = np.full(readings.size, balance.step / 2 * balance.min_sensitivity)
             error = self._instrument(readings._replace(values=residuals), 0.0, end, celsius, flags)
             total += error * (1 / balance.min_sensitivity)
+        elif self._instrument and not share:
+            return self._instrument(readings, mean, end, celsius, flags)
         elif self._instrument and share < 1:
-            raw = readings.take(~corrected) if share else readings
-            total += self._instrument(raw, mean, end, celsius, flags) * (1 - share)
+            total += self._instrument(readings.take(~corrected), mean, end, celsius, flags) * (1 - share)
         for remaining in self._after_correction if share else ():
-            total += remaining(readings.take(corrected), mean, end, celsius, flags) * share
+            total += (
+                remaining(readings.take(corrected) if share < 1 else readings, mean, end, celsius, flags)
+                * share
+            )
         return total
 
     def quantisation(self, readings: Block, mean: float, scatter: float) -> Uncertain:
         by_mean = self._spec.averaging.centre is Centre.MEAN  # other centres stay on the steps
         if not (step := self._spec.resolution) or (by_mean and _is_dithered(readings, scatter, step)):
-            return Uncertain(0.0)
+            return _EXACT
         # The error stays while the reading stays on one step, and is another on the next.
         name = f"{self._own}/quantisation/{round(mean / step)}x{step:g}"
         source = Source(name, f"{self._spec.name} quantisation", "B", Shape(Distribution.RECTANGULAR))
@@ -126,15 +138,15 @@ class Systematic:
 
     def gain_bias(self, conditions: Conditions) -> float:
         """The fraction of each reading that is known to be bias."""
-        fraction = sum(error.bias.relative for error in self._spec.errors)
-        for influence in (error.influence for error in self._spec.errors if error.influence):
+        fraction = self._relative_bias
+        for influence in self._influences:
             if condition := _look_up(influence.condition, conditions):
                 fraction += influence.coefficient.relative * (condition.value - influence.at)
         return fraction
 
 
 def _is_dithered(readings: Block, scatter: float, step: float) -> bool:
-    return readings.size > 1 and max(scatter, float(readings.values.std())) > DITHERED * step
+    return readings.size > 1 and (scatter > DITHERED * step or float(readings.values.std()) > DITHERED * step)
 
 
 def _look_up(condition: Condition, conditions: Conditions) -> Uncertain | None:

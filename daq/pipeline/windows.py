@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.metrology.arrays import Ints
+from daq.metrology.arrays import Ints, differences, highest, lowest
 from daq.pipeline.block import SECOND, Block, Phase
 
 MAX_EMPTY_WINDOWS = 1000  # reported for one hole; a clock set forward by years must not flood the store
@@ -27,8 +27,9 @@ class Window(NamedTuple):
 class _Pending:
     """The open window's readings, in arrays that grow by doubling."""
 
-    def __init__(self) -> None:
-        self._store = Block.empty(16)
+    def __init__(self, expected: int = 0) -> None:
+        self._expected = expected  # readings
+        self._store = _NONE
         self.size = 0
         self.gap = False
         self.switched = False
@@ -37,33 +38,48 @@ class _Pending:
 
     @property
     def readings(self) -> Block:
-        return self._store.take(slice(self.size))
+        return self._store if self.size == len(self._store.times) else self._store.take(slice(self.size))
 
     def add(self, block: Block) -> None:
-        if block.size:
-            self.latest = int(block.times[-1])
-        if (other := block.phases < Phase.SIGNAL).any():
-            off_grid = block.phases == Phase.OFF_GRID
-            self.off_grid = self.off_grid.then(block.take(off_grid))
+        if block.is_plain:
+            self.add_plain(block)
+        elif block.size:
+            other, off_grid = block.phases < Phase.SIGNAL, block.phases == Phase.OFF_GRID
+            lost = np.isnan(block.values) & ~other
+            if off_grid.any():
+                self.off_grid = self.off_grid.then(block.take(off_grid))
             self.switched |= bool((other & ~off_grid).any())
-            block = block.take(~other)
-        if (lost := np.isnan(block.values)).any():
-            self.gap = True
-            block = block.take(~lost)
-        if (needed := self.size + block.size) > self._store.size:
-            held, self._store = self.readings, Block.empty(max(needed, 2 * self.size))
-            self._store.put(0, held)
-        self._store.put(self.size, block)
-        self.size = needed
+            self.gap |= bool(lost.any())
+            self._keep(block.take(~(other | lost)))
+            self.latest = int(block.times[-1])
 
-    def window(self, start: int, end: int) -> Window:
-        return Window(start, end, self.readings, self.gap, self.switched, self.off_grid)
+    def add_plain(self, block: Block) -> None:
+        self._keep(block)
+        self.latest = block.times.item(-1)
+
+    def _keep(self, block: Block) -> None:
+        """Always a copy: the block's arrays are the caller's, and may be far longer than a window."""
+        needed = self.size + len(block.times)
+        if not self.size and needed >= self._expected:
+            self._store = Block(
+                block.times.copy(), block.values.copy(), block.ranges.copy(), block.phases.copy()
+            )
+        else:
+            if needed > len(self._store.times):
+                held, self._store = self.readings, Block.empty(max(needed, 2 * self.size, self._expected))
+                self._store.put(0, held)
+            self._store.put(self.size, block)
+        self.size = needed
 
 
 def _spacing(readings: Block) -> int | None:
     if readings.size < 2:
         return None
     return int(readings.times[-1] - readings.times[0]) // (readings.size - 1)
+
+
+def _upper_quartile(pauses: Ints) -> int:
+    return int(np.sort(pauses)[3 * (len(pauses) - 1) // 4])
 
 
 class _Holes:
@@ -74,21 +90,20 @@ class _Holes:
         self._longest: deque[int] = deque(maxlen=3)
 
     def among(self, times: Ints) -> bool:
-        pauses = np.diff(times)
-        if not len(pauses):
-            return False
-        longest, earlier = int(pauses.max()), min(self._longest, default=0)
+        """Of two times or more."""
+        pauses = differences(times)
+        longest, earlier = highest(pauses), min(self._longest or (0,))
         self._longest.append(longest)
-        if pauses.min() < -_SLACK // 100:
+        if lowest(pauses) < -_SLACK // 100:
             return True
         if longest <= (self._interval or 0) + _SLACK:
             return False
         usual = max(
             self._interval or 0,
-            float(np.quantile(pauses[pauses > 0], 0.75, method="lower")) * (len(pauses) > 3),
+            _upper_quartile(pauses[pauses > 0]) if len(pauses) > 3 else 0,
         )
         if self._interval:
-            return longest > 1.75 * usual + _SLACK
+            return bool(longest > 1.75 * usual + _SLACK)
         # A board with no stated rate may send in bursts, so a pause that every window has is its pace.
         return bool(usual or earlier) and longest > max(4 * usual, 2 * earlier) + _SLACK
 
@@ -104,6 +119,18 @@ class CountWindows:
         self._previous: int | None = None
 
     def push(self, block: Block) -> Iterator[Window]:
+        return self._push_plain(block) if block.is_plain else self._push_mixed(block)
+
+    def _push_plain(self, block: Block) -> Iterator[Window]:
+        position, size = 0, block.size
+        while position < size:
+            end = position + self.samples - self._pending.size
+            self._pending.add_plain(block.take(slice(position, end)) if position or end < size else block)
+            position = end
+            if end <= size:
+                yield self._close()
+
+    def _push_mixed(self, block: Block) -> Iterator[Window]:
         present = np.flatnonzero(~np.isnan(block.values) & (block.phases >= Phase.SIGNAL))
         if self._previous is None and not self._pending.size:  # nothing is lost before the first reading
             if not len(present):
@@ -132,15 +159,16 @@ class CountWindows:
             yield self._close()
 
     def _close(self) -> Window:
-        pending, self._pending = self._pending, _Pending()
+        pending, self._pending = self._pending, _Pending(self._pending.size)
         readings = pending.readings
-        first, last = int(readings.times.min()), int(readings.times.max())
+        first, last = lowest(readings.times), highest(readings.times)
         if not pending.switched:
             pending.gap |= self._holes.among(np.concatenate(([self._previous or first], readings.times)))
         since_previous = 0 if self._previous is None or pending.gap else last - self._previous
         interval = self._interval or _spacing(readings) or since_previous
         self._previous = int(readings.times[-1])
-        return pending.window(first, last + max(interval, _SHORTEST))
+        end = last + max(interval, _SHORTEST)
+        return Window(first, end, readings, pending.gap, pending.switched, pending.off_grid)
 
 
 class PeriodWindows:
@@ -155,6 +183,14 @@ class PeriodWindows:
         self._began: int | None = None  # the first time seen, until the first window closes
 
     def push(self, block: Block) -> Iterator[Window]:
+        if (start := self._start) is not None and block.size:
+            times = block.times
+            if start <= lowest(times) and highest(times) < start + self._period:  # as on most passes
+                self._pending.add(block)
+                return iter(())
+        return self._push_across(block)
+
+    def _push_across(self, block: Block) -> Iterator[Window]:
         for part in block.runs(block.times // self._period):
             start = int(part.times[0]) // self._period * self._period
             if self._start is not None and start < self._start - self._period:  # the clock was set back
@@ -169,10 +205,10 @@ class PeriodWindows:
 
     def advance(self, horizon: int) -> Iterator[Window]:
         """Close the windows that end by `horizon`, before which no more readings will come."""
-        if self._start is None:
+        if self._start is None or horizon < self._start + self._period:
             return
         due = (horizon - self._start) // self._period
-        first, self._start = self._start, self._start + max(due, 0) * self._period
+        first, self._start = self._start, self._start + due * self._period
         for count in range(min(due, 1 + MAX_EMPTY_WINDOWS)):
             yield self._close(first + count * self._period)
 
@@ -192,13 +228,13 @@ class PeriodWindows:
             yield self._close(start)
 
     def _close(self, start: int) -> Window:
-        pending, self._pending = self._pending, _Pending()
-        end = start + self._period
+        pending, self._pending = self._pending, _Pending(self._pending.size)
+        readings, end = pending.readings, start + self._period
         if not pending.switched:
-            times = np.concatenate(([start], pending.readings.times, [end]))
+            times = np.concatenate(([start], readings.times, [end]))
             pending.gap |= not pending.size or self._holes.among(times)
         if self._began is not None and pending.size:  # acquisition may have begun in mid-window
-            interval = self._interval or _spacing(pending.readings) or 0
+            interval = self._interval or _spacing(readings) or 0
             pending.gap |= self._began - start >= max(interval, 1)
         self._began = None
-        return pending.window(start, end)
+        return Window(start, end, readings, pending.gap, pending.switched, pending.off_grid)

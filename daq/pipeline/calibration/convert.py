@@ -105,8 +105,7 @@ def _convert(
         converted[kept] = tangent.values
     elif len(values) > 1:
         converted = _steady_readings(spec, courses, kept, converted)
-    result = replace(
-        raw,
+    result = raw.but(
         unit=spec.unit,
         quantity=quantity,
         readings=readings._replace(values=converted[kept]),
@@ -124,7 +123,7 @@ def _convert(
         and not abs(bias := noise_bias(transfer, points, raw.error.scatter)) <= _NEGLIGIBLE * quantity.u
     ):
         source = replace(own_source(raw, "noise on a bend", Shape()), type="B")
-        result = replace(result, quantity=(quantity := quantity + Uncertain(0.0, {source: abs(bias)})))
+        result = result.but(quantity=(quantity := quantity + Uncertain(0.0, {source: abs(bias)})))
     if _is_number(quantity) and (drawn := simulated(transfer, points, tangent, errors, tilt, quantity, p)):
         result = with_simulation(result, drawn, flags)
     return Converted(result, converted, gain)

@@ -2,7 +2,6 @@
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import replace
 
 from daq.metrology.averaging import Signal
 from daq.pipeline.derived.frames import Frame, Frames
@@ -103,7 +102,7 @@ class Cluster:
         result = derived.result(blank, inputs, paired)
         lag = max((each.start for each in inputs.values() if each.n > 1), default=frame.start) - frame.start
         if lag > (frame.end - frame.start) * max(_IN_STEP, 1 / max(result.n, 1)):
-            result = replace(result, flags=result.flags | {Flag.GAP})
+            result = result.but(flags=result.flags | {Flag.GAP})
         return result.within(spec.max_uncertainty)
 
 

@@ -46,7 +46,7 @@ class Derived:
                 and all(abs(x) < _LARGEST for x in (result.quantity.value, result.quantity.u))
             ):
                 return result
-        return replace(blank, flags=frozenset(flags | {Flag.UNDEFINED}))
+        return blank.but(flags=frozenset(flags | {Flag.UNDEFINED}))
 
     def _evaluate(
         self, blank: Result, inputs: Mapping[str, Result], paired: Mapping[int, Paired], flags: set[Flag]
@@ -76,13 +76,13 @@ class Derived:
                 n_eff.append(each.n_eff)
         quantity = Uncertain(window.value) + systematic + noise
         n = window.grid.size if window.by_sample else min((each.n for each in inputs.values()), default=1)
-        result = replace(blank, quantity=quantity, n=n, n_eff=min(n_eff, default=n), noise=noise.parts)
+        result = blank.but(quantity=quantity, n=n, n_eff=min(n_eff, default=n), noise=noise.parts)
         if simulated := window.simulate(paired, blank):
             result = with_simulation(result, simulated, flags)
         error = _together(errors)
         flags |= noise_flags(error, n, systematic.terms())
         readings = window.grid._replace(values=window.series()) if window.grid.size else Block.empty()
-        return replace(result, flags=frozenset(flags), error=error, readings=readings)
+        return result.but(flags=frozenset(flags), error=error, readings=readings)
 
     def _learn(
         self, window: Evaluation, pace: int, names: list[str], paired: Paired | None

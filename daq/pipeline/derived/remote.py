@@ -1,7 +1,6 @@
 """A channel of another station, made to give one result for every period."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from daq.pipeline.flags import Flag
 from daq.pipeline.result import Result
@@ -20,7 +19,7 @@ class RemoteChannel:
         """One that is repeated, late, or from a clock that is far ahead, is dropped."""
         spec = self._spec
         if self.next_start is not None and self.next_start <= result.start <= self._now + spec.timeout:
-            self._early.setdefault(result.start, replace(result, channel=spec.name))
+            self._early.setdefault(result.start, result.but(channel=spec.name))
 
     def advance(self, now: int) -> Iterator[Result]:
         spec, self._now = self._spec, now
