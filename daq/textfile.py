@@ -2,10 +2,14 @@
 
 import codecs
 import io
+import os
+import select
+import stat
 from pathlib import Path
 
 from daq.errors import InputError
 
+PIPE_WAIT = 5.0  # seconds for a named pipe to get a writer
 _SNIFF = 65536
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # begins like UTF-16's, so it comes first
@@ -27,18 +31,33 @@ codecs.register_error("daq-windows-1252", _as_windows_1252)
 def open_text(path: Path, code_page: str | None = None) -> io.TextIOWrapper:
     """Open UTF-8, UTF-16 or Windows text, with any line end. A byte-order mark overrides `code_page`."""
     try:
-        file = io.BufferedReader(io.FileIO(path), _SNIFF)
+        file, head = _open(path)
     except OSError as error:
         raise InputError(
             f"{path}: cannot be read: {error.strerror}. Check the path and its permissions."
         ) from None
-    head = file.peek(_SNIFF)
     if (encoding := _encoding(head)) is None:
         file.close()
         raise InputError(f"{path}:1: this is not a text file. Save it as text (a table as CSV or xlsx).")
     if code_page and encoding == "utf-8-sig" and not head.startswith(codecs.BOM_UTF8):
         encoding = code_page
     return io.TextIOWrapper(file, encoding, "daq-windows-1252" if encoding == "utf-8-sig" else "replace")
+
+
+def _open(path: Path) -> tuple["io.BufferedReader[io.FileIO]", bytes]:
+    """The file and its first bytes. Opened in the usual way, a pipe with no writer would wait for ever."""
+    raw = io.FileIO(path, opener=lambda name, flags: os.open(name, flags | os.O_NONBLOCK))
+    file = io.BufferedReader(raw, _SNIFF)
+    try:
+        if is_pipe := stat.S_ISFIFO(os.fstat(raw.fileno()).st_mode):
+            select.select([raw], [], [], PIPE_WAIT)
+        os.set_blocking(raw.fileno(), True)  # a writer that is there may take as long as it likes
+        if not (head := file.peek(_SNIFF)) and is_pipe:
+            raise InputError(f"{path}: this pipe is empty, and nothing writes to it. Start the writer first.")
+    except BaseException:
+        file.close()
+        raise
+    return file, head
 
 
 def _encoding(head: bytes) -> str | None:

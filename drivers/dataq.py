@@ -17,7 +17,8 @@ from pydantic import Field
 
 from drivers.base import Function, Input, Keys
 from drivers.converter import ClockedStream, Scans, common_rate, connected, railed, refusing_to_open
-from drivers.errors import LinkError, LinkTimeout, SettingError
+from drivers.dialogue import quoted
+from drivers.errors import MAX_IDENTITY, LinkError, LinkTimeout, SettingError, legible
 from drivers.links.base import START_UP_ALLOWANCE, SerialKeys
 from drivers.links.serial_port import SerialLink, serial_port
 
@@ -95,14 +96,14 @@ class Dataq(ClockedStream[InstrumentKeys, ChannelKeys]):
         self._link = SerialLink(self.resource, self.keys, self.timeout)
         self._wake()
         if (model := f"DI-{self._command('info 1')}") != self.keys.model:
-            raise LinkError(f"this is a {model!a}, not a {self.keys.model}; check `model`")
+            raise LinkError(f"this is a {quoted(model)}, not a {self.keys.model}; check `model`")
         identity = f"DATAQ {model}, serial number {self._command('info 6')}"
         self._command("encode 0")
         if model == "DI-2108":
             self._command("dec 1")
         self._set_rate(len(self._entries) if self._shares_its_rate() else 1)
         self._held, self._scans, self._started = b"", 0, False
-        return identity
+        return legible(identity, MAX_IDENTITY)
 
     def close(self) -> None:
         link, self._link = self._link, None

@@ -15,7 +15,7 @@ from pydantic import Field
 from drivers.base import Function, Keys, PolledDriver, Reading
 from drivers.converter import clipped
 from drivers.dialogue import quoted
-from drivers.errors import LinkError
+from drivers.errors import MAX_IDENTITY, LinkError, legible
 from drivers.links.base import SerialKeys
 from drivers.links.serial_port import serial_port
 from drivers.multidrop import DEFAULT_TIMEOUT, Member
@@ -93,7 +93,7 @@ class Dcon(PolledDriver[InstrumentKeys, ChannelKeys]):
 
     def open(self) -> str:
         self._member.join()
-        return self._member.patiently(self._synchronise)
+        return legible(self._member.patiently(self._synchronise), MAX_IDENTITY)
 
     def close(self) -> None:
         self._member.leave()

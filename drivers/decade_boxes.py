@@ -10,7 +10,7 @@ from pydantic import Field
 
 from drivers.base import Datasheet, Function, Input, InUnit, Keys, Terms
 from drivers.dialogue import Dialogue, quoted
-from drivers.errors import LinkError, LinkTimeout, SettingError
+from drivers.errors import MAX_IDENTITY, LinkError, LinkTimeout, SettingError, legible
 from drivers.links import visa
 from drivers.links.base import START_UP_ALLOWANCE, SerialKeys
 from drivers.links.lines import Lines
@@ -163,7 +163,8 @@ class Qr10x(Settable[QrKeys, Keys]):
         give_up = time.monotonic() + max(self.timeout, START_UP_ALLOWANCE)
         while time.monotonic() < give_up:
             with suppress(LinkTimeout):
-                return f"{self._ask('DEV.TYPE', 1.0)},{self._ask('DEV.SN', self.timeout)}"
+                identity = f"{self._ask('DEV.TYPE', 1.0)},{self._ask('DEV.SN', self.timeout)}"
+                return legible(identity, MAX_IDENTITY)
         raise LinkTimeout("no answer to AT+DEV.TYPE?; check the cable, the port and the baud rate")
 
     def _write(self, count: int) -> None:

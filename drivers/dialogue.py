@@ -17,7 +17,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 
-from drivers.errors import LinkError, LinkTimeout
+from drivers.errors import MAX_IDENTITY, LinkError, LinkTimeout, legible
 from drivers.links.base import START_UP_ALLOWANCE, Link
 from drivers.links.lines import Lines
 from drivers.numbers import scpi_reading
@@ -53,7 +53,7 @@ class Dialogue:
         self._connection = link, Lines(link, self._cancelled)
         self._warm, self._echoes, self._newcomer = False, False, ""
         self._synchronise()
-        return self._identity
+        return legible(self._identity, MAX_IDENTITY)
 
     def close(self) -> None:
         if self._connection:

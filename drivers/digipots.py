@@ -39,7 +39,7 @@ def _seven_or_eight_bits(steps: int) -> int:
 
 class ChipKeys(FirmataKeys):
     address: int
-    code: int | None = None
+    code: int | None = Field(None, ge=-(10**9), le=10**9)  # `first_setting` tells the chip's own reach
     end_to_end: Annotated[float, InUnit("ohm")] | None = Field(None, gt=0)
 
 

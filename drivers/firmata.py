@@ -19,7 +19,7 @@ from pydantic import Field
 
 from drivers.base import Function, Input, InUnit, Keys, StreamingDriver
 from drivers.converter import common_rate, connected, railed, refusing_to_open
-from drivers.errors import LinkError, LinkTimeout, SettingError
+from drivers.errors import MAX_IDENTITY, LinkError, LinkTimeout, SettingError, legible
 from drivers.links.base import START_UP_ALLOWANCE, SerialKeys
 from drivers.links.serial_port import SerialLink, serial_port
 
@@ -132,7 +132,7 @@ class FirmataConnection:
                     lambda each: _is_sysex(each, _FIRMWARE) and len(each) > 4, _ASK_AGAIN_AFTER
                 )
                 name = "".join(chr(code) for code in _joined(reply[4:-1]) if 32 <= code < 127)
-                return f"{name} {reply[2]}.{reply[3]}"
+                return legible(f"{name} {reply[2]}.{reply[3]}", MAX_IDENTITY)
         raise LinkTimeout("no Firmata answers; check the cable, `baud`, and that StandardFirmata is loaded")
 
     def _unless_restart(self, message: bytes) -> bytes:

@@ -3,7 +3,8 @@
 import math
 import re
 
-NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+# Digits can be matched in only one way, so a long run of them is refused in linear time.
+NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 
 # SCPI's overload is ±9.9e37 and its not-a-number 9.91e37; the 3458A's overload is ±1e38.
 OVERLOAD_MARKER = 9e37
@@ -28,7 +29,7 @@ def measured(text: str) -> float:
 
 def scpi_reading(text: str, unit: str | None = None) -> float | None:
     """The value of one element of a reply, or None if it is not a reading in `unit`."""
-    match = _SCPI_READING.fullmatch(text.strip())
+    match = _SCPI_READING.fullmatch(text.strip(" \t\r\n"))  # other white space may be a damaged sign
     if not match or len(match[1]) > LONGEST_NUMBER or (match[2] and unit and _UNITS[match[2]] != unit):
         return None
     return measured(match[1])

@@ -3,28 +3,36 @@
 Files in profiles/ whose names start with `_` are not drivers by themselves.
 """
 
+import re
 from functools import cache
 from importlib import resources
 from pathlib import Path
+from string import Formatter
 from typing import Annotated, Any, Literal, Self
 
 import yaml
 from pydantic import AfterValidator, Field, ValidationError, model_validator
 
 from drivers.base import Datasheet, Keys, Terms
+from drivers.bounded_yaml import MAX_CHARACTERS, Refused, compose
 from drivers.errors import SettingError
 
 _FOLDER = resources.files("drivers") / "profiles"
 _EXAMPLES = {"function": "VOLT", "range": 1.0, "nplc": 1.0, "state": "ON", "channel": 1, "count": 1}
+# Not `c`, which would turn a channel's number into any character, nor a width that fills the memory.
+_FORMAT = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?[0-9]{0,2}[,_]?(?:\.[0-9]{1,2})?[bdeEfFgGnosxX%]?")
 
 
 def _template(command: str) -> str:
     if not (command.strip() and command.isascii() and command.isprintable()):
         raise ValueError("a command is one line of plain ASCII text")
     try:
+        for _, name, form, _ in Formatter().parse(command):
+            if name is not None and not (name in _EXAMPLES and _FORMAT.fullmatch(form or "")):
+                raise ValueError(name)
         command.format(**_EXAMPLES)
     except (LookupError, ValueError, AttributeError, TypeError):
-        raise ValueError(f"in braces, use one of {', '.join(_EXAMPLES)}") from None
+        raise ValueError(f"in braces, use one of {', '.join(_EXAMPLES)}, as in {{range:g}}") from None
     return command
 
 
@@ -173,11 +181,19 @@ class _Loader(yaml.SafeLoader):
     """Refuses a key that is given twice: the second row of a range would silently replace the first."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        keys = [str(key.value) for key, _ in node.value]
-        for place, (key, _) in enumerate(node.value):
-            if keys[place] in keys[:place]:
+        seen = set()
+        for key in (key for key, _ in node.value if isinstance(key, yaml.ScalarNode)):
+            if key.value in seen:
                 raise yaml.MarkedYAMLError(problem=f"{key.value} is given twice", problem_mark=key.start_mark)
+            seen.add(key.value)
         return super().construct_mapping(node, deep)
+
+    def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
+        try:
+            return super().construct_object(node, deep)
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):  # as from `!!bool 2`
+            problem = f"the value is not a proper {node.tag.rpartition(':')[2]}"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark) from None
 
 
 def profile_names() -> list[str]:
@@ -194,7 +210,13 @@ def load_profile(name: str | Path) -> Profile:
     """One of ours by name, or a user's by path. Raises `SettingError`."""
     file = name if isinstance(name, Path) else _FOLDER / f"{name}.yaml"
     try:
-        return Profile.model_validate(_with_family(yaml.load(file.read_text(encoding="utf-8-sig"), _Loader)))
+        if isinstance(file, Path) and file.exists() and not file.is_file():  # a pipe would wait for ever
+            raise ValueError("is not an ordinary file. Give the profile's path")
+        with file.open("r", encoding="utf-8-sig") as opened:
+            root = compose(opened.read(MAX_CHARACTERS + 1), _Loader)
+        return Profile.model_validate(_with_family(root and _Loader("").construct_document(root)))
+    except Refused as error:
+        problem = f":{error.line}: {str(error).removesuffix('.')}"
     except OSError as error:
         problem = f": {error.strerror}. Give the profile's path, relative to the settings file"
     except UnicodeError:

@@ -8,12 +8,13 @@ from pathlib import Path
 
 import yaml
 
+from daq.config.masking import MASK, is_secret, masked_key, masked_message, sets_secret
 from daq.errors import InputError
 from daq.textfile import open_text
+from drivers.bounded_yaml import MAX_CHARACTERS, Refused, compose
+from drivers.errors import legible
 
-MAX_CHARACTERS = 2_000_000
-MAX_DEPTH = 20
-MAX_VALUES = 200_000  # with aliases expanded
+MAX_MISTAKES = 50  # that are told at once
 
 Key = tuple[str | int, ...]
 Data = dict[str, "Data"] | list["Data"] | str | None
@@ -31,66 +32,70 @@ class Document:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._lines: dict[Key, int] = {}
-        self._values = 0
-        with open_text(path) as file:
-            text = file.read(MAX_CHARACTERS + 1).replace("\xa0", " ")  # pasted from a page
-        if len(text) > MAX_CHARACTERS:
-            raise InputError(f"{path}:1: over {MAX_CHARACTERS} characters. Is this the settings file?")
+        self._secrets: set[str] = set()
+        self._spilt: set[Key] = set()  # keys that may be the rest of a secret, cut off by a comma
         try:
-            self._check_depth(text)
-            root = yaml.compose(text, yaml.BaseLoader)
+            with open_text(path) as file:
+                text = file.read(MAX_CHARACTERS + 1).replace("\xa0", " ")  # pasted from a page
+            root = compose(text, yaml.BaseLoader)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read: {error.strerror}. Check the disk.") from None
+        except Refused as error:
+            raise InputError(self._describe(error.line, error.key, str(error))) from None
         except yaml.YAMLError as error:
-            raise InputError(_syntax_error(path, text, error)) from None
-        self.data = None if root is None else self._convert(root, (), 0)
+            raise InputError(legible(_syntax_error(path, text, error))) from None
+        self.data = None if root is None else self._convert(root, ())
 
     def error(self, *mistakes: Mistake) -> InputError:
         located = sorted(((self._line(each.key), each) for each in mistakes), key=lambda pair: pair[0])
-        return InputError("\n".join(self._describe(line, each.key, str(each)) for line, each in located))
+        told = [self._describe(line, each.key, str(each)) for line, each in located[:MAX_MISTAKES]]
+        if len(located) > MAX_MISTAKES:
+            told.append(f"{self.path}: there are more mistakes. Mend these first.")
+        return InputError("\n".join(told))
 
     def _line(self, key: Key) -> int:
         """The line of `key`; for a missing key, that of the section which lacks it."""
         return next((self._lines[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self._lines), 1)
 
     def _describe(self, line: int, key: Key, message: str) -> str:
-        name = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")
-        return f"{self.path}:{line}: {name + ': ' if name else ''}{message}"
+        name = ""
+        for place, part in enumerate(key):
+            if key[: place + 1] in self._spilt or (place == len(key) - 1 > 0 and is_secret(key[-2])):
+                part = MASK
+            name += f"[{part}]" if isinstance(part, int) else f".{legible(masked_key(part), 100)}"
+        where = f"{name.lstrip('.')}: " if name else ""
+        return f"{self.path}:{line}: {where}{legible(masked_message(message, self._secrets))}"
 
     def _refuse(self, node: yaml.Node, key: Key, message: str) -> InputError:
         return InputError(self._describe(node.start_mark.line + 1, key, message))
 
-    def _check_depth(self, text: str) -> None:
-        """Before composing, which recurses."""
-        depth = 0
-        for event in yaml.parse(text, yaml.BaseLoader):
-            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-            if depth > MAX_DEPTH and event.start_mark:
-                message = f"nested over {MAX_DEPTH} deep. Check the brackets."
-                raise InputError(self._describe(event.start_mark.line + 1, (), message))
-
-    def _convert(self, node: yaml.Node, key: Key, depth: int) -> Data:
-        self._values += 1
-        if self._values > MAX_VALUES or depth > MAX_DEPTH:
-            limits = f"{MAX_VALUES} values or {MAX_DEPTH} levels"
-            raise self._refuse(node, key[:2], f"the file expands to over {limits}. Check its aliases.")
+    def _convert(self, node: yaml.Node, key: Key) -> Data:
         if isinstance(node, yaml.MappingNode):
-            return self._mapping(node, key, depth)
+            return self._mapping(node, key)
         if isinstance(node, yaml.SequenceNode):
             self._lines |= {(*key, index): item.start_mark.line + 1 for index, item in enumerate(node.value)}
-            return [self._convert(item, (*key, index), depth + 1) for index, item in enumerate(node.value)]
+            return [self._convert(item, (*key, index)) for index, item in enumerate(node.value)]
         assert isinstance(node, yaml.ScalarNode)
         text: str = node.value
+        if key and is_secret(key[-1]):
+            self._secrets.add(repr(text.strip()))
         return None if node.style is None and text in ("", "~", "null") else text.strip()
 
-    def _mapping(self, node: yaml.MappingNode, key: Key, depth: int) -> dict[str, Data]:
+    def _mapping(self, node: yaml.MappingNode, key: Key) -> dict[str, Data]:
         merged: dict[str, Data] = {}
         own: dict[str, Data] = {}
+        after_secret = False
         for name_node, value in sorted(node.value, key=lambda pair: pair[0].value != "<<"):
             if not isinstance(name_node, yaml.ScalarNode):
                 raise self._refuse(name_node, key, "a key must be a plain name. Check the brackets.")
             name = name_node.value
+            if after_secret and value.value == "":
+                self._spilt.add((*key, name))
+            else:
+                after_secret = bool(node.flow_style) and (is_secret(name) or masked_key(name) != name)
             if name == "<<":
                 for base in reversed(value.value) if isinstance(value, yaml.SequenceNode) else [value]:
-                    if not isinstance(inherited := self._convert(base, key, depth + 1), dict):
+                    if not isinstance(inherited := self._convert(base, key), dict):
                         raise self._refuse(name_node, key, "only a section can be merged. Write `<<: *name`.")
                     merged |= inherited
             elif name in own:
@@ -100,7 +105,7 @@ class Document:
                 )
             else:
                 self._lines[*key, name] = name_node.start_mark.line + 1
-                own[name] = self._convert(value, (*key, name), depth + 1)
+                own[name] = self._convert(value, (*key, name))
         return merged | own
 
 
@@ -108,8 +113,14 @@ def _syntax_error(path: Path, text: str, error: yaml.YAMLError) -> str:
     if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
         line = text.count("\n", 0, getattr(error, "position", 0)) + 1
         return f"{path}:{line}: there is a control character here. Remove it."
+    last = error.problem_mark.line
+    concerned = text.splitlines()[max(last - 1, 0) : last + 1]  # a value may stand below its key
+    if "\\t" not in str(error.problem) and any(map(sets_secret, concerned)):
+        # The parser's own words would quote a part of it.
+        remedy = "Check the indentation and the brackets, and put the password in single quotes."
+        return f"{path}:{last + 1}: not valid YAML. {remedy}"
     remedy = "Check the indentation, the brackets, and the space after each colon."
     if "\\t" in str(error.problem):
         remedy = "Use spaces, not tabs."
     opened = f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
-    return f"{path}:{error.problem_mark.line + 1}: not valid YAML: {error.problem}{opened}. {remedy}"
+    return f"{path}:{last + 1}: not valid YAML: {error.problem}{opened}. {remedy}"

@@ -81,7 +81,9 @@ def _parse(text: str) -> ast.expr:
         if token["other"]:
             raise ValueError(f"{token[0]!r} is not allowed. Use numbers, names, + - * / ** and functions.")
         if token["number"]:
-            return f" {min(float(token[0]), 1e308)!r} "
+            if math.isinf(number := float(token[0])):
+                raise ValueError(f"{token[0]} is too large. Keep numbers below 1e308.")
+            return f" {number!r} "
         return f" _{token[0]} " if token["name"] else {"^": "**"}.get(token[0], token[0].strip() or " ")
 
     try:

@@ -6,17 +6,20 @@ from dataclasses import dataclass
 from functools import cache
 
 import pint
-from pint.util import UnitsContainer
+from pint.util import UnitsContainer, string_preprocessor
 
 from drivers.numbers import NUMBER
 
-_QUANTITY = re.compile(rf"({NUMBER})\s*(.*)")
+_QUANTITY = re.compile(rf"({NUMBER})\s*(.*)", re.DOTALL)
 _FRACTIONS = {"%": 1e2, "ppm": 1e6, "ppb": 1e9}
 # pint evaluates what it is given, so it only gets names with small whole powers.
 _FACTOR = r"(?:(?:[^\W\d]|[°%])+(?:(?:\^|\*\*)-?\d)?|1)"
 _UNIT = re.compile(rf"\(?{_FACTOR}\)?(?:(?: ?[*/·] ?| )\(?{_FACTOR}\)?){{0,7}}")
+# It also makes powers of superscripts and of words such as `cubed`, and would work out a tower of them.
+_LARGE_POWER = re.compile(r"\*\*\(?-?\d(?:\d|\)?\s*\*\*)")
 _FAMILIAR = ("V", "A", "ohm", "W", "K", "s", "Hz", "m", "kg", "J", "S", "F", "Pa", "V**2", "A**2")
 _SMALLEST, _LARGEST = 1e-30, 1e30
+_LONGEST_UNIT = 60  # characters
 
 Dimension = UnitsContainer
 PURE = UnitsContainer()
@@ -40,7 +43,8 @@ class Quantity:
             raise ValueError(
                 f"{given!r} is not a quantity. Write a number, with or without a unit, as in 10 mV."
             )
-        if (number := float(match[1])) and not _SMALLEST <= abs(number) <= _LARGEST:
+        number = float(match[1])
+        if re.match(r"[^eE]*[1-9]", match[1]) and not _SMALLEST <= abs(number) <= _LARGEST:  # 1e-999 too
             raise ValueError(f"{given} is out of range. Keep between {_SMALLEST:g} and {_LARGEST:g}.")
         return Quantity(number, f"1{match[2]}" if match[2].startswith("/") else match[2])
 
@@ -143,14 +147,19 @@ def _registry() -> "pint.UnitRegistry[float]":
 def _parse(unit: str) -> pint.Unit:
     text = unicodedata.normalize("NFC", unit).replace("℃", "°C")
     try:
-        if len(text) > 60 or not _UNIT.fullmatch(text):
+        if len(text) > _LONGEST_UNIT or not _UNIT.fullmatch(text):
+            raise ValueError(text)
+        if _LARGE_POWER.search(string_preprocessor(text)):
             raise ValueError(text)
         parsed = _registry().parse_units(text)
         logarithmic = _registry().Quantity(1.0, parsed)._is_logarithmic
+        size = 1.0 if logarithmic else abs(_registry().Quantity(1.0, parsed).to_base_units().magnitude)
     except Exception:  # pint's parser raises a dozen kinds
         raise ValueError(
             f'{unit!r} is not a known unit. Write it like V, mV, ohm or degC (case matters), or "1".'
         ) from None
     if logarithmic:
         raise ValueError(f'{unit} is logarithmic and cannot be converted. Use "1", or a linear unit.')
+    if not _SMALLEST**2 <= size <= _LARGEST**2:
+        raise ValueError(f"{unit} is too large or too small a unit. Use one nearer to the SI's.")
     return parsed

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from daq.config.document import Key, Mistake
+from daq.config.document import MAX_MISTAKES, Key, Mistake
 from daq.config.units import Quantity
 from daq.errors import suggest
 from drivers.base import InUnit
@@ -45,7 +45,7 @@ def mistakes_in(
     model: type[BaseModel], error: ValidationError, also_known: Iterable[str] = ()
 ) -> list[Mistake]:
     mistakes = []
-    for details in error.errors():
+    for details in error.errors()[: MAX_MISTAKES + 1]:
         key = tuple(part for part in details["loc"] if part != "[key]")
         if details["type"] == "extra_forbidden":
             message = _unknown_key(str(key[-1]), details["input"], [*also_known, *_keys_at(model, key[:-1])])

@@ -14,6 +14,8 @@ from daq.pipeline.result import SCHEMA, Result
 from daq.pipeline.spec import Report
 
 MAX_MESSAGE = 1_000_000  # bytes
+MAX_DEPTH = 20
+MAX_BUDGET = 2000  # lines; a formula that is not linear draws from each of them
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -23,6 +25,7 @@ def decode(payload: bytes | str) -> tuple[Result, dict[str, Any]]:
         raise ValueError(f"not a result: over {MAX_MESSAGE} bytes")
     try:
         message = orjson.loads(payload)
+        _check_depth(message)
         if message["schema"] != SCHEMA:
             raise ValueError(f"its schema is not {SCHEMA}")
         return _result(message), message
@@ -30,32 +33,44 @@ def decode(payload: bytes | str) -> tuple[Result, dict[str, Any]]:
         raise ValueError(f"not a result: {'it lacks ' * isinstance(error, KeyError)}{error}") from None
 
 
+def _check_depth(message: object) -> None:
+    """Fields that we do not know are handed on too, and printing or copying one recurses."""
+    level = [message]
+    for _ in range(MAX_DEPTH + 1):
+        holders = [each for each in level if isinstance(each, dict | list)]
+        level = [item for each in holders for item in (each.values() if isinstance(each, dict) else each)]
+    if holders:
+        raise ValueError(f"it is nested over {MAX_DEPTH} deep")
+
+
 def _result(message: dict[str, Any]) -> Result:
-    flags = {flag for flag in Flag if flag.value in message["flags"]}
+    said = _list(message["flags"], str)
+    flags = {flag for flag in Flag if flag.value in said}
     quantity = None
     if message["quality"] == "bad" or flags & FATAL:
         flags |= set() if flags & FATAL else {Flag.NO_DATA}
     else:
+        if len(budget := _list(message["budget"], dict)) > MAX_BUDGET:
+            raise ValueError(f"its budget has over {MAX_BUDGET} lines")
         parts: dict[Source, float] = {}
         # A line that `covers` a group holds only what adding its members in absolute value gives anyway.
-        for line in (line for line in message["budget"] if "covers" not in line):
+        for line in (line for line in budget if "covers" not in line):
             source = _source(line)
             parts[source] = parts.get(source, 0.0) + _number(line["u"])
         quantity = Uncertain(_number(message["value"]), parts)
         if message["quality"] != "good" and flags <= HARMLESS:
             flags.add(Flag.SUSPECT_INPUT)
     station, channel, epoch, unit = (_text(message[key]) for key in ("station", "channel", "epoch", "unit"))
-    start, end = (
-        (datetime.fromisoformat(message[key]) - _EPOCH) // timedelta(microseconds=1) * 1000
-        for key in ("start", "time")
-    )
-    report = Report(Coverage(p=_number(message["p"])))
-    counts = int(_number(message["n"])), _number(message["n_eff"])
+    start, end = _time(message["start"]), _time(message["time"])
+    if not 0 < (p := _number(message["p"])) < 1:
+        raise ValueError("its p is not a probability")
+    report = Report(Coverage(p=p))
+    counts = _count(message["n"]), _number(message["n_eff"])
     return Result(
         station,
         channel,
         epoch,
-        int(message["seq"]),
+        _count(message["seq"]),
         start,
         end,
         unit,
@@ -82,6 +97,26 @@ def _source(line: dict[str, Any]) -> Source:
         group,
         estimate,
     )
+
+
+def _list(given: object, kind: type) -> list[Any]:
+    """Empty text in a budget's place would otherwise make the value exact."""
+    if not (isinstance(given, list) and all(isinstance(each, kind) for each in given)):
+        raise ValueError("its flags or its budget have the wrong form")
+    return given
+
+
+def _time(given: object) -> int:
+    try:
+        return (datetime.fromisoformat(_text(given)) - _EPOCH) // timedelta(microseconds=1) * 1000
+    except (TypeError, ValueError):
+        raise ValueError(f"{str(given)[:40]!r} stands where a time with its zone should") from None
+
+
+def _count(given: object) -> int:
+    if not (number := _number(given)).is_integer() or number < 0:
+        raise ValueError(f"{number:g} stands where a count should")
+    return given if isinstance(given, int) else int(number)
 
 
 def _number(given: object) -> float:

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Sequence
 
+MAX_LINE = 100_000  # characters
 COMMENT = "#"
 BLANKS = " "  # as a separator: any run of white space
 OVERLOAD = r"[+-]?(?:inf|infinity|ovf|ovld|overload|overflow)"
@@ -12,16 +13,21 @@ SHEET_ERROR = re.compile(r"#(?:N/A|NV\b|DIV/0!|[A-ZÀ-ÞА-Я]{3,}[!?]|#{2,}(?=[
 UNCALCULATED = "#UNCALCULATED!"  # stands for a formula that was saved without its value
 
 _NUMERIC = re.compile(rf"[-+−]?[.,]?\d.*|[-+]?nan|{OVERLOAD}", re.IGNORECASE)
-_NUMBER = re.compile(rf"[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+−]?\d+)?|[-+]?nan|{OVERLOAD}", re.IGNORECASE)
+_NUMBER = re.compile(rf"[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+−]?\d+)?|[-+]?nan|{OVERLOAD}", re.IGNORECASE)
 _MOMENT = re.compile(r"(?:\d+[-/.]\d+[-/.]\d+(?:[T _]+\d+:\d\d\S*)?|\d+:\d\d[\d:.,]*)(?: ?[AP]M| UTC)?")
 # Between blanks, a date and its time are one cell, and so are a name and its unit.
 _TOKEN = re.compile(r'"([^"]*)"|(\S+(?: [(\[]\S+[)\]])?)')
-_DATE_AND_TIME = re.compile(r"(\d+[-/.]\d+[-/.]\d+) (\d+:\d\S*(?: [AP]M\b)?)")
+_DATE_AND_TIME = re.compile(r"(?<!\d)(\d+[-/.]\d+[-/.]\d+) (\d+:\d\S*(?: [AP]M\b)?)")
 
 
 def normal(name: str) -> str:
     """A column's name without regard to case, spaces and underscores."""
     return re.sub(r"[\s_]+", "", name).casefold()
+
+
+def place(name: str, count: int) -> int | None:
+    """The index that `name` gives as a number from 1, among `count` columns or sheets."""
+    return int(name) - 1 if name.isdecimal() and len(name) < 10 and 1 <= int(name) <= count else None
 
 
 def is_numeric(cell: str) -> bool:

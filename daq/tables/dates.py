@@ -48,9 +48,14 @@ class Moments:
             )
         day = self._day(match)
         hour = int(match["h"] or 0)
-        if match["half"]:
-            hour = hour % 12 + 12 * (match["half"].upper() == "PM")
         try:
+            if match["half"]:
+                afternoon = match["half"].upper() == "PM"
+                if hour > (23 if afternoon else 12):
+                    raise ValueError(f"there is no hour {hour} {match['half']}")
+                hour = hour % 12 + 12 * afternoon
+            if int(match["zh"] or 0) > 23 or int(match["zm"] or 0) > 59:
+                raise ValueError("there is no such offset from UTC")
             local = datetime(*day, hour, int(match["m"] or 0), int(match["s"] or 0), tzinfo=self._zone)
             if not 1900 < local.year < 2200:
                 raise ValueError("the year is out of range")

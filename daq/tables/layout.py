@@ -20,6 +20,7 @@ from daq.tables.cells import (
 
 SEPARATORS = ("\t", ";", ",", "|", BLANKS)
 _SAMPLE = 20  # rows by which a header is judged
+_COMMENT_WORK = 2_000_000  # characters of those rows, times the comments above them that are tried
 _RULE = re.compile(r"[\s,;|+]*[-=_]{3}[-=_\s,;|+]*")
 _UNIT = re.compile(
     r"[fpnuµμmckMG]?(?:V|A|W|s|Hz|K|F|H|N|Pa|g|m|bar|[ΩΩ]|[oO]hms?)(?:[ _]?(?:DC|AC|dc|ac|rms))?(?:/\w+)?"
@@ -76,6 +77,9 @@ def _headed(
         if is_blank(line) or _RULE.fullmatch(line) or line in lines[:index]:
             continue
         commented = not is_data(line)
+        rows = data[position : position + _SAMPLE]
+        if rows and (rows[0] - index) * sum(len(lines[row]) for row in rows) > _COMMENT_WORK and commented:
+            continue
         for rank, separator in enumerate(separators):
             try:
                 (cells,) = split_rows([line.lstrip().removeprefix(COMMENT) if commented else line], separator)
@@ -88,7 +92,6 @@ def _headed(
                 )
                 if not named and all(is_value(name) or not name for name in names):
                     continue
-                rows = data[position : position + _SAMPLE]
                 skipped, units = _beneath([lines[row] for row in rows[:3]], names, separator, named)
                 below = [lines[row] for row in rows[skipped:]]
                 (first,) = split_rows(below[:1], separator) or [[]]

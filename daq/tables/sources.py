@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Protocol
 
 from daq.errors import InputError
+from daq.tables.cells import MAX_LINE
 from daq.tables.layout import SEPARATORS
 from daq.tables.options import FileOptions
 from daq.textfile import open_text
 
-MAX_LINE = 100_000  # characters
 _LONG = 2_000_000  # bytes
 
 

@@ -10,20 +10,37 @@ from pathlib import Path
 from typing import Self
 
 from daq.errors import InputError, suggest
-from daq.tables.cells import BLANKS, COMMENT, is_data, normal, split_rows, width
+from daq.tables.cells import BLANKS, COMMENT, is_data, normal, place, split_rows, width
 from daq.tables.layout import Layout, find_layout
 from daq.tables.options import FileOptions
 from daq.tables.sources import open_source
+from drivers.errors import legible
 
 RECORDING = "# metrodaq recording, format 1"
 HEADER_WITHIN = 500  # lines
+_HEAD_CHARACTERS = 500_000
 _CHUNK_LINES = 20_000
+_CHUNK_CHARACTERS = 16_000_000
 _SUMMARY = re.compile(
     r"((grand|sub)?totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|sd|st(an)?d(ard)?\.?d?ev\w*\.?"
     r"|summe|gesamt|mittelwert|moyenne|итого|сумма|среднее)[:=]?"
 )
 _ONE_OR_TWO = re.compile(r"\s*[-+]?\d+(,\d+([eE][-+]?\d+)?)?\s*")
-_UNIT_IN_NAME = re.compile(r"[(\[](.+)[)\]]$")
+_UNIT_IN_NAME = re.compile(r"([^(\[]*)[(\[](.+)[)\]]")
+
+
+def _take(lines: Iterator[tuple[int, str]], count: int, characters: int) -> list[tuple[int, str]]:
+    """`count` lines, or fewer if they are long."""
+    taken = []
+    for pair in itertools.islice(lines, count):
+        taken.append(pair)
+        if (characters := characters - len(pair[1])) <= 0:
+            break
+    return taken
+
+
+def _without_unit(name: str) -> str:
+    return named[1].strip() if (named := _UNIT_IN_NAME.fullmatch(name)) else name
 
 
 @dataclass(frozen=True)
@@ -45,7 +62,7 @@ class Table:
             self._source = open_source(path, options)
             stack.callback(self._source.close)
             lines = self._source.lines()
-            head = list(itertools.islice(lines, HEADER_WITHIN))
+            head = _take(lines, HEADER_WITHIN, _HEAD_CHARACTERS)
             self._layout = layout = self._find_layout([line for _, line in head], wanted)
             self._stack = stack.pop_all()
         self._header = {line for _, line in head[layout.header : layout.body]}
@@ -64,12 +81,12 @@ class Table:
         self._stack.close()
 
     def error(self, line: int, message: str, column: int | None = None) -> InputError:
-        where = "" if column is None else f"column {self.names[column]}: "
-        return InputError(f"{self.path}:{line}: {where}{message}")
+        where = "" if column is None else f"column {legible(self.names[column], 100)}: "
+        return InputError(f"{self.path}:{line}: {where}{legible(message)}")
 
     def find(self, name: str) -> int | None:
         """By its exact name; else without its unit; else in other case or spacing; else by its number."""
-        forms = list(enumerate((own, _UNIT_IN_NAME.sub("", own).strip()) for own in self.names))
+        forms = list(enumerate((own, _without_unit(own)) for own in self.names))
         found = (
             [index for index, (own, _) in forms if own == name]
             or [index for index, (_, bare) in forms if bare == name]
@@ -79,16 +96,14 @@ class Table:
             raise self.error(
                 self.header_line, f"{len(found)} columns are named {name!r}. Rename all but one."
             )
-        if not found and name.isdecimal() and 1 <= int(name) <= len(self.names):
-            return int(name) - 1
-        return found[0] if found else None
+        return found[0] if found else place(name, len(self.names))
 
     def unit(self, index: int) -> str | None:
         """From the row of units, else from brackets after the column's name, as in `v (mV)`."""
         if self._layout.units and self._layout.units[index] not in ("", "-"):
             return self._layout.units[index]
-        named = _UNIT_IN_NAME.search(self.names[index])
-        return named[1] if named else None
+        named = _UNIT_IN_NAME.fullmatch(self.names[index])
+        return named[2] if named else None
 
     def require(self, name: str, remedy: str) -> int:
         if (index := self.find(name)) is not None:
@@ -134,10 +149,11 @@ class Table:
     def _check_comments(self, batch: list[tuple[int, str]]) -> None:
         """A log that was appended to may announce other columns."""
         own = [normal(name) for name in self.names]
+        distinct = set(own)
         for number, line in batch:
             if line.startswith(COMMENT):
                 names = [normal(name) for name in line[1:].split(self.separator.strip(BLANKS) or None)]
-                if len(own) > 1 and set(own) <= set(names) and names[: len(own)] != own:
+                if len(own) > 1 and distinct <= set(names) and names[: len(own)] != own:
                     raise self.error(number, "the columns change here. Split the file at this line.")
 
     def _find_layout(self, lines: Sequence[str], wanted: Iterable[str]) -> Layout:
@@ -165,7 +181,7 @@ class Table:
             shape = "{desc} {percentage:3.0f}%|{bar}| {remaining} left"
             bar = tqdm(desc=self.path.name, total=self._source.length, leave=False, bar_format=shape)
             self._stack.callback(bar.close)  # before an error is printed
-        while batch := list(itertools.islice(self._lines, _CHUNK_LINES)):
+        while batch := _take(self._lines, _CHUNK_LINES, _CHUNK_CHARACTERS):
             yield batch
             if bar is not None:
                 bar.update(min(self._source.position(), self._source.length or 0) - bar.n)

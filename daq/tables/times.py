@@ -17,6 +17,7 @@ _TIME_NAME = re.compile(
     r"(?:timestamp|date[/&]?time|(?:unix|epoch|relative|elapsed|utc|local)?time|unix|epoch|utc|elapsed|seconds|t)"
     r"[(\[/]?(?P<unit>s|sec|seconds|ms|us|μs|ns|min|h|utc|iso|unix)?[)\]]?"
 )
+_INTERVAL = re.compile(r"sample interval:?[\s,;|]*([^\s,;|](?:[^\s;|]*[^\s,;|])?)", re.IGNORECASE)
 _NANOSECONDS = {"ms": 10**6, "us": 10**3, "μs": 10**3, "ns": 1, "min": 60 * SECOND, "h": 3600 * SECOND}
 _SPELT_OUT = {"sec": "s", "second": "s", "msec": "ms", "minute": "min", "hr": "h", "hour": "h"}
 _COUNTERS = ("reading#", "index", "sample#")
@@ -76,8 +77,8 @@ class Times:
             times = (self.start or 0) + self._scaled(rows, counted, self.interval)
         else:
             return numbers
-        steps = np.diff(times, prepend=times[0] if self._previous is None else self._previous)
-        if len(back := np.flatnonzero(steps < 0)):
+        before = np.insert(times[:-1], 0, times[0] if self._previous is None else self._previous)
+        if len(back := np.flatnonzero(times < before)):  # their difference may not fit in 64 bits
             message = (
                 "the time goes backwards here. Sort or split the file; for local times, pass --timezone."
             )
@@ -158,8 +159,8 @@ class Times:
         start = interval = None
         for number, line in enumerate(self._table.preamble, 1):
             text = line.replace('"', "")
-            if match := re.search(r"sample interval:?[\s,;|]*([^\s;|]*[^\s,;|])", text, re.IGNORECASE):
-                seconds = re.fullmatch(r"\d{0,9}[.,]?\d+(e[+-]?\d\d?)?", match[1], re.IGNORECASE)
+            if match := _INTERVAL.search(text):
+                seconds = re.fullmatch(r"\d{0,9}[.,]?\d{1,60}(e[+-]?\d\d?)?", match[1], re.IGNORECASE)
                 interval = round(float(match[1].replace(",", ".")) * SECOND) if seconds else 0
                 if not 0 < interval < 10**8 * SECOND:
                     raise self._table.error(

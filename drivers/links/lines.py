@@ -67,7 +67,7 @@ class Lines:
 
     def _fill(self, wait: float) -> None:
         *ended, self._partial = _LINE_END.split(self._partial + self._link.receive(wait))
-        if len(self._partial) > MAX_LINE:
+        if max(map(len, (*ended, self._partial))) > MAX_LINE:
             raise LinkError(f"over {MAX_LINE} bytes came with no line end; check the baud rate")
         if ended and self._mid_line:
             self._mid_line = False
