@@ -1,4 +1,4 @@
-"""Steps of the wall clock, and suspend. The instruments read the monotonic clock, so a value tells its age."""
+"""Steps of the wall clock, and suspend. The instruments are stopwatches, so a value tells its age."""
 
 import signal
 import time
@@ -49,7 +49,8 @@ def running(start, subscribe, stack, tmp_path):
         f"period: {{instrument: meter, {CHANNEL}, rate: 20, {period}}},"
         f"count: {{instrument: meter, {CHANNEL}, rate: 20, average: {{samples: 8, signal: varying}}}},"
         f"stream: {{instrument: adc, {CHANNEL}, {period}}},"
-        f"fixed: {{instrument: other, {CHANNEL}, rate: 20, average: {{period: 500 ms}}, correction: {{every: 1 h,"
+        f"fixed: {{instrument: other, {CHANNEL}, rate: 20, average: {{period: 500 ms}},"
+        "correction: {every: 1 h,"
         "switch: {instrument: board, signal: 1, zero: 2}, samples: 2, settle: 50 ms, linearity: none}}",
         "derived: {sum: {formula: (period + stream) / 2, unit: V}}",
         program=clock.command,
