@@ -27,10 +27,10 @@ _LEAVE = 50_000_000  # bytes of the disk, or a twentieth of a small one: results
 class Recorder:
     """One run, in one or more files. A row holds one channel's reading, with every digit; `nan` marks a loss.
 
-    Only a folder that cannot be used at all raises `RunError`, and only here. Other faults pause it.
+    If `strict`, opening raises `RunError` for a folder that cannot be used. Every other fault only pauses it.
     """
 
-    def __init__(self, settings: Settings, events: Events) -> None:
+    def __init__(self, settings: Settings, events: Events, *, strict: bool = True) -> None:
         folder, channels = settings.storage.record, [*settings.channels]
         assert folder is not None
         self._folder, self._rotation, self._events = folder, settings.storage.rotation, events
@@ -48,7 +48,7 @@ class Recorder:
             if not os.access(folder, os.W_OK):
                 raise PermissionError(errno.EACCES, "it is not writable")
         except OSError as error:
-            if error.errno not in NO_ROOM:
+            if strict and error.errno not in NO_ROOM:
                 raise RunError(f"{folder}: {error.strerror}. Check the disk, or remove `record`.") from None
 
     def add(self, channel: str, block: Block) -> None:

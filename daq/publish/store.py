@@ -101,9 +101,10 @@ def _errors() -> Iterator[None]:
 
 def _message(row: Sequence[Any]) -> Message:
     kinds = (str, str | None, int | None, int, bytes)
-    if not all(map(isinstance, row[1:], kinds)) or row[5][:1] + row[5][-1:] != b"{}":
-        raise Damaged(f"message {row[0]} is garbled")
-    return Message(*row[1:])
+    with suppress(orjson.JSONDecodeError):
+        if all(map(isinstance, row[1:], kinds)) and isinstance(orjson.loads(row[5]), dict):
+            return Message(*row[1:])
+    raise Damaged(f"message {row[0]} is garbled")
 
 
 class Store:
@@ -181,6 +182,9 @@ class Store:
         rows = self.query(query, self.delivered, self.last_id, limit)
         if limit and not rows:  # someone deleted them
             self.delivered = self.last_id
+        ids = [self.delivered, *(row[0] for row in rows), self.last_id + 1]
+        if ids != sorted(set(ids)):
+            raise Damaged("its messages are out of order")
         return [(row[0], _message(row)) for row in rows]
 
     def save(self) -> None:
@@ -230,10 +234,9 @@ class Store:
                 self.last_id = self.number("SELECT seq FROM sqlite_sequence")
         for number in range(self.delivered + 1, self.last_id + 1):
             room -= 300  # bounds the attempts too
-            with suppress(Damaged, Unavailable, orjson.JSONDecodeError):
+            with suppress(Damaged, Unavailable):
                 for row in self.query(f"{_SELECT} WHERE id = ?", number):
-                    orjson.loads((message := _message(row)).payload)
-                    found.append(message)
+                    found.append(message := _message(row))
                     room -= len(message.payload)
             if room <= 0:
                 break

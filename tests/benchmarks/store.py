@@ -37,7 +37,7 @@ def append(store, pruner, passes):
 def main(megabytes):
     with tempfile.TemporaryDirectory() as folder, closing(StateDir(Path(folder))) as state:
         store, new = opened(state.store)
-        pruner = Pruner(store, state, Retention(size="none"), print)
+        pruner = Pruner(store, state, Retention(size="none"), lambda dropped: None)
         growing, longest = append(store, pruner, megabytes * 100 // 105)
         print(f"growing: {growing:.0f} messages/s; longest pass of 1000: {longest:.3f} s")
         size = size_of(state.store)

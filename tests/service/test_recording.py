@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from daq.config.load import load
+from daq.errors import RunError
 from daq.pipeline.block import DAY, SECOND, Block, Phase
 from daq.pipeline.station import Pipeline
 from daq.publish import recorder
@@ -133,6 +134,14 @@ def test_a_full_disk_is_one_event_and_a_gap(settings, daq, tmp_path, monkeypatch
         ("recording_resumed", 20),
     ]
     assert ["gap" in result["flags"] for result in results] == [False, True, False, False]
+
+
+def test_a_folder_that_cannot_be_made_is_refused_at_the_start_and_pauses_later(settings):
+    given, events = settings("daq.yaml/raw"), Events("bench")
+    with pytest.raises(RunError, match="Not a directory"):
+        Recorder(given, events)
+    Recorder(given, events, strict=False).add("v", readings(1))
+    assert [json.loads(message.payload)["event"] for message in events.take()] == ["recording_paused"]
 
 
 def test_a_frozen_recording_of_format_1_replays_alone_and_in_its_folder(settings, daq):

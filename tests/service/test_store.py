@@ -174,12 +174,13 @@ def execute(sql):
         (lambda: overwrite(100, 4000), 0),
         (lambda: overwrite(30 * 4096), 180),
         (lambda: STORE.write_bytes(STORE.read_bytes()[:150_000]), 50),
+        (lambda: execute("UPDATE messages SET payload = x'7b007d' WHERE id = 9"), 199),
         (lambda: execute("DROP TABLE channels"), 200),
         (lambda: execute("DELETE FROM state"), 0),
         (lambda: (STORE.unlink(), execute("CREATE TABLE recipes (name)")), 0),
         (lambda: (STORE.write_bytes(b""), Path(f"{STORE}-wal").write_bytes(b"orphan")), 0),
     ],
-    ids=["header", "schema", "pages", "truncated", "table", "state", "foreign", "only log"],
+    ids=["header", "schema", "pages", "truncated", "payload", "table", "state", "foreign", "only log"],
 )
 def test_a_damaged_store_is_set_aside_as_it_is(station, damage, least_saved):
     station.open().commit(200)
@@ -187,7 +188,8 @@ def test_a_damaged_store_is_set_aside_as_it_is(station, damage, least_saved):
     station.close()
     damage()
     content = STORE.read_bytes()
-    station.open().commit(2)
+    station.open().peek()
+    station.commit(2)
     station.deliver()
     (event,) = station.events("store_damaged")
     assert (STORE.parent / event["file"]).read_bytes() == content
