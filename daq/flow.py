@@ -20,7 +20,7 @@ class Flow:
         self._events = events
         self._pipeline = Pipeline(settings.station, [], "")
         self._recorder: Recorder | None = None
-        self._record(settings)
+        self._record(settings, strict=True)
         self._begin(settings)
 
     def close(self) -> None:
@@ -78,9 +78,9 @@ class Flow:
         token = secrets.token_hex(4)
         self._pipeline.renew(specs, token, settings.derived.values(), settings.remotes.values())
 
-    def _record(self, settings: Settings) -> None:
+    def _record(self, settings: Settings, *, strict: bool = False) -> None:
         self.close()
-        self._recorder = Recorder(settings, self._events) if settings.storage.record else None
+        self._recorder = Recorder(settings, self._events, strict=strict) if settings.storage.record else None
 
     def _seen(self, results: list[Result]) -> list[Result]:
         for result in results:

@@ -78,7 +78,7 @@ class _Service:
             looking.cancel()
             self._delivery.finish()
         self._flow.close()
-        if backlog := self._outbox.backlog:
+        if backlog := self._outbox.backlog - self._outbox.health()["in_memory"]:
             log.warning("stopped with %d messages unsent; they go out after the next start", backlog)
 
     def _health(self) -> dict[str, Any]:

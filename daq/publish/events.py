@@ -12,10 +12,9 @@ from daq.publish.store import Message
 log = logging.getLogger(__name__)
 
 _LEVELS = {
-    "link_back": logging.INFO,
     "correction_made": logging.DEBUG,
-    "settings_loaded": logging.INFO,
-    "settings_refused": logging.ERROR,
+    **dict.fromkeys(("link_back", "settings_loaded", "store_back", "recording_resumed"), logging.INFO),
+    **dict.fromkeys(("settings_refused", "store_failed", "store_damaged", "results_dropped"), logging.ERROR),
 }
 _ANSWERS = ("settings_loaded", "settings_refused")  # somebody is watching the log for them
 
