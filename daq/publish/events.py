@@ -11,7 +11,12 @@ from daq.publish.store import Message
 
 log = logging.getLogger(__name__)
 
-_LEVELS = {"link_back": logging.INFO, "correction_made": logging.DEBUG}
+_LEVELS = {
+    "correction_made": logging.DEBUG,
+    **dict.fromkeys(("link_back", "settings_loaded", "store_back", "recording_resumed"), logging.INFO),
+    **dict.fromkeys(("settings_refused", "store_failed", "store_damaged", "results_dropped"), logging.ERROR),
+}
+_ANSWERS = ("settings_loaded", "settings_refused")  # somebody is watching the log for them
 
 
 class Events:
@@ -21,7 +26,7 @@ class Events:
 
     def notify(self, event: str, text: str, at: int | None = None, /, **fields: object) -> None:
         """From any thread."""
-        log.log(_LEVELS.get(event, logging.WARNING), "%s", text)
+        log.log(_LEVELS.get(event, logging.WARNING), "%s", text, extra={"always": event in _ANSWERS})
         now = at or time.time_ns()
         message = {
             "schema": SCHEMA,
