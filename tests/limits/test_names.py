@@ -53,10 +53,13 @@ def test_a_line_end_after_a_name_is_dropped_or_refused(write):
 
 def test_the_store_takes_any_name_as_data(write):
     names = [f"a{mark}b" for mark in MARKS]
-    with closing(Store(Path("state"))) as store:
-        store.append([Message(name, name, 1, 0, b"{}") for name in names])
+    Path("state").mkdir()
+    with closing(Store(Path("state/store.sqlite"))) as store:
+        store.load(patient=True)
+        store.append([Message(name, name, 1, 0, b"{}") for name in names], "e", dict.fromkeys(names, 1))
     assert stored("SELECT channel FROM messages ORDER BY id") == names
     assert stored("SELECT station FROM messages ORDER BY id") == names
+    assert set(stored("SELECT name FROM channels")) == set(names)
 
 
 def text_keys(model):
