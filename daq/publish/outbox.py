@@ -49,10 +49,6 @@ class Outbox:
         return self._ledger.epoch
 
     @property
-    def last_seq(self) -> dict[str, int]:
-        return dict(self._ledger.last_seq)
-
-    @property
     def backlog(self) -> int:
         return self._backlog
 

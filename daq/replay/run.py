@@ -14,7 +14,7 @@ from daq.pipeline.station import Pipeline
 from daq.replay.feed import Feed, Warn
 from daq.replay.runs import runs_of
 from daq.tables.options import FileOptions
-from daq.tables.recording import WholeRows, first_lines, read_label
+from daq.tables.recording import first_lines, read_label
 from daq.tables.table import Table
 from daq.tables.times import Times
 
@@ -67,7 +67,7 @@ def _run(
     for path in files if channels else ():
         if (label := read_label(path)) and label.after_hole:
             warn(f"{path}: the recording was paused before this, so results may differ from the live ones.")
-        with WholeRows(path, [channel.column for channel in channels], options) as table:
+        with Table(path, [channel.column for channel in channels], options) as table:
             feeds = [Feed(table, channel, options) for channel in channels]
             for blocks in _blocks(table, feeds, options, warn):
                 # The first rows tell each channel's interval.

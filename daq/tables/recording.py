@@ -1,13 +1,10 @@
-"""How the files of a recording say where they belong, and reading one that was cut short."""
+"""How the files of a recording say where they belong."""
 
-import itertools
 import re
-from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from daq.tables.layout import Layout
-from daq.tables.table import RECORDING, Table
+from daq.tables.table import RECORDING
 
 FILE_NAME = re.compile(r"(\d{6,})_[\dT.-]+Z\.csv")
 _LABEL = re.compile(r"# station (\S+) file (\d{1,18}) run (\w+) part (\d{1,18})( after a hole)?")
@@ -43,24 +40,3 @@ def read_label(path: Path) -> Label | None:
     except OSError:
         return None
     return Label(match[1], int(match[2]), match[3], int(match[4]), bool(match[5])) if match else None
-
-
-class WholeRows(Table):
-    """Leaves out a recording's last line if it has no end: half a number is still a number."""
-
-    cut_at: int | None = None
-
-    def _find_layout(self, lines: Sequence[str], wanted: Iterable[str]) -> Layout:
-        if len(lines) > 1 and lines[0].strip() == RECORDING:
-            lines, wanted = [line for line in lines if line.endswith("\n")], ["time_ns"]
-        return super()._find_layout(lines, wanted)
-
-    def _batches(self) -> Iterator[list[tuple[int, str]]]:
-        if self.is_recording:
-            self._lines = itertools.chain(filter(self._is_whole, self._lines))
-        return super()._batches()
-
-    def _is_whole(self, numbered: tuple[int, str]) -> bool:
-        if not (whole := numbered[1].endswith("\n")):
-            self.cut_at = numbered[0]
-        return whole

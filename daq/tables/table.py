@@ -63,6 +63,11 @@ class Table:
             stack.callback(self._source.close)
             lines = self._source.lines()
             head = _take(lines, HEADER_WITHIN, _HEAD_CHARACTERS)
+            self.is_recording = len(head) > 1 and head[0][1].strip() == RECORDING
+            self.cut_at: int | None = None  # a recording's last line, if it has no end
+            if self.is_recording:  # half a number is still a number
+                head, wanted = list(filter(self._is_whole, head)), ["time_ns"]
+                lines = filter(self._is_whole, lines)
             self._layout = layout = self._find_layout([line for _, line in head], wanted)
             self._stack = stack.pop_all()
         self._header = {line for _, line in head[layout.header : layout.body]}
@@ -70,7 +75,6 @@ class Table:
         self.preamble = [line for _, line in head[: layout.header]]
         self.has_header = layout.has_header
         self.header_line = layout.header + 1
-        self.is_recording = head[0][1].strip() == RECORDING
         self.names = layout.names
         self.separator = layout.separator
 
@@ -137,6 +141,11 @@ class Table:
             yield Rows(numbers, rows)
         if shortest is None:
             raise self.error(self.header_line, "there are no readings below the header. Check the export.")
+
+    def _is_whole(self, numbered: tuple[int, str]) -> bool:
+        if not (whole := numbered[1].endswith("\n")):
+            self.cut_at = numbered[0]
+        return whole
 
     def _refuse_summary(self, numbers: Sequence[int], rows: Sequence[Sequence[str]]) -> None:
         """A total beneath a spreadsheet's table would pass for a reading. A word that recurs is a label."""

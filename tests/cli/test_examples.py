@@ -24,6 +24,8 @@ def test_an_example_is_valid(daq, path):
 
 @pytest.mark.parametrize("settings", SHOWN, ids=range(len(SHOWN)))
 def test_settings_in_the_docs_are_valid(daq, write, settings):
+    if not re.search(r"^(channels|remote):", settings, re.M):  # one section alone
+        settings += "channels: {v: {unit: V, accuracy: none}}"
     outcome = daq("check", write("daq.yaml", settings))
     assert outcome.status == 0, outcome.err
 

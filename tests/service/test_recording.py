@@ -115,6 +115,7 @@ def test_a_line_that_was_cut_short_is_never_a_reading(settings, daq):
         replayed = daq("replay", "daq.yaml", file)
         assert [each["value"] for each in replayed.results] == block.values[:2].tolist()
         assert ":6: the line was cut short" in replayed.err
+        assert json.loads(daq("analyze", file, "--column", "v", "--json").out)["n"] == 2
 
 
 def test_a_full_disk_is_one_event_and_a_gap(settings, daq, tmp_path, monkeypatch):
