@@ -27,11 +27,15 @@ class ErrorSum:
     def __init__(self, terms: Sequence[Term], tail: float, steps: int = 256) -> None:
         self._u = combined(terms)
         scaled = [(term.u / self._u, term.shape) for term in terms if term.u > _NEGLIGIBLE * self._u]
-        bounded = sum(u * shape.half_width for u, shape in scaled if math.isfinite(shape.half_width))
-        tails = [u * shape.quantile(1 - tail) for u, shape in scaled if math.isinf(shape.half_width)]
+        bounded, tails, scale = 0.0, 0.0, 1.0
+        for u, shape in scaled:
+            if (limit := shape.half_width) < math.inf:
+                bounded += u * limit
+            else:
+                tails = math.hypot(tails, u * shape.quantile(1 - tail))
+            scale = max(scale, u * shape.quantile(0.5))
         # Many small bounded errors add up to a normal one long before their limits do.
-        self._period = 2.1 * (min(bounded, 7.0) + math.hypot(*tails))
-        scale = max(1.0, *(u * shape.quantile(0.5) for u, shape in scaled))
+        self._period = 2.1 * (min(bounded, 7.0) + tails)
         self._points = min(2 ** math.ceil(math.log2(self._period * steps / scale)), _MAX_POINTS)
         self._harmonics = np.arange(1.0, self._points // 4)
         t = self._harmonics * (2 * math.pi / self._period)
@@ -95,4 +99,8 @@ def _convolved(terms: Sequence[Term], p: float) -> float:
         return u * terms[0].shape.quantile(p)
     # An arcsine's quantiles crowd against its limit, as a rectangle's do at high p.
     sharp = p > 0.98 or p < 0.6 or any(term.shape.distribution is Distribution.ARCSINE for term in terms)
-    return ErrorSum(terms, tail=(1 - p) / 40, steps=768 if sharp else 192).half_width(p)
+    steps = 768 if sharp else 192
+    # But a normal or Student term smooths the sum, which then has no detail much finer than that term.
+    if smoothing := max([term.u for term in terms if term.shape.is_gaussian_family], default=0.0):
+        steps = min(steps, math.ceil(32 * u / smoothing))
+    return ErrorSum(terms, tail=(1 - p) / 40, steps=steps).half_width(p)

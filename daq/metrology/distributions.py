@@ -23,6 +23,7 @@ class Distribution(StrEnum):
 
 _GAUSSIAN_FAMILY = frozenset({Distribution.NORMAL, Distribution.STUDENT})
 _TOPS = {Distribution.RECTANGULAR: 1.0, Distribution.TRIANGULAR: 0.0}  # as trapezoids
+_TABULATED = (np.arange(1, 257) / 64) ** 2  # up to 16, beyond which no Student's function is above 2e-7
 
 
 @lru_cache(maxsize=4096)
@@ -77,7 +78,8 @@ class Shape(NamedTuple):
     def characteristic(self, t: Floats) -> Floats:
         """The characteristic function, for t > 0."""
         if self.is_gaussian_family:
-            return np.exp(-0.5 * t * t) if self.dof > 1e6 else _student_characteristic(t, self.dof)
+            decay = 0.5 * t if self.dof > 1e6 else np.interp(t, _TABULATED, _student_decay(self.dof))
+            return np.exp(-decay * t)
         if (beta := self.top) is not None:  # the sum of two rectangles
             wide = t * (self.half_width * (1 + beta) / 2)
             narrow = np.sinc(wide * ((1 - beta) / (1 + beta) / math.pi)) if beta < 1 else 1.0
@@ -100,9 +102,15 @@ def _quantile(shape: Shape, p: float) -> float:
     return t_factor(p, shape.dof) if shape.is_gaussian_family else float(shape.quantiles(np.array(p)))
 
 
+@lru_cache(maxsize=1024)
+def _student_decay(dof: float) -> Floats:
+    """−ln(φ)/t, which interpolates well: it is a straight line both at 1 dof and at infinitely many."""
+    return -np.log(_student_characteristic(_TABULATED, dof)) / _TABULATED
+
+
 def _student_characteristic(t: Floats, dof: float) -> Floats:
     """z^a·K_a(z) over its value at zero, with a = dof/2 and z = t·√dof."""
-    a, z = dof / 2, np.maximum(t * math.sqrt(dof), 1e-30)
+    a, z = dof / 2, t * math.sqrt(dof)
     if dof < 12:
         scale = (a - 1) * math.log(2) + math.lgamma(a)
         return np.asarray(special.kve(a, z) * np.exp(a * np.log(z) - z - scale))
