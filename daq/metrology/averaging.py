@@ -6,10 +6,10 @@ from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from daq.metrology.arrays import Floats, Ints, Mask, differences, mean_of, quantile_of
 from daq.metrology.centres import FEWEST, Centre, estimate
+from daq.metrology.medians import median_of_five
 from daq.metrology.noise.base import RandomError
 from daq.metrology.noise.steady import SteadyNoise
 from daq.metrology.noise.varying import VaryingNoise
@@ -109,7 +109,7 @@ class Averager:
         """An outlier is replaced by its neighbours' median: leaving its instant out would shift the mean."""
         rejected = np.zeros(len(values), dtype=bool)
         if len(values) >= FEWEST and self._outliers is not OutlierRule.NONE:
-            local = ndimage.median_filter(values, 5, mode="mirror")
+            local = median_of_five(values, "mirror")
             pace = max(float(quantile_of(np.sort(np.abs(differences(values))), 0.6)), self._resolution)
             found = find_outliers(values - local, self._outliers, pace, self._step)
             if np.count_nonzero(found):  # two in a row may be a pulse, and one at the edge may be a step

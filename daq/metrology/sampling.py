@@ -5,9 +5,9 @@ from collections import deque
 from enum import StrEnum
 
 import numpy as np
-from scipy import ndimage
 
-from daq.metrology.arrays import Floats
+from daq.metrology.arrays import Floats, highest
+from daq.metrology.medians import median_of_three
 from daq.metrology.noise.base import typical, z_score
 
 _KINK = 8  # standard deviations of a difference
@@ -49,7 +49,7 @@ def kink_error(values: Floats, reconstruction: Reconstruction, step: float = 0.0
     order = reconstruction.order
     if len(values) < 8:
         return 0.0
-    largest = float(np.abs(np.diff(ndimage.median_filter(values, 3, mode="nearest"), order)).max())
+    largest = float(highest(np.abs(np.diff(median_of_three(values), order))))
     if largest <= 2.1 * step or largest**2 <= _KINK**2 * typical(np.diff(values, order) ** 2, 1):
         return 0.0
     return largest / 8 if reconstruction is Reconstruction.LINEAR else largest

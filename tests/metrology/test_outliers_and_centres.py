@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import ndimage, stats
 
+from daq.metrology.arrays import quantile_of
 from daq.metrology.averaging import Averager, Signal
 from daq.metrology.centres import Centre, estimate
+from daq.metrology.medians import median_of_five, median_of_three
 from daq.metrology.outliers import OutlierRule, find_outliers, grubbs_bound
 
 VNIIM = np.array([10.07, 10.10, 10.15, 10.16, 10.17, 10.20, 10.40, 10.13, 10.12, 10.08])
@@ -80,3 +82,18 @@ def test_each_centre_knows_its_own_scatter(centre, law):
     estimates = [estimate(getattr(rng, law)(size=100), centre) for _ in range(1000)]
     stated = np.sqrt(np.mean([each.u**2 for each in estimates]))
     assert 0.8 < stated / np.std([each.value for each in estimates]) < 1.6
+
+
+@pytest.mark.parametrize("n", [3, 4, 5, 6, 500])
+def test_running_medians_are_those_of_scipy(n):
+    for values in np.random.default_rng(n).integers(0, 6, (50, n)).astype(float):
+        assert (median_of_three(values) == ndimage.median_filter(values, 3, mode="nearest")).all()
+        for ends in ("mirror", "nearest"):
+            assert (median_of_five(values, ends) == ndimage.median_filter(values, 5, mode=ends)).all()
+
+
+@pytest.mark.parametrize("n", [1, 2, 7, 100])
+def test_quantiles_of_sorted_columns_are_those_of_numpy(n):
+    table = np.random.default_rng(n).standard_normal((n, 3))
+    for level in (0, 0.16, 0.5, 0.6, 1):
+        assert quantile_of(np.sort(table, axis=0), level) == pytest.approx(np.quantile(table, level, axis=0))

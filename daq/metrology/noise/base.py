@@ -33,9 +33,9 @@ UNKNOWN = RandomError(0.0, 0.0, 0.0, doubt=math.inf)
 
 def typical(powers: Floats, dof: float) -> float:
     """The mean of χ²-distributed `powers`, from a quantile, so that a few wild ones do not count."""
-    ordered = np.sort(powers)
     for level in (0.5, 0.9):  # coarse readings make most powers zero
-        if (quantile := float(ordered[int(level * len(ordered))])) > 0:
+        rank = int(level * len(powers))
+        if (quantile := float(np.partition(powers, rank)[rank])) > 0:
             return quantile * dof / _chi_square_quantile(dof, level)
     return 0.0
 

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from daq.metrology.arrays import Floats, differences
+from daq.metrology.arrays import Floats, differences, highest
+from daq.metrology.medians import median_of_five
 from daq.metrology.noise.base import typical
 
 LOBE = 4  # bins on each side of a line, and of zero, that the taper fills
@@ -24,11 +25,12 @@ def periodogram(record: Floats) -> Floats:
     record, places = _without_jumps(record)
     places += _small_steps(record)
     places = sorted(set(places), key=lambda place: abs(2 * place - len(record)))[:_MOST_STEPS]
-    steps = np.arange(len(record))[:, None] >= np.array(places, dtype=int)
-    transforms = _transform(np.column_stack((record, steps)))
-    spectrum, of_steps = transforms[:, 0], transforms[:, 1:]
+    if not places:
+        return np.abs(_transform(record)) ** 2
+    spectrum = _transform(record)
+    of_steps = _transform((np.arange(len(record)) >= np.array(places)[:, None]).astype(float)).T
     # The heights are fitted where the spectrum is quiet, which is where an error in them would show.
-    for _ in range(5 if places else 0):
+    for _ in range(5):
         level = np.convolve(np.abs(spectrum) ** 2, np.ones(9), "same")
         weighted = of_steps.conj().T / np.maximum(level, level.max() * 1e-30 + 1e-290)
         heights = np.linalg.lstsq((weighted @ of_steps).real, (weighted @ spectrum).real)[0]
@@ -37,26 +39,31 @@ def periodogram(record: Floats) -> Floats:
     return power
 
 
-def _transform(columns: Floats) -> NDArray[np.complex128]:
+def _transform(rows: Floats) -> NDArray[np.complex128]:
     """Less a parabola, and under a sin⁶ taper, whose leakage falls by 42 dB an octave."""
-    taper, powers, fit = _taper(len(columns))
-    return np.fft.rfft((columns - powers @ (fit @ columns)) * taper, axis=0)
+    taper, parabola, fit = _taper(rows.shape[-1])
+    return np.fft.rfft((rows - rows @ fit.T @ parabola) * taper)
 
 
 @lru_cache(maxsize=4)  # a full record keeps its length
 def _taper(points: int) -> tuple[Floats, Floats, Floats]:
-    """The taper at unit power, a parabola's terms, and what gives their coefficients under the taper."""
-    x = (np.arange(points) + 0.5) / points
-    squares = np.sin(math.pi * x)[:, None] ** 2
-    taper, powers = squares * squares * squares, np.vander(x - 0.5, 3)
-    weighted = (taper * powers).T
-    return taper / math.sqrt(float(np.sum(taper**2))), powers, np.linalg.inv(weighted @ powers) @ weighted
+    """The taper at unit power, a parabola's terms orthogonal under it, and what gives their coefficients."""
+    x = np.arange((1 - points) / 2, points / 2) / points
+    squares = np.cos(math.pi * x) ** 2
+    taper = squares * squares * squares
+    parabola = np.array([np.ones(points), x, x * x - (x * x) @ taper / taper.sum()])
+    fit = parabola * taper / (parabola**2 @ taper)[:, None]
+    return taper / math.sqrt(taper @ taper), parabola, fit
 
 
 def _without_jumps(record: Floats) -> tuple[Floats, list[int]]:
     """Closes the steps that stand out from one point to the next. A spike returns, and is left as noise."""
     slopes = differences(record)
-    limit = _JUMP * math.sqrt(typical(differences(slopes) ** 2, 1))
+    bends = differences(slopes)
+    limit = _JUMP * math.sqrt(typical(bends**2, 1))
+    # A slope that is far from the median of nine is as far from one of its four nearest neighbours.
+    if max(highest(np.abs(bends)), highest(np.abs(slopes[2:] - slopes[:-2]))) <= limit:
+        return record - record[0], []
     excess = slopes - ndimage.median_filter(slopes, 9, mode="mirror")
     places = []
     for at in np.flatnonzero(np.abs(excess) > limit).tolist():
@@ -70,7 +77,7 @@ def _without_jumps(record: Floats) -> tuple[Floats, list[int]]:
 
 def _small_steps(record: Floats) -> list[int]:
     """Where a line with a step in it fits much better than a line."""
-    record = ndimage.median_filter(record, 5, mode="nearest")
+    record = median_of_five(record, "nearest")
     places: list[int] = []
     for reach in (each for each in _REACHES if 8 * each <= len(record)):
         for _ in range(_MOST_STEPS // len(_REACHES)):
