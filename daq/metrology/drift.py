@@ -3,10 +3,9 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
 from scipy import special
 
-from daq.metrology.arrays import Floats
+from daq.metrology.arrays import Floats, differences, mean_of
 from daq.metrology.distributions import t_factor
 
 KNOWN_AFTER = 4  # corrections
@@ -27,16 +26,17 @@ class Drift(NamedTuple):
 
 def learn_drift(seconds: Floats, levels: Floats, noise_variance: float) -> Drift:
     """`levels` were each measured with an error of `noise_variance`."""
-    pauses, moves = np.diff(seconds), np.diff(levels)
-    if not len(moves) or (total := float(pauses.sum())) <= 0:
+    pauses, moves = differences(seconds), differences(levels)
+    if not len(moves) or (total := float(seconds[-1] - seconds[0])) <= 0:
         return Drift()
 
     def diffusion(residuals: Floats, dof: int) -> float:
         return max(float(residuals @ residuals) / dof - 2 * noise_variance, 0.0) * len(moves) / total
 
     if (dof := len(moves) - 1) >= 1:
-        centred = seconds - seconds.mean()
-        ends, fitted = float(moves.sum()) / total, float(centred @ (levels - levels[0]) / (centred @ centred))
+        centred = seconds - mean_of(seconds)
+        ends = float(levels[-1] - levels[0]) / total
+        fitted = float(centred @ (levels - levels[0]) / (centred @ centred))
         rest = diffusion(moves - ends * pauses, dof)
         # A walk is best followed from end to end, and noise by a fitted line.
         rate = ends if rest * total > 4 * noise_variance else fitted

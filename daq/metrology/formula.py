@@ -106,7 +106,13 @@ def differentiate(steps: Steps, values: Mapping[str, Number]) -> tuple[Number, d
         for name, tree in steps:
             known[name] = walk(tree)
     value, slopes = known[steps[-1][0]]
-    return value, {name: np.nan_to_num(slopes.get(name, 0.0), posinf=0.0, neginf=0.0) for name in values}
+    return value, {name: _or_zero(slopes.get(name, 0.0)) for name in values}
+
+
+def _or_zero(slope: Number) -> Number:
+    if isinstance(slope, float):
+        return np.float64(slope if math.isfinite(slope) else 0.0)
+    return np.where(np.isfinite(slope), slope, 0.0)[()]
 
 
 def _finite(value: Number) -> Number:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.metrology.arrays import Floats
+from daq.metrology.arrays import Floats, mean_of
 from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.uncertain import Source, Uncertain, weighted_sum
 
@@ -54,7 +54,7 @@ def simulate(
         deviations = _deviations(variables, inputs, count, with_dof=False)
         results, at_pole = model(deviations)
         tangent = sum((slopes[name] * each for name, each in deviations.items()), np.zeros(count))
-        if not at_pole and math.sqrt(np.mean((results - tangent) ** 2)) <= _NONLINEAR * u + floor:
+        if not at_pole and math.sqrt(mean_of((results - tangent) ** 2)) <= _NONLINEAR * u + floor:
             return None
     defined = np.isfinite(results)
     if not defined.any():

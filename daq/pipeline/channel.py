@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from daq.metrology.arrays import Ints, Mask, mean_of
+from daq.metrology.arrays import Ints, Mask, differences, mean_of
 from daq.metrology.averaging import Averager, Signal
 from daq.metrology.coverage import systematic_limit
 from daq.metrology.noise.base import RandomError
@@ -165,10 +165,10 @@ class Channel:
 
     def _missing(self, times: Ints) -> Ints | None:
         """How many readings are missing before each, if any."""
-        pauses = np.diff(times, prepend=self._last_reading or times[0])
+        pauses = differences(np.concatenate(([self._last_reading or times[0]], times)))
         interval = self.spec.interval or float(np.median(pauses)) or math.inf
         missing = np.asarray(np.maximum(np.rint(pauses / interval) - 1, 0), dtype=np.int64)
-        return missing if missing.any() else None
+        return missing if np.count_nonzero(missing) else None
 
     def _judge_noise(
         self, error: RandomError, n: int, added: Uncertain, gain: float, flags: set[Flag]

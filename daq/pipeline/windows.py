@@ -46,10 +46,10 @@ class _Pending:
         elif block.size:
             other, off_grid = block.phases < Phase.SIGNAL, block.phases == Phase.OFF_GRID
             lost = np.isnan(block.values) & ~other
-            if off_grid.any():
+            if np.count_nonzero(off_grid):
                 self.off_grid = self.off_grid.then(block.take(off_grid))
-            self.switched |= bool((other & ~off_grid).any())
-            self.gap |= bool(lost.any())
+            self.switched |= bool(np.count_nonzero(other & ~off_grid))
+            self.gap |= bool(np.count_nonzero(lost))
             self._keep(block.take(~(other | lost)))
             self.latest = int(block.times[-1])
 

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from daq.metrology.arrays import Floats, Mask
+from daq.metrology.arrays import Floats, Mask, mean_of, share_of
 from daq.metrology.averaging import Average
 from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.drift import KNOWN_AFTER, Drift, bias_as_u
@@ -33,7 +33,7 @@ class CorrectedWindow:
         self.gain = 0.0
         for applied, mask in segments:
             self.values[mask] = applied.correct(readings.values[mask])
-            self.gain += (applied.periodic.gain if applied.periodic else 1.0) * float(mask.mean())
+            self.gain += (applied.periodic.gain if applied.periodic else 1.0) * share_of(mask)
         self._periodic = [(each.periodic, each.paired, mask) for each, mask in segments if each.periodic]
         self._drift = Drift()
         if self._periodic:
@@ -66,7 +66,7 @@ class CorrectedWindow:
         total = Uncertain(0.0, self._frozen(noise, n))
         if reference := self._reference:
             share = float(self.values[spanned].sum()) / len(self.values) / reference.value
-            total += (reference - Uncertain(reference.value)) * share
+            total += Uncertain(0.0, reference.parts) * share
         if self._periodic and (u := self._drift_since(math.hypot(others, total.u))):
             dof = self._drift.dof if not self._drift.rate else math.inf
             name = f"{self._own}/{self._periodic[-1][0].time}/drift"
@@ -83,7 +83,7 @@ class CorrectedWindow:
 
     def _slopes(self, correction: Correction, paired: bool, mask: Mask) -> tuple[float, float]:
         """How the result changes with the measured zero and with the measured span."""
-        along = float(self.values[mask].mean()) / self._reference.value if self._reference else 0.0
+        along = mean_of(self.values[mask]) / self._reference.value if self._reference else 0.0
         return correction.gain * (along - (not paired)), -correction.gain * along
 
     def _frozen(self, noise: RandomError, n: int) -> dict[Source, float]:
@@ -96,7 +96,7 @@ class CorrectedWindow:
                 if point:
                     u, dof = _uncertainty(point, noise, n)
                     source = self._source(f"{correction.time}/{name}", f"{name} noise", dof)
-                    parts[source] = parts.get(source, 0.0) + slope * u * float(mask.mean())
+                    parts[source] = parts.get(source, 0.0) + slope * u * share_of(mask)
         if len(parts) <= 2 * _LISTED:
             return parts
         terms = [Term(abs(u), source.shape) for source, u in parts.items()]
@@ -111,19 +111,21 @@ class CorrectedWindow:
     def _drift_since(self, others: float) -> float:
         age = walked = 0.0
         for correction, paired, mask in self._periodic:
-            of_zero, of_span = np.abs(self._slopes(correction, paired, mask))
+            of_zero, of_span = map(abs, self._slopes(correction, paired, mask))
             made = float(correction.zero.time - correction.time)
             if correction.span and of_span:
                 made += (correction.span.time - correction.zero.time) * of_span / (of_zero + of_span)
             ages = np.abs(self._readings.times[mask] - correction.time - made) / SECOND
-            share = float(mask.mean())
-            age += share * float(ages.mean())
+            share = share_of(mask)
+            age += share * mean_of(ages)
             # The variance of a walk's mean over a stretch is that at a third of the way through it.
-            walked += share**2 * (ages[0] + (ages[-1] - ages[0]) / 3)
+            walked += share**2 * float(ages[0] + (ages[-1] - ages[0]) / 3)
         drift = self._drift
         random = math.sqrt(drift.diffusion * walked + (drift.rate_u * age) ** 2)
+        if not drift.rate:
+            return random
         steady = bias_as_u(drift.rate * age, math.hypot(others, random), self._channel.report.coverage.p)
-        return math.hypot(random, steady if drift.rate else 0.0)
+        return math.hypot(random, steady)
 
 
 def _uncertainty(point: Point, noise: RandomError, n: int) -> tuple[float, float]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.metrology.arrays import Floats, Mask
+from daq.metrology.arrays import Floats, Mask, highest, lowest
 from daq.pipeline.block import Block, Phase
 from daq.pipeline.correction.checks import Notice
 from daq.pipeline.correction.pairing import PAIRED_STALE, Pairing
@@ -55,7 +55,8 @@ class Corrector:
 
     def segments(self, readings: Block, flags: set[Flag]) -> list[tuple[Applied, Mask]]:
         """A window's readings by what was done to them. Windows must come in order."""
-        numbers = np.unique(readings.phases).tolist()
+        first, last = lowest(readings.phases), highest(readings.phases)
+        numbers = [first] if first == last else np.unique(readings.phases).tolist()
         segments = [(self._applied[number], readings.phases == number) for number in numbers]
         for applied, mask in segments:
             if not self.is_complete(applied):

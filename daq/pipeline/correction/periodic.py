@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.metrology.arrays import Floats
+from daq.metrology.arrays import Floats, differences, highest, mean_of, quantile_of
 from daq.metrology.averaging import DITHERED, Averager
 from daq.metrology.drift import KNOWN_AFTER, Drift, learn_drift
 from daq.pipeline.block import SECOND, Block, Phase
@@ -44,13 +44,15 @@ class Correction:
 
     def jump(self, of_zero: float, of_span: float) -> float:
         """How far it moved a result, if that is far beyond what the earlier ones did; else 0."""
-        moves = np.abs(np.diff(self.history[:, 1:3] @ np.array([of_zero, of_span])))
-        return float(moves[-1]) if len(moves) > KNOWN_AFTER and moves[-1] > _JUMP * moves[:-1].max() else 0.0
+        moves = np.abs(differences(self.history[:, 1:3] @ np.array([of_zero, of_span])))
+        return (
+            float(moves[-1]) if len(moves) > KNOWN_AFTER and moves[-1] > _JUMP * highest(moves[:-1]) else 0.0
+        )
 
     def drift(self, of_zero: float, of_span: float) -> Drift:
         """Of a result that moves by `of_zero` with the zero and by `of_span` with the span."""
         weights = np.array([of_zero, of_span])
-        noise = float(self.history[:, 3:].mean(axis=0) @ weights**2)
+        noise = mean_of(self.history[:, 3:] @ weights**2)
         return learn_drift(self.history[:, 0], self.history[:, 1:3] @ weights, noise)
 
 
@@ -129,7 +131,8 @@ class Periodic:
         history = (
             np.vstack((self.current.history[1 - _REMEMBERED :], row)) if self.current else np.array([row])
         )
-        usual = float(np.median(np.diff(history[:, 0]))) * SECOND if len(history) > 1 else math.inf
+        pauses = np.sort(differences(history[:, 0]))
+        usual = float(quantile_of(pauses, 0.5)) * SECOND if len(pauses) else math.inf
         lasts = self._spec.stale_after or _STALE * (self._spec.every or usual)
         made = Correction(zero, span, gain, history, max(zero.time, span.time if span else 0) + lasts)
         fields: dict[str, object] = {"channel": name, "unit": unit, "zero": zero.value, "u_zero": zero.u}

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from daq.metrology.arrays import Floats
+from daq.metrology.arrays import Floats, Ints, highest, lowest, mean_of
 from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.formula import Number, differentiate, evaluate
 from daq.metrology.noise.base import RandomError
@@ -45,12 +46,12 @@ class Evaluation:
             elif name in spec.by_sample or (pace_of.get(name) == self._pace and name not in spec.means):
                 self._points[name] = beside(inputs[name], self.grid)
         self.samples, self._gradients = differentiate(spec.steps, self._points)
-        self.value = float(np.mean(self.samples))
+        self.value = _mean(self.samples)
         self.alignment_limit = 0.0
         if finer:
-            other = float(np.mean(evaluate(spec.steps, self._points | finer)))
+            other = _mean(evaluate(spec.steps, self._points | finer))
             self.alignment_limit = 2 * abs(other - self.value) if math.isfinite(other) else 0.0
-        self.slopes = {name: float(np.mean(gradient)) for name, gradient in self._gradients.items()}
+        self.slopes = {name: _mean(gradient) for name, gradient in self._gradients.items()}
 
     def paces(self) -> dict[int, list[str]]:
         paces: dict[int, list[str]] = {}
@@ -72,6 +73,7 @@ class Evaluation:
                 series += self.slopes[name] * moves
         return np.asarray(series)
 
+    @cached_property
     def systematic(self) -> Uncertain:
         """Of value zero."""
         total = Uncertain(0.0)
@@ -108,7 +110,7 @@ class Evaluation:
                 for name in names
             )
         )
-        shared, whole = along.mean(axis=0), math.sqrt(float(np.mean(np.sum(along**2, axis=1))))
+        shared, whole = _mean_row(along), math.sqrt(float(np.vdot(along, along)) / len(along))
         if not whole:
             return lines
         own = next(iter(lines))
@@ -120,27 +122,25 @@ class Evaluation:
         return {**_components(paired, shared * (error.u / whole), error.dof), **lines}
 
     def simulate(self, paired: Mapping[int, Paired], blank: Result) -> Simulated | None:
-        chosen = np.unique(np.linspace(0, self.grid.size - 1, _SAMPLES_SIMULATED).round().astype(int))
+        chosen = _spread_over(self.grid.size)
         points = {name: each[chosen, None] if np.ndim(each) else each for name, each in self._points.items()}
-        centre, gradients = differentiate(self._spec.steps, points)
+        centre, gradients = differentiate(self._spec.steps, points) if self.by_sample else (self.samples, {})
 
         def model(deviations: Mapping[str, Floats]) -> tuple[Floats, bool]:
             denominators: list[Number] = []
             values = evaluate(
                 self._spec.steps, {n: points[n] + deviations[n] for n in points}, denominators.append
             )
-            changes = np.atleast_2d(values - centre).mean(axis=0)
+            changes = _mean_row(np.atleast_2d(values - centre))
             if self.by_sample:  # the chosen samples give the curvature, and all of them the slope
-                changes += sum((self.slopes[n] - np.mean(gradients[n])) * deviations[n] for n in points)
+                changes += sum((self.slopes[n] - _mean(gradients[n])) * deviations[n] for n in points)
             return changes, any(map(_may_be_zero, denominators))
 
         inputs = {name: self._with_paired_noise(name, paired) for name in self._quantities}
-        size = abs(self.value) + sum(
-            float(np.mean(np.abs(self._gradients[n] * self._points[n]))) for n in inputs
-        )
+        size = abs(self.value) + sum(_mean(abs(self._gradients[n] * self._points[n])) for n in inputs)
         length = blank.end - blank.start
         draws = _DRAWS[0 if length < SECOND // 10 else 1 if self.by_sample or length < SECOND else 2]
-        known = self.systematic().u if self.by_sample else 0.0
+        known = self.systematic.u if self.by_sample else 0.0
         return simulate(
             model, inputs, self.slopes, 1e-13 * size + 0.1 * known, self._spec.report.coverage.p, draws
         )
@@ -149,7 +149,7 @@ class Evaluation:
         """An input's random error as it reported it, in the window's components where there are any."""
         result, together = self._inputs[name], paired.get(self._pace_of.get(name, -1))
         mixing = together.mixing.get(name) if together else None
-        if together is None or mixing is None or not (size := float(np.linalg.norm(mixing))):
+        if together is None or mixing is None or not (size := math.hypot(*mixing.tolist())):
             return result.noise
         drift = {source: u for source, u in result.noise.items() if not source.shape.is_gaussian_family}
         return _components(together, mixing * (result.error.u / size), result.error.dof) | drift
@@ -160,6 +160,20 @@ class Evaluation:
             return quantity
         others = {source: u for source, u in quantity.parts.items() if source not in self._inputs[name].noise}
         return Uncertain(quantity.value, {**others, **self.own_noise(name, paired)})
+
+
+def _mean(given: Number) -> float:
+    return float(given) if isinstance(given, float) else mean_of(np.ravel(given))
+
+
+def _mean_row(rows: Floats) -> Floats:
+    return np.asarray(rows[0] if len(rows) == 1 else np.add.reduce(rows) / len(rows))
+
+
+@lru_cache(maxsize=64)
+def _spread_over(size: int) -> Ints:
+    """Which samples are simulated."""
+    return np.unique(np.linspace(0, size - 1, _SAMPLES_SIMULATED).round().astype(np.int64))
 
 
 def _components(paired: Paired, sizes: Floats, dof: float) -> dict[Source, float]:
@@ -176,5 +190,5 @@ def _may_be_zero(denominator: Number) -> bool:
     defined = np.asarray(denominator)[np.isfinite(denominator)]
     if defined.size < 2:
         return False
-    low, high = float(defined.min()), float(defined.max())
-    return low <= 0 <= high or min(abs(low), abs(high)) < 1e-4 * abs(float(defined.mean()))
+    low, high = float(lowest(defined)), float(highest(defined))
+    return low <= 0 <= high or min(abs(low), abs(high)) < 1e-4 * abs(mean_of(defined))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.metrology.arrays import Floats
+from daq.metrology.arrays import Floats, mean_of
 from daq.pipeline.block import Block
 from daq.pipeline.result import Result
 
@@ -21,7 +21,7 @@ def beside(result: Result, grid: Block) -> Floats:
     if own.size != grid.size:
         places = _places(grid, own)
         values = values[np.rint(places).astype(int)]
-    return np.asarray(values - values.mean() + result.quantity.value)
+    return values - mean_of(values) + result.quantity.value
 
 
 def shared_out(weights: Floats, grid: Block, own: Block) -> Floats:

@@ -54,7 +54,7 @@ class Derived:
         window = Evaluation(self.spec, inputs, self._pace_of)
         if not np.isfinite(window.samples).all():
             return None
-        systematic = window.systematic()
+        systematic = window.systematic
         if window.alignment_limit:
             source = replace(own_source(blank, "alignment", Shape(Distribution.RECTANGULAR)), type="B")
             systematic += Uncertain(0.0, {source: window.alignment_limit / math.sqrt(3)})
@@ -81,7 +81,7 @@ class Derived:
             result = with_simulation(result, simulated, flags)
         error = _together(errors)
         flags |= noise_flags(error, n, systematic.terms())
-        readings = window.grid._replace(values=window.series()) if window.grid.size else Block.empty()
+        readings = window.grid.with_values(window.series()) if window.grid.size else Block.empty()
         return result.but(flags=frozenset(flags), error=error, readings=readings)
 
     def _learn(
