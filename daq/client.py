@@ -12,27 +12,30 @@ import math
 import re
 import threading
 import warnings
-from collections import OrderedDict
 from collections.abc import AsyncGenerator, Iterable, Iterator, Mapping
 from contextlib import aclosing
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from daq.access import LOOPBACK, PLAIN_PORT, TLS_PORT, Broker, Secret, Tls
 from daq.metrology.coverage import Coverage
 from daq.metrology.uncertain import Source, Uncertain, apply, weighted_sum
 from daq.pipeline.message import decode
-from daq.publish import mqtt
+from daq.publish.listening import Repeats, listen
 
 __all__ = [
-    "CorrelatedNoiseWarning", "Result", "Uncertain", "apply", "average", "correlation", "covariance",
-    "interval", "parse", "results", "subscribe", "to_gtc",
+    "Broker", "CorrelatedNoiseWarning", "Result", "Secret", "Tls", "Uncertain", "apply", "average", "brokers",
+    "correlation", "covariance", "interval", "parse", "results", "subscribe", "to_gtc",
 ]  # fmt: skip
 
 log = logging.getLogger(__name__)
 
 _REMEMBERED = 100_000  # results, to know a duplicate by
+
+Hosts = str | tuple[str, int] | Broker | list[Any]  # or a list of those
 
 
 class CorrelatedNoiseWarning(UserWarning):
@@ -69,43 +72,86 @@ def parse(payload: bytes | str) -> Result:
     return Result(result.station, result.channel, time, result.unit, *said, message, result.quantity)
 
 
+def brokers(
+    host: Hosts = LOOPBACK,
+    port: int | None = None,
+    *,
+    username: str | None = None,
+    password: str | None = None,
+    password_file: Path | str | None = None,
+    password_env: str | None = None,
+    password_credential: str | None = None,
+    tls: bool | Tls | Mapping[str, Any] = False,
+) -> list[Broker]:
+    """`host` is one or a list, each a name, a pair of name and port, or a `Broker` with its own options.
+
+    Raises `ValueError`.
+    """
+    secret = _secret(value=password, file=password_file, env=password_env, credential=password_credential)
+    if secret and not username:
+        raise ValueError("a password needs a username")
+    if isinstance(tls, Mapping):
+        files = dict(tls)
+        given = {
+            source: files.pop(f"key_password_{source}", None) for source in ("file", "env", "credential")
+        }
+        unlock = _secret(value=files.pop("key_password", None), **given)
+        tls = Tls(**files, key_password=unlock)
+    secure = Tls() if tls is True else tls or None
+    found = []
+    for each in host if isinstance(host, list) else [host]:
+        if isinstance(each, str):
+            each = each, port or (TLS_PORT if secure else PLAIN_PORT)
+        found.append(each if isinstance(each, Broker) else Broker(*each, username, secret, secure))
+        found[-1].credentials()
+    if not found:
+        raise ValueError("the list of brokers is empty")
+    return found
+
+
+def _secret(**given: object) -> Secret | None:
+    sources: list[Any] = [source for source, name in given.items() if name is not None]
+    if len(sources) > 1:
+        raise ValueError("give a password in one way only")
+    return Secret(sources[0], str(given[sources[0]])) if sources else None
+
+
 async def subscribe(
-    host: str = "127.0.0.1",
-    port: int = 1883,
+    host: Hosts = LOOPBACK,
+    port: int | None = None,
     *,
     station: str = "+",
     channel: str = "+",
     prefix: str = "daq",
     session: str | None = None,
+    **access: Any,
 ) -> AsyncGenerator[Result]:
     """Results as they come, each once, beginning with each channel's latest. It reconnects by itself.
 
     With a `session` name, the broker keeps what comes while the subscriber is away.
+    `host`, `port` and `access` are as for `brokers`; it listens to all of them at once.
     """
     for name in (station, channel):
         if not re.fullmatch(r"\+|\w+", name):
             raise ValueError(f"{name!r} is neither a name nor +")
-    seen: OrderedDict[tuple[object, ...], None] = OrderedDict()
-    async with aclosing(
-        mqtt.listen(host, port, [f"{prefix}/{station}/result/{channel}"], session)
-    ) as packets:
+    repeats, topic = Repeats(_REMEMBERED), f"{prefix}/{station}/result/{channel}"
+    async with aclosing(listen(brokers(host, port, **access), [topic], session)) as packets:
         async for packet in packets:
             try:
                 result = parse(packet.payload)
             except ValueError as error:
                 log.warning("%s: %s", packet.topic, error)
                 continue
-            if (
-                key := (result.station, result.channel, result.message["epoch"], result.message["seq"])
-            ) not in seen:
-                seen[key] = None
-                if len(seen) > _REMEMBERED:
-                    seen.popitem(last=False)
+            series, identity = (
+                (result.station, result.channel),
+                (result.message["epoch"], result.message["seq"]),
+            )
+            if repeats.is_new(series, identity, result.time.timestamp(), retained=packet.retain):
                 yield result
 
 
 def results(
-    host: str = "127.0.0.1", port: int = 1883, *, timeout: float | None = None, **which: str
+    host: Hosts = LOOPBACK, port: int | None = None, *, timeout: float | None = None, **which: Any
 ) -> Iterator[Result]:
     """`subscribe` for programs without asyncio. Raises `TimeoutError` after `timeout` seconds with none."""
     received: SimpleQueue[Result | Exception] = SimpleQueue()
@@ -128,7 +174,8 @@ def results(
             yield item
         raise item
     except Empty:
-        raise TimeoutError(f"no result from {host}:{port} within {timeout:g} s") from None
+        where = ", ".join(map(str, brokers(host, port, tls=bool(which.get("tls")))))
+        raise TimeoutError(f"no result from {where} within {timeout:g} s") from None
     finally:
         loop.call_soon_threadsafe(task.cancel)
         thread.join(15)

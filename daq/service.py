@@ -49,7 +49,7 @@ class _Service:
             settings.remotes.values(),
         )
         self._inbox = Inbox(settings.mqtt, settings.remotes.values()) if settings.remotes else None
-        self._delivery = Delivery(settings, outbox, self._bench.health)
+        self._delivery = Delivery(settings, outbox, self._bench.health, events)
 
     async def run(self, stop: asyncio.Event) -> None:
         await self._delivery.check()

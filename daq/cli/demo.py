@@ -13,14 +13,14 @@ from typing import Any
 
 import orjson
 
+from daq.access import LOOPBACK, Broker
 from daq.cli.run import stop_on_signals
 from daq.config.brokers import Mqtt
 from daq.config.load import load
 from daq.config.settings import Settings
 from daq.errors import InputError
-from daq.publish import mqtt
 from daq.publish.embedded import free_port, port_is_free
-from daq.publish.publisher import LOOPBACK
+from daq.publish.listening import listen
 from daq.service import serve
 from drivers.sim.hp34401a import Hp34401a
 from drivers.sim.lines import LinePrinter
@@ -97,7 +97,7 @@ async def _demonstrate(settings: Settings, duration: float | None, as_json: bool
 
 
 async def _print_results(port: int, as_json: bool) -> None:
-    async with aclosing(mqtt.listen(LOOPBACK, port, ["daq/demo/result/+"])) as packets:
+    async with aclosing(listen([Broker(port=port)], ["daq/demo/result/+"])) as packets:
         async for packet in packets:
             if not _show(packet.payload.decode() if as_json else _summary(packet.payload)):
                 return

@@ -1,34 +1,219 @@
 """The `mqtt` section: which brokers to use, and how to reach them."""
 
+import ipaddress
+import re
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
+from daq.access import LOOPBACK, PLAIN_PORT, TLS_PORT, AccessError, Broker, Secret, Tls, Unverified
+from daq.config.document import Key, Mistake
+from daq.config.validation import at, validate
 from daq.config.values import Section, matching
 
+_SOURCES = ("file", "env", "credential")
 
-class Mqtt(Section):
-    host: (
-        Annotated[
-            str,
-            matching(
-                r"[\w.-]{1,253}|[0-9A-Fa-f]*:[0-9A-Fa-f]*:[0-9A-Fa-f:.]*",
-                "Give a host name or an address alone; the port goes in `port`.",
-            ),
-        ]
-        | None
-    ) = None
-    port: int = Field(1883, ge=1, le=65535)
-    prefix: Annotated[
-        str,
-        matching(
-            r"[A-Za-z0-9_-]{1,64}(/[A-Za-z0-9_-]{1,64}){0,7}",
-            "Use letters, digits, _ and -, with / between levels.",
-        ),
-    ] = "daq"
+_Host = Annotated[
+    str,
+    matching(
+        r"[\w.-]{1,253}|[0-9A-Fa-f]*:[0-9A-Fa-f]*:[0-9A-Fa-f:.]*",
+        "Give a host name or an address alone; the port goes in `port`.",
+    ),
+]
+_Prefix = Annotated[
+    str,
+    matching(
+        r"[A-Za-z0-9_-]{1,64}(/[A-Za-z0-9_-]{1,64}){0,7}",
+        "Use letters, digits, _ and -, with / between levels.",
+    ),
+]
+_Text = Annotated[str, matching(r"[^\x00-\x1f]{1,4096}", "Write it on one line.")]
 
 
-def brokers(given: Mqtt, folder: Path) -> Mqtt:
+def _tls(given: object) -> object:
+    if isinstance(given, dict):
+        return given
+    if str(given).lower() not in ("true", "yes", "on", "false", "no", "off"):
+        raise ValueError("expected true, false, or files such as {ca: ca.pem}.")
+    return {} if str(given).lower() in ("true", "yes", "on") else None
+
+
+class _TlsKeys(Section):
+    ca: _Text | None = None
+    cert: _Text | None = None
+    key: _Text | None = None
+    key_password_file: _Text | None = None
+    key_password_env: _Text | None = None
+    key_password_credential: _Text | None = None
+
+
+class _BrokerKeys(Section):
+    host: _Host | None = None
+    port: int | None = Field(None, ge=1, le=65535)
+    username: _Text | None = None
+    password_file: _Text | None = None
+    password_env: _Text | None = None
+    password_credential: _Text | None = None
+    tls: Annotated[_TlsKeys | None, BeforeValidator(_tls)] = None
+
+
+class _MqttKeys(_BrokerKeys):
+    prefix: _Prefix = "daq"
+    listen: str | None = None
+    brokers: list[_BrokerKeys] | None = Field(None, min_length=1, max_length=16)
+
+
+@dataclass(frozen=True)
+class Mqtt:
+    """With `embedded`, the one broker is ours: its host is where it listens, its `tls` what it serves."""
+
+    brokers: tuple[Broker, ...] = (Broker(),)
+    prefix: str = "daq"
+    embedded: bool = True
+    # Where each broker's own keys stand in the section, and which it has; the others are shared.
+    places: tuple[tuple[Key, frozenset[str]], ...] = field(default=(((), frozenset()),), compare=False)
+
+    @property
+    def host(self) -> str | None:
+        return None if self.embedded else self.brokers[0].host
+
+    @property
+    def port(self) -> int:
+        return self.brokers[0].port
+
+    @property
+    def targets(self) -> tuple[Broker, ...]:
+        """Whom to connect to, in order of preference."""
+        if not self.embedded:
+            return self.brokers
+        (own,) = self.brokers
+        host = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(own.host, own.host)
+        return (replace(own, host=host, tls=own.tls and Unverified()),)
+
+    def __str__(self) -> str:
+        if self.embedded:
+            return f"the embedded broker, port {self.port}"
+        return ", or else ".join(map(str, self.brokers))
+
+    def check_files(self) -> None:
+        """Read every secret and certificate, which a replay does not need. Raises `Mistake`."""
+        for broker, (place, own) in zip(self.brokers, self.places, strict=True):
+            try:
+                broker.credentials()
+            except AccessError as error:
+                raise Mistake(
+                    ("mqtt", *(place if error.key[0] in own else ()), *error.key), str(error)
+                ) from None
+
+
+def brokers(given: object, folder: Path) -> Mqtt:
     """Paths are relative to `folder`. Raises `Mistake`."""
-    return given
+    _refuse_secrets(given, ())
+    if not isinstance(given, list):
+        return _mqtt(validate(_MqttKeys, given), folder, ("brokers",))
+    try:
+        return _mqtt(validate(_MqttKeys, {"brokers": given}), folder, ())
+    except Mistake as mistake:
+        raise Mistake(mistake.key[1:], str(mistake)) from None
+
+
+def _refuse_secrets(given: Any, key: Key) -> None:
+    """Before anything else, because other complaints quote what they found."""
+    if isinstance(given, list):
+        for index, item in enumerate(given):
+            _refuse_secrets(item, (*key, index))
+    elif isinstance(given, dict):
+        for name, value in given.items():
+            if found := re.match(r"((key_)?password)($|\W)", name):
+                word = found[1]
+                message = (
+                    "settings get copied and shown, so they hold no password. "
+                    f"Use `{word}_file`, `{word}_env` or `{word}_credential`."
+                )
+                raise Mistake((*key, word), message)
+            _refuse_secrets(value, (*key, name))
+    elif key[-1:] in (("host",), ("listen",)) and "@" in str(given):
+        raise Mistake(key, "give the host alone. The rest goes in `port`, `username` and `password_file`.")
+
+
+def _mqtt(given: _MqttKeys, folder: Path, listed_at: Key) -> Mqtt:
+    if given.listen and (given.host or given.brokers):
+        raise Mistake(("listen",), "is for the embedded broker. Remove it, or the other brokers.")
+    if not given.brokers:
+        broker = _broker(given, folder)
+        return Mqtt((broker if given.host else _embedded(broker, given),), given.prefix, not given.host)
+    if given.host:
+        raise Mistake(("host",), "cannot stand beside `brokers`. Move it into the list.")
+    _secret(given, "password", folder)  # so that a mistake in a shared key is shown where it stands
+    _files(given.tls, folder)
+    found, places = [], []
+    for index, own in enumerate(given.brokers):
+        keys = {name: getattr(own, name) for name in own.model_fields_set}
+        if _secret_keys(own, "password"):
+            keys = {f"password_{source}": None for source in _SOURCES} | keys
+        with at("brokers", index):
+            if not own.host:
+                raise Mistake(("host",), "is missing. Each broker in a list needs one.")
+            found.append(broker := _broker(given.model_copy(update=keys), folder))
+            if str(broker) in map(str, found[:-1]):
+                raise ValueError(f"{broker} is in the list twice. Remove one.")
+        places.append(((*listed_at, index), frozenset(own.model_fields_set)))
+    return Mqtt(tuple(found), given.prefix, False, tuple(places))
+
+
+def _broker(given: _BrokerKeys, folder: Path) -> Broker:
+    password, tls = _secret(given, "password", folder), _files(given.tls, folder)
+    if password and not given.username:
+        raise Mistake(("username",), "is missing. MQTT sends a password only with a user name.")
+    port = given.port or (TLS_PORT if tls else PLAIN_PORT)
+    return Broker(given.host or LOOPBACK, port, given.username, password, tls)
+
+
+def _embedded(broker: Broker, given: _MqttKeys) -> Broker:
+    try:
+        address = ipaddress.ip_address(
+            LOOPBACK if given.listen in (None, "localhost") else given.listen or ""
+        )
+    except ValueError:
+        raise Mistake(("listen",), "give an address of this machine alone, or 0.0.0.0 for all.") from None
+    if not broker.password and (broker.username or not address.is_loopback):
+        message = (
+            "the embedded broker then needs a password. "
+            "Give `username`, and `password_file`, `password_env` or `password_credential`."
+        )
+        raise Mistake(("username" if address.is_loopback else "listen",), message)
+    if broker.tls and (not broker.tls.cert or broker.tls.ca or broker.tls.key_password):
+        message = "the embedded broker takes only `cert` and an unencrypted `key`. For another, give `host`."
+        raise Mistake(("tls",), message)
+    return replace(broker, host=str(address))
+
+
+def _secret_keys(given: Section, stem: str) -> list[str]:
+    return [f"{stem}_{source}" for source in _SOURCES if getattr(given, f"{stem}_{source}")]
+
+
+def _secret(given: Section, stem: str, folder: Path) -> Secret | None:
+    keys = _secret_keys(given, stem)
+    if len(keys) > 1:
+        raise Mistake((keys[1],), f"cannot stand beside `{keys[0]}`. Remove one.")
+    if not keys:
+        return None
+    name = getattr(given, keys[0])
+    if keys[0].endswith("file"):
+        return Secret("file", str((folder / name).absolute()))
+    return Secret("env" if keys[0].endswith("env") else "credential", name)
+
+
+def _files(given: _TlsKeys | None, folder: Path) -> Tls | None:
+    if given is None:
+        return None
+    with at("tls"):
+        password = _secret(given, "key_password", folder)
+        if (given.key or password) and not given.cert:
+            raise Mistake(("cert",), "is missing. A key needs its certificate.")
+    ca, cert, key = (
+        (folder / name).absolute() if name else None for name in (given.ca, given.cert, given.key)
+    )
+    return Tls(ca, cert, key, password)

@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator
 
-from daq.config.brokers import Mqtt
 from daq.config.storage import StorageKeys
 from daq.config.units import Quantity
 from daq.config.values import Factor, Name, Positive, Section, Signed, Size, Unit, positive_or
@@ -244,7 +243,7 @@ class Remote(Section):
 
 class File(StorageKeys):
     station: Name | None = None
-    mqtt: Mqtt = Mqtt()
+    mqtt: Any = Field(default_factory=dict)  # a section or a list: `brokers` checks it
     report: Report = Report()
     instruments: dict[Name, Instrument] = Field(default_factory=dict)
     constants: dict[Name, Constant] = Field(default_factory=dict)

@@ -1,28 +1,53 @@
 """Everything between the outbox and the subscribers: the publisher, and the embedded broker if it is used."""
 
 import asyncio
+import logging
 from collections.abc import Callable
 from typing import Any
 
+from daq.config.document import Mistake
 from daq.config.settings import Settings
 from daq.publish.embedded import EmbeddedBroker, port_is_free
+from daq.publish.events import Events
 from daq.publish.outbox import Outbox
 from daq.publish.publisher import Publisher
+
+log = logging.getLogger(__name__)
 
 _FLUSH_WITHIN = 3.0  # on stopping; what is left goes out after the next start
 _LAST_DELIVERY = 0.2  # for the embedded broker to pass the last messages on
 
 
+def check_files(settings: Settings) -> None:
+    """Raises `InputError` if a password or a certificate cannot be read."""
+    try:
+        settings.mqtt.check_files()
+    except Mistake as mistake:
+        raise settings.document.error(mistake) from None
+
+
+def _log_only(_event: str, text: str, **_fields: object) -> None:
+    log.warning("%s", text)
+
+
 class Delivery:
     """`health` gives the status message's fields about the instruments."""
 
-    def __init__(self, settings: Settings, outbox: Outbox, health: Callable[[], dict[str, Any]]) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        outbox: Outbox,
+        health: Callable[[], dict[str, Any]],
+        events: Events | None = None,
+    ) -> None:
         self._settings = settings
+        mqtt, station = settings.mqtt, settings.station
+        notify = events.notify if events else _log_only
         self._broker = (
-            None if settings.mqtt.host else EmbeddedBroker(settings.mqtt.port, settings.state_dir / "broker")
+            EmbeddedBroker(mqtt, station, settings.state_dir / "broker", notify) if mqtt.embedded else None
         )
-        reachable = self._broker.ready.wait if self._broker else None
-        self._publisher = Publisher(settings.mqtt, settings.station, outbox.epoch, outbox, health, reachable)
+        brokers = [self._broker.owner] if self._broker else mqtt.targets
+        self._publisher = Publisher(brokers, mqtt.prefix, station, outbox, health, notify, self._broker)
         self._finishing = asyncio.Event()
 
     @property
@@ -30,12 +55,16 @@ class Delivery:
         return self._publisher.connected
 
     async def check(self) -> None:
-        """Before `run`. Raises `InputError` if the embedded broker cannot have its port."""
+        """Before `run`. Raises `InputError` for want of a secret, a certificate or the port."""
+        check_files(self._settings)
         if not self._broker:
             return
-        port = self._settings.mqtt.port
+        host, port = self._settings.mqtt.brokers[0].host, self._settings.mqtt.port
+        if not port_is_free(0, host):
+            message = f"this machine has no address {host}. Give one that it has, or 0.0.0.0 for all."
+            raise self._settings.error("mqtt", "listen", message=message)
         for _ in range(10):  # the broker of a daemon that was just killed takes a moment to follow it
-            if port_is_free(port):
+            if port_is_free(port, host):
                 return
             await asyncio.sleep(0.1)
         message = (

@@ -4,14 +4,15 @@ import asyncio
 import logging
 from collections import deque
 from collections.abc import Iterable
+from contextlib import aclosing
 
 from daq.config.brokers import Mqtt
 from daq.pipeline.block import SECOND
 from daq.pipeline.message import decode
 from daq.pipeline.result import Result
 from daq.pipeline.spec import RemoteSpec
-from daq.publish import mqtt
-from daq.publish.publisher import LOOPBACK
+from daq.publish.listening import Repeats, listen
+from daq.publish.mqtt import Packet
 
 log = logging.getLogger(__name__)
 
@@ -19,29 +20,37 @@ _WAITING = 10_000  # results
 
 
 class Inbox:
-    """It has its own connection, so that nothing received can hold up what is sent."""
+    """It has its own connections, so that nothing received can hold up what is sent."""
 
     def __init__(self, settings: Mqtt, remotes: Iterable[RemoteSpec]) -> None:
-        self._address = settings.host or LOOPBACK, settings.port
+        self._brokers = settings.targets
         self._wanted: dict[str, list[RemoteSpec]] = {}
         for spec in remotes:
             self._wanted.setdefault(f"{settings.prefix}/{spec.station}/result/{spec.channel}", []).append(
                 spec
             )
         self._complained: set[str] = set()
+        self._repeats = Repeats(_WAITING)
         self.received: deque[tuple[str, Result]] = deque(maxlen=_WAITING)
 
     async def run(self) -> None:
-        async for packet in mqtt.listen(*self._address, list(self._wanted)):
-            for spec in self._wanted.get(packet.topic, ()):
-                try:
-                    self.received.append((spec.name, _checked(decode(packet.payload)[0], spec)))
-                    self._complained.discard(spec.name)
-                except ValueError as error:
-                    if spec.name not in self._complained:
-                        log.warning("%s: a message on %s is ignored: %s", spec.name, packet.topic, error)
-                    self._complained.add(spec.name)
-            await asyncio.sleep(0)
+        async with aclosing(listen(self._brokers, list(self._wanted))) as packets:
+            async for packet in packets:
+                for spec in self._wanted.get(packet.topic, ()):
+                    self._take(packet, spec)
+                await asyncio.sleep(0)
+
+    def _take(self, packet: Packet, spec: RemoteSpec) -> None:
+        try:
+            result = _checked(decode(packet.payload)[0], spec)
+        except ValueError as error:
+            if spec.name not in self._complained:
+                log.warning("%s: a message on %s is ignored: %s", spec.name, packet.topic, error)
+            self._complained.add(spec.name)
+            return
+        self._complained.discard(spec.name)
+        if self._repeats.is_new(spec.name, (result.epoch, result.seq), result.end, retained=packet.retain):
+            self.received.append((spec.name, result))
 
 
 def _checked(result: Result, spec: RemoteSpec) -> Result:

@@ -2,26 +2,44 @@
 
 import asyncio
 import logging
-import secrets
+import math
 import socket
-from collections.abc import AsyncGenerator, AsyncIterator, Iterable, Sequence
+import ssl
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import aiomqtt
 
+from daq.access import Broker
+from daq.pipeline.message import MAX_MESSAGE
+from daq.publish.sockets import explain, open_socket
+
 IN_FLIGHT = 100
-_TIMEOUT = 10.0
+SILENCE = 10.0  # seconds without a byte from a broker that owes an answer
+_SLOWEST = 1000  # bytes a second: a long packet is given that much more time
 _KEEPALIVE = 15
-_LISTEN_AGAIN = 0.2
+_KEPT = MAX_MESSAGE + 70_000  # of an incoming packet: enough, with the longest topic, to be seen as too long
+_READ_AHEAD = 64  # incoming packets; the rest wait at the broker
 
 # The library's warnings repeat what its exceptions say, on every retry.
 _library_log = logging.getLogger(f"{__name__}.library")
 _library_log.setLevel(logging.CRITICAL)
 
+T = TypeVar("T")
+
 
 class BrokerError(Exception):
     """The connection could not be made, or was lost."""
+
+
+class Dropped(BrokerError):
+    """The other end closed the connection."""
+
+
+class Refused(BrokerError):
+    """Waiting will not help: a password, a certificate or a permission is wrong."""
 
 
 class Packet(NamedTuple):
@@ -29,71 +47,237 @@ class Packet(NamedTuple):
     payload: bytes
     retain: bool = False
 
+    @property
+    def size(self) -> int:
+        return len(self.topic) + len(self.payload)
+
+
+class _Client(aiomqtt.Client):
+    """Everything that reaches into the library's insides.
+
+    As it comes, it connects in a thread that cannot be cancelled, hides why a connection ended, misses an
+    end that comes before the broker's greeting, and takes in any number of packets of any size.
+    """
+
+    def attach(self, link: socket.socket) -> None:
+        paho: Any = self._client
+        self.heard = time.monotonic()
+        self.resumed = False
+        self.lost: asyncio.Future[None] = self._loop.create_future()
+        self.cause: OSError | None = None
+        self._paused = False
+        self._receive, paho._sock_recv = paho._sock_recv, self._receive_bounded
+        paho._create_socket = lambda: link
+        paho.connect(self._hostname, self._port, self._keepalive)
+
+    def _client_connect(self) -> None:
+        """`attach` has done it."""
+
+    def _receive_bounded(self, size: int) -> bytes:
+        paho: Any = self._client
+        del paho._in_packet["packet"][_KEPT:]
+        try:
+            data: bytes = self._receive(min(size, 65536))
+        except OSError as error:
+            if not isinstance(error, BlockingIOError):
+                self.cause = error.with_traceback(None)
+            raise
+        self.heard = time.monotonic()
+        return data
+
+    def _read(self) -> None:
+        try:
+            self._client.loop_read()
+            while isinstance(link := self._client.socket(), ssl.SSLSocket) and link.pending():
+                self._client.loop_read()
+        except Exception:  # whatever the parser makes of something that is not MQTT
+            self.cause = OSError("it does not speak MQTT")
+            self.close()
+        if len(self.messages) >= _READ_AHEAD and (open_link := self._client.socket()):
+            self._loop.remove_reader(open_link.fileno())
+            self._paused = True
+
+    def take(self) -> aiomqtt.Message | None:
+        if self._paused and len(self.messages) < _READ_AHEAD // 2 and (link := self._client.socket()):
+            self._loop.add_reader(link.fileno(), self._read)
+            self._paused = False
+        return None if self._queue.empty() else self._queue.get_nowait()
+
+    def arrival(self) -> Awaitable[aiomqtt.Message]:
+        return self._queue.get()
+
+    def _on_socket_open(self, client: Any, userdata: Any, sock: Any) -> None:
+        self._loop.add_reader(sock.fileno(), self._read)
+        self._misc_task = self._loop.create_task(self._misc_loop())
+
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        self._loop.add_writer(sock.fileno(), self._write)
+
+    def _write(self) -> None:
+        if not self._connected.done():
+            self._read()  # TLS 1.3 refuses a certificate after the handshake; a failed write would hide why
+        self._client.loop_write()
+
+    def _on_socket_close(self, client: Any, userdata: Any, sock: Any) -> None:
+        super()._on_socket_close(client, userdata, sock)
+        if not self.lost.done():
+            self.lost.set_result(None)
+
+    def _on_connect(self, client: Any, userdata: Any, flags: Any, *rest: Any, **more: Any) -> None:  # type: ignore[override]
+        self.resumed = flags.session_present
+        super()._on_connect(client, userdata, flags, *rest, **more)
+
+    def _on_disconnect(self, *_: Any, **__: Any) -> None:
+        """`lost` stands for it."""
+
+    def refusal(self) -> str | None:
+        greeting = self._connected
+        error = greeting.exception() if greeting.done() and not greeting.cancelled() else None
+        return str(getattr(error, "rc", error)).lower() if error else None
+
+    async def greeting(self) -> None:
+        await asyncio.wait([self._connected])
+
+    def say_goodbye(self) -> None:
+        self._client.disconnect()
+        self._client.loop_write()
+
+    def close(self) -> None:
+        self._client._sock_close()
+
 
 class Connection:
-    """Everything goes at QoS 1."""
+    """Everything goes at QoS 1, and fails with `BrokerError`."""
 
-    def __init__(self, client: aiomqtt.Client) -> None:
+    def __init__(self, client: _Client) -> None:
         self._client = client
 
-    async def publish(self, packets: Iterable[Packet]) -> None:
-        """Send in order, and return when the broker has acknowledged them all."""
-        sending = (self._client.publish(topic, payload, 1, retain) for topic, payload, retain in packets)
-        for outcome in await asyncio.gather(*sending, return_exceptions=True):
-            if outcome is not None:
-                raise outcome
+    @property
+    def resumed(self) -> bool:
+        """Whether the broker still had the session."""
+        return self._client.resumed
 
-    def abort(self) -> None:
-        """Drop the connection without a word, so that the broker publishes the will."""
-        self._client._client._sock_close()
+    async def publish(
+        self, packets: Sequence[Packet], acknowledged: Callable[[Packet], object] = lambda _: None
+    ) -> None:
+        """Send in order, and return when the broker has acknowledged them all. Each is reported in order."""
+        sending = [
+            asyncio.create_task(self._client.publish(topic, payload, 1, retain))
+            for topic, payload, retain in packets
+        ]
+        try:
+            for packet, task in zip(packets, sending, strict=True):
+                await self._answer(task, SILENCE + packet.size / _SLOWEST)
+                acknowledged(packet)
+        finally:
+            for task in sending:
+                _abandon(task)
 
     async def subscribe(self, topic: str) -> None:
-        await self._client.subscribe(topic, qos=1)
+        (granted,) = await self._answer(self._client.subscribe(topic, qos=1))
+        if getattr(granted, "is_failure", False):
+            raise Refused(f"it does not let this user subscribe to {topic}")
 
-    async def receive(self) -> AsyncIterator[Packet]:
-        """Ends only by failing, at once, when the connection is lost."""
-        async for message in self._client.messages:
-            yield Packet(message.topic.value, message.payload, message.retain)
+    async def exercise(self, size: int) -> None:
+        """Have a packet of this size acknowledged, which no subscriber sees."""
+        await self._answer(self._client.unsubscribe("x" * size), SILENCE + size / _SLOWEST)
+
+    async def receive(self) -> Packet:
+        """A payload over `MAX_MESSAGE` is cut off one byte beyond it, and was never held whole."""
+        message = self._client.take() or await self.during(self._client.arrival())
+        return Packet(message.topic.value, message.payload[: MAX_MESSAGE + 1], message.retain)
+
+    async def during(self, work: Awaitable[T]) -> T:
+        """Wait for `work`, unless the connection is lost first."""
+        return await self._answer(work, math.inf)
+
+    async def _answer(self, work: Awaitable[T], patience: float = SILENCE) -> T:
+        """Time runs from the last byte heard, so a slow broker is never taken for a silent one."""
+        client, task, asked = self._client, asyncio.ensure_future(work), time.monotonic()
+        try:
+            while not task.done():
+                left = max(asked, client.heard) + patience - time.monotonic()
+                if left <= 0:
+                    raise BrokerError("it does not answer")
+                awaited: list[asyncio.Future[Any]] = [task, client.lost]
+                await asyncio.wait(awaited, timeout=min(left, 3600), return_when=asyncio.FIRST_COMPLETED)
+                if client.lost.done():
+                    await asyncio.wait([task], timeout=0.01)  # the answer may have come with the end
+                    if not task.done():
+                        raise self._loss()
+            return task.result()
+        except aiomqtt.MqttError:
+            raise self._loss() from None
+        finally:
+            _abandon(task)
+
+    def _loss(self) -> BrokerError:
+        cause = self._client.cause
+        if cause is None or isinstance(cause, ConnectionError | ssl.SSLEOFError):
+            return Dropped("it closed the connection")
+        return _failure(cause)
+
+
+def _abandon(task: asyncio.Future[Any]) -> None:
+    if not task.cancel() and not task.cancelled():
+        task.exception()  # or asyncio logs it
+
+
+def _failure(error: Exception) -> BrokerError:
+    return (Refused if isinstance(error, ssl.SSLError | ValueError) else BrokerError)(explain(error))
 
 
 @asynccontextmanager
 async def connect(
-    host: str, port: int, client_id: str, will: Packet | None = None, *, lasting: bool = False
+    broker: Broker, client_id: str, will: Packet | None = None, *, lasting: bool = False
 ) -> AsyncIterator[Connection]:
-    """Any failure of the connection leaves the block as `BrokerError`. There is no reconnecting here."""
-    client = aiomqtt.Client(
-        host,
-        port,
-        identifier=client_id,
-        will=aiomqtt.Will(will.topic, will.payload, 1, will.retain) if will else None,
-        clean_session=not lasting,
-        timeout=_TIMEOUT,
-        keepalive=_KEEPALIVE,
-        max_inflight_messages=IN_FLIGHT,
-        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],  # or each message stalls for 40 ms
-        logger=_library_log,
-    )
-    connection = Connection(client)
+    """There is no reconnecting here. Leaving by an exception makes the broker publish the will."""
     try:
-        async with client:
+        password, context = await asyncio.to_thread(broker.credentials)
+        link = await open_socket(broker.host, broker.port, context, SILENCE)
+    except (OSError, ValueError) as error:  # the latter from a secret, or a malformed host name
+        raise _failure(error) from None
+    with link:
+        client = _Client(
+            broker.host,
+            broker.port,
+            username=broker.username,
+            password=password,
+            identifier=client_id,
+            will=aiomqtt.Will(will.topic, will.payload, 1, will.retain) if will else None,
+            clean_session=not lasting,
+            timeout=math.inf,
+            keepalive=_KEEPALIVE,
+            max_inflight_messages=IN_FLIGHT,
+            logger=_library_log,
+        )
+        connection = Connection(client)
+        try:
+            client.attach(link)
+            await connection._answer(client.greeting())
+            if refusal := client.refusal():
+                if "unavailable" in refusal:
+                    raise BrokerError(refusal)
+                raise Refused(f"it refuses the login: {refusal} (check `username` and the password)")
             yield connection
-    except (aiomqtt.MqttError, OSError, UnicodeError) as error:  # the last from a malformed host name
-        raise BrokerError(str(error.__cause__ or error)) from error
-    finally:
-        # After a failed handshake, or a broker gone silent, aiomqtt leaves the socket open.
-        connection.abort()
+            with suppress(OSError):
+                client.say_goodbye()
+        finally:
+            client.close()
 
 
-async def listen(
-    host: str, port: int, topics: Sequence[str], session: str | None = None
-) -> AsyncGenerator[Packet]:
-    """For ever, through every outage. The broker keeps a named `session` while we are away."""
-    client_id = session or f"daq-{secrets.token_hex(8)}"
-    while True:
-        with suppress(BrokerError):
-            async with connect(host, port, client_id, lasting=bool(session)) as connection:
-                for topic in topics:
-                    await connection.subscribe(topic)
-                async for packet in connection.receive():
-                    yield packet
-        await asyncio.sleep(_LISTEN_AGAIN)
+class Complaints:
+    """Each cause of an outage is logged once, however often it recurs."""
+
+    def __init__(self) -> None:
+        self._said: dict[Broker, set[str]] = {}
+
+    def is_new(self, broker: Broker, error: BrokerError) -> bool:
+        said = self._said.setdefault(broker, set())
+        cause = str(error) if isinstance(error, Refused) else "absent"
+        new = cause not in said and (isinstance(error, Refused) or not said)
+        said.add(cause)
+        return new
+
+    def forget(self, broker: Broker) -> None:
+        self._said.pop(broker, None)

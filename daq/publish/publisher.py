@@ -1,50 +1,65 @@
-"""Sending the store's messages and the station's status, through every outage."""
+"""Sending the store's messages and the station's status, through every outage, to one broker at a time."""
 
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable
+from collections import deque
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from itertools import takewhile
 from typing import Any
 
 import orjson
 
-from daq.config.brokers import Mqtt
+from daq.access import Broker
 from daq.pipeline.result import SCHEMA, timestamp
 from daq.publish import mqtt
+from daq.publish.embedded import EmbeddedBroker
 from daq.publish.outbox import Outbox
 from daq.publish.store import Message
+from daq.publish.undeliverable import Skipped, Trial
 
 log = logging.getLogger(__name__)
 
-LOOPBACK = "127.0.0.1"
 _RETRY = 0.5  # seconds, with no back-off: a broker that returns after hours is found at once
+_RETRY_ON_TRIAL = 0.1
 _STATUS_EVERY = 5.0
-_BATCH = 2000  # messages between two turns at the store, which the pipeline also waits for
+_BRIEF_FOR = 60.0  # seconds of short statuses, for a broker that hangs up on the whole one
+_BATCH = 500  # messages read from the store at a time
+_MARK_EVERY = 0.1  # seconds: a kill repeats what was sent since the last mark
+_IN_DOUBT = 1.0  # seconds before a broker dies, in which it may have acknowledged and not passed on
+_IN_DOUBT_MOST = 500  # messages
+_PROBE_EVERY, _PROBES = 5.0, 3  # a preferred broker must answer so often running before we return to it
 
 
 class Publisher:
-    """`reachable` waits until it is worth connecting: a stranger may hold the embedded broker's port."""
-
     def __init__(
         self,
-        settings: Mqtt,
+        brokers: Sequence[Broker],
+        prefix: str,
         station: str,
-        epoch: str,
         outbox: Outbox,
         health: Callable[[], dict[str, Any]],
-        reachable: Callable[[], Awaitable[object]] | None = None,
+        notify: Callable[..., None],
+        embedded: EmbeddedBroker | None = None,
     ) -> None:
-        self._address = settings.host or LOOPBACK, settings.port
-        self._prefix = settings.prefix
+        self._brokers = brokers
+        self._prefix = prefix
         self._station = station
-        self._client_id = (
-            f"daq-{station}-{epoch}"  # the same after a restart, so an old will cannot come late
-        )
+        self._client_id = f"daq-{station}-{outbox.epoch}"  # as before a restart, so no old will comes late
         self._outbox = outbox
         self._health = health
-        self._reachable = reachable
-        self._status_due = 0.0
+        self._notify = notify
+        self._embedded = embedded
+        self._broker = self._last_used = brokers[0]
+        self._preferred: Broker | None = None
+        self._trials = {broker: Trial() for broker in brokers}
+        self._skipped = Skipped(notify)
+        self._complaints = mqtt.Complaints()
+        self._recent: deque[tuple[float, mqtt.Packet]] = deque(maxlen=_IN_DOUBT_MOST)
+        self._again: deque[mqtt.Packet] = deque(maxlen=_IN_DOUBT_MOST)
+        self._status_due = self._brief_until = 0.0
+        self._status_drops = self._status_size = 0
         self._finishing = False
         self.connected = False
 
@@ -59,69 +74,165 @@ class Publisher:
         self._outbox.filled.set()
 
     async def run(self) -> None:
-        where = "{}:{}".format(*self._address)
-        complained = False
-        while True:
-            if self._reachable:
-                await self._reachable()
+        failures = 0
+        try:
+            while True:
+                if self._embedded and not self._embedded.ready.is_set():  # a stranger may hold its port
+                    self._doubt_recent()
+                    await self._embedded.ready.wait()
+                try:
+                    await self._session()
+                except mqtt.BrokerError as error:
+                    on_trial = self._failed(error)
+                else:
+                    if not self._preferred:
+                        return
+                    self._broker, self._preferred = self._preferred, None
+                    continue
+                failures += 1
+                if failures >= len(self._brokers):
+                    if self._finishing:
+                        return
+                    failures = 0
+                    await asyncio.sleep(_RETRY_ON_TRIAL if on_trial else _RETRY)
+        finally:
+            self._skipped.report(now=True)
+
+    def _failed(self, error: mqtt.BrokerError) -> bool:
+        """Turns to the next broker. True if the failure is one of a trial."""
+        broker, trial = self._broker, self._trials[self._broker]
+        trial.connection_ended()
+        if not trial.running:
+            self._doubt_recent()
+            if self._complaints.is_new(broker, error):
+                cause = str(error).rstrip(".")
+                log.warning("no broker at %s: %s. Results are kept and will be sent later.", broker, cause)
+            if self._embedded:
+                self._embedded.failed(error)
+        self._preferred = None
+        self._broker = self._brokers[(self._brokers.index(broker) + 1) % len(self._brokers)]
+        return trial.running
+
+    def _doubt_recent(self) -> None:
+        if self._recent:
+            since = self._recent[-1][0] - _IN_DOUBT
+            self._again.extend(packet for at, packet in self._recent if at >= since)
+            self._recent.clear()
+
+    async def _session(self) -> None:
+        """Returns, having said goodbye, when it is time to finish or to go to a preferred broker."""
+        async with mqtt.connect(self._broker, self._client_id, self._status("offline")) as connection:
+            await self._say_online(connection)  # only an acknowledgement shows that the broker works
+            self._arrived()
+            probing = asyncio.create_task(self._probe(self._brokers[: self._brokers.index(self._broker)]))
             try:
-                async with mqtt.connect(
-                    *self._address, self._client_id, self._status("offline")
-                ) as connection:
-                    self.connected, complained = True, False
-                    log.info("publishing to %s under %s/%s", where, self._prefix, self._station)
-                    await self._serve(connection)
-                return
-            except mqtt.BrokerError as error:
-                if not complained:
-                    log.warning("no broker at %s: %s. Results are kept and will be sent later.", where, error)
-                complained = True
+                await self._repeat(connection)
+                await self._send(connection)
             finally:
                 self.connected = False
-            if self._finishing:
-                return
-            await asyncio.sleep(_RETRY)
+                probing.cancel()
+            await connection.publish([self._status("offline", self._details())])
 
-    async def _serve(self, connection: mqtt.Connection) -> None:
-        async def watch() -> None:
-            async for _ in connection.receive():
-                pass  # nothing is subscribed to
+    def _arrived(self) -> None:
+        broker, self.connected = self._broker, True
+        self._complaints.forget(broker)
+        if self._embedded:
+            self._embedded.worked()
+        if broker != self._last_used:
+            text = f"publishing to {broker} instead of {self._last_used}"
+            self._notify("broker_changed", text, broker=str(broker))
+        elif not self._trials[broker].running:
+            log.info("publishing to %s under %s/%s", broker, self._prefix, self._station)
+        self._last_used = broker
 
-        sending, watching = asyncio.create_task(self._send(connection)), asyncio.create_task(watch())
-        try:
-            done, _ = await asyncio.wait((sending, watching), return_when=asyncio.FIRST_COMPLETED)
-            (sending if sending in done else watching).result()
-        except asyncio.CancelledError:
-            # A polite disconnect withdraws the will, and the status would stay online for ever.
-            sending.cancel()
-            connection.abort()
-            raise
-        finally:
-            sending.cancel()
-            watching.cancel()
-            await asyncio.gather(sending, watching, return_exceptions=True)
+    async def _probe(self, better: Sequence[Broker]) -> None:
+        answers = dict.fromkeys(better, 0)
+        while better and not self._preferred:
+            await asyncio.sleep(_PROBE_EVERY)
+            for broker in better:
+                try:
+                    async with mqtt.connect(broker, f"{self._client_id}-probe"):
+                        answers[broker] += 1
+                except mqtt.BrokerError:
+                    answers[broker] = 0
+            self._preferred = next((each for each in better if answers[each] >= _PROBES), None)
+        if better:
+            self._outbox.filled.set()
+
+    async def _repeat(self, connection: mqtt.Connection) -> None:
+        """What a broker acknowledged just before it was lost. It is only a precaution, so it never blocks."""
+        while self._again:
+            try:
+                await connection.publish(list(self._again)[: mqtt.IN_FLIGHT], lambda _: self._again.popleft())
+            except mqtt.Dropped:
+                self._again.clear()
+                raise
 
     async def _send(self, connection: mqtt.Connection) -> None:
-        self._status_due = 0.0
         while True:
             self._outbox.filled.clear()
             finishing = self._finishing
+            if self._preferred and not finishing:
+                return
             if time.monotonic() >= self._status_due:
-                self._status_due = time.monotonic() + _STATUS_EVERY
-                await connection.publish([self._status("online", self._details())])
+                await self._say_online(connection)
             if batch := await self._outbox.undelivered(_BATCH):
-                for first in range(0, len(batch), mqtt.IN_FLIGHT):
-                    await connection.publish(
-                        self._packet(each) for _, each in batch[first : first + mqtt.IN_FLIGHT]
-                    )
-                await self._outbox.mark_delivered(batch[-1][0], len(batch))
+                await self._send_batch(connection, batch)
             elif finishing:
-                await connection.publish([self._status("offline", self._details())])
+                self._preferred = None
                 return
             else:
                 with suppress(TimeoutError):
                     async with asyncio.timeout(self._status_due - time.monotonic()):
-                        await self._outbox.filled.wait()
+                        await connection.during(self._outbox.filled.wait())
+
+    async def _send_batch(self, connection: mqtt.Connection, batch: list[tuple[int, Message]]) -> None:
+        """As much of it as goes in `_MARK_EVERY`. What was acknowledged is marked, whatever happens."""
+        trial, packets = self._trials[self._broker], [self._packet(message) for _, message in batch]
+        done, until = 0, time.monotonic() + _MARK_EVERY
+
+        def acknowledged(packet: mqtt.Packet) -> None:
+            nonlocal done
+            done += 1
+            trial.taken(packet)
+            self._recent.append((time.monotonic(), packet))
+
+        try:
+            while done < len(packets) and (not done or time.monotonic() < until):
+                if trial.rules_out(packet := packets[done]):
+                    self._skipped.add(batch[done][1], str(self._broker))
+                    done += 1
+                elif trial.is_suspect(packet):
+                    await trial.attempt(connection, packet, self._status_size)
+                    acknowledged(packet)
+                else:
+                    window = takewhile(trial.is_clear, packets[done : done + mqtt.IN_FLIGHT])
+                    await connection.publish(list(window), acknowledged)
+        except mqtt.Dropped:
+            trial.suspect(packets[done : done + mqtt.IN_FLIGHT])
+            raise
+        finally:
+            if done:
+                await self._outbox.mark_delivered(batch[done - 1][0], done)
+
+    async def _say_online(self, connection: mqtt.Connection) -> None:
+        self._skipped.report()
+        self._status_due = time.monotonic() + _STATUS_EVERY
+        status = self._status("online", self._details())
+        try:
+            await connection.publish([status], self._trials[self._broker].taken)
+        except mqtt.Dropped:
+            self._status_drops += 1
+            if self._status_drops % 3 == 0:
+                if self._status_drops == 3:
+                    log.warning(
+                        "%s hangs up on a status of %d bytes; sending less", self._broker, status.size
+                    )
+                self._brief_until = time.monotonic() + _BRIEF_FOR
+            raise
+        self._status_size = status.size
+        if time.monotonic() >= self._brief_until:
+            self._status_drops = 0
 
     def _packet(self, message: Message) -> mqtt.Packet:
         if message.channel is None:
@@ -131,7 +242,12 @@ class Publisher:
         )
 
     def _details(self) -> dict[str, Any]:
-        return {"time": timestamp(time.time_ns()), "backlog": self._outbox.backlog, **self._health()}
+        return {
+            "time": timestamp(time.time_ns()),
+            "backlog": self._outbox.backlog,
+            "undeliverable": self._skipped.count,
+            **(self._health() if time.monotonic() >= self._brief_until else {}),
+        }
 
     def _status(self, state: str, details: dict[str, Any] | None = None) -> mqtt.Packet:
         status = {"schema": SCHEMA, "station": self._station, "state": state, **(details or {})}

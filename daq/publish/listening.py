@@ -1,0 +1,88 @@
+"""Receiving from several brokers at once, so that it does not matter which of them a station has chosen."""
+
+import asyncio
+import logging
+import secrets
+from collections import OrderedDict
+from collections.abc import AsyncGenerator, Hashable, Sequence
+
+from daq.access import Broker
+from daq.publish import mqtt
+
+log = logging.getLogger(__name__)
+
+_AGAIN = 0.2  # seconds; less than a station waits, so that a listener is back first
+_AGAIN_IF_REFUSED = 2.0
+
+
+async def listen(
+    brokers: Sequence[Broker], topics: Sequence[str], session: str | None = None
+) -> AsyncGenerator[mqtt.Packet]:
+    """For ever, through every outage, with repeats. The brokers keep a named `session` while we are away."""
+    arrived: asyncio.Queue[mqtt.Packet | Exception] = asyncio.Queue(1)
+
+    async def follow(broker: Broker) -> None:
+        # The nodes of a cluster would take one name for one client, and each throw out the other.
+        name = session if not session or len(brokers) == 1 else f"{session}-{_tag(broker)}"
+        try:
+            await _follow(broker, topics, name, arrived)
+        except Exception as error:  # raised again below
+            await arrived.put(error)
+
+    tasks = [asyncio.create_task(follow(broker), name=f"listen to {broker}") for broker in brokers]
+    try:
+        while isinstance(item := await arrived.get(), mqtt.Packet):
+            yield item
+        raise item
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
+
+
+def _tag(broker: Broker) -> str:
+    return "".join(each if each.isalnum() else "_" for each in str(broker))
+
+
+async def _follow(
+    broker: Broker,
+    topics: Sequence[str],
+    session: str | None,
+    arrived: asyncio.Queue[mqtt.Packet | Exception],
+) -> None:
+    client_id, complaints, subscribed = session or f"daq-{secrets.token_hex(8)}", mqtt.Complaints(), False
+    while True:
+        try:
+            async with mqtt.connect(broker, client_id, lasting=bool(session)) as connection:
+                # Subscribing again would bring the retained results ahead of the queued ones.
+                for topic in () if subscribed and connection.resumed else topics:
+                    await connection.subscribe(topic)
+                subscribed = True
+                complaints.forget(broker)
+                while True:
+                    await arrived.put(await connection.receive())
+        except mqtt.BrokerError as error:
+            refused = isinstance(error, mqtt.Refused)
+            if complaints.is_new(broker, error):
+                level = logging.WARNING if refused else logging.DEBUG
+                log.log(level, "cannot receive from %s: %s", broker, str(error).rstrip("."))
+        await asyncio.sleep(_AGAIN_IF_REFUSED if refused else _AGAIN)
+
+
+class Repeats:
+    """Knows the last `size` results."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._seen: OrderedDict[Hashable, None] = OrderedDict()
+        self._latest: OrderedDict[Hashable, float] = OrderedDict()
+
+    def is_new(self, series: Hashable, identity: Hashable, time: float, *, retained: bool) -> bool:
+        """A broker that a station has left retains its last result, which is no news beside a later one."""
+        if (series, identity) in self._seen or (retained and time < self._latest.get(series, time)):
+            return False
+        self._seen[series, identity], self._latest[series] = None, time
+        for known in (self._seen, self._latest):
+            if len(known) > self._size:
+                known.popitem(last=False)
+        return True

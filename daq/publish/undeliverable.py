@@ -1,0 +1,122 @@
+"""Telling a message that a broker will never take from a link that is merely bad.
+
+MQTT 3.1.1 has no way to refuse a message: the broker just hangs up. So the messages in flight when a
+connection dropped are sent again one at a time. One is given up only when the broker hangs up on it
+at once, `_TRIALS` times running, and all but the first time has just taken several times as many bytes in
+small packets. A time-out, or a loss at any other moment, starts the count again.
+"""
+
+import time
+from collections.abc import Callable, Sequence
+
+from daq.publish import mqtt
+from daq.publish.store import Message
+
+_TRIALS = 6
+_AT_ONCE = 3.0  # seconds
+_CONTROL = 4  # times the size of the message
+_CONTROL_PACKETS = range(10, 500)
+_VERDICT_HOLDS = 60.0  # seconds; then a message as long is tried again, in case the limit was raised
+_REPORT_EVERY = 10.0
+
+
+class Trial:
+    """What one broker has shown of the messages that it takes."""
+
+    def __init__(self) -> None:
+        self._suspects: set[mqtt.Packet] = set()
+        self._accused: mqtt.Packet | None = None
+        self._drops = 0
+        self._counted = False
+        self._longest = 0  # that it took, since it last refused one as long
+        self._too_long = 0
+        self._until = 0.0
+
+    @property
+    def running(self) -> bool:
+        return self._drops > 0
+
+    def suspect(self, in_flight: Sequence[mqtt.Packet]) -> None:
+        """Any of them may be the cause: a broker that hangs up loses its last acknowledgements too."""
+        if in_flight[0] not in self._suspects:
+            self._suspects = set(in_flight)
+
+    def is_suspect(self, packet: mqtt.Packet) -> bool:
+        return packet in self._suspects
+
+    def is_clear(self, packet: mqtt.Packet) -> bool:
+        return not (self._suspects and packet in self._suspects) and not self._known_too_long(packet)
+
+    def _known_too_long(self, packet: mqtt.Packet) -> bool:
+        return packet.size >= self._too_long and time.monotonic() < self._until
+
+    def taken(self, packet: mqtt.Packet) -> None:
+        self._longest = max(self._longest, packet.size)
+
+    def connection_ended(self) -> None:
+        if not self._counted:
+            self._drops = 0
+        self._counted = False
+
+    def rules_out(self, packet: mqtt.Packet) -> bool:
+        if self._drops >= _TRIALS and packet == self._accused:
+            self._close(packet)
+            if packet.size > self._longest:
+                self._too_long, self._until = packet.size, time.monotonic() + _VERDICT_HOLDS
+            self._longest = 0
+            return True
+        return self._known_too_long(packet)
+
+    async def attempt(self, connection: mqtt.Connection, packet: mqtt.Packet, harmless: int) -> None:
+        """Returns if the broker took it. It has just taken a packet of `harmless` bytes."""
+        if packet != self._accused:
+            self._accused, self._drops = packet, 0
+        if self._drops:
+            size = min(harmless, 60_000)
+            count = min(max(_CONTROL * packet.size // size, _CONTROL_PACKETS.start), _CONTROL_PACKETS.stop)
+            for _ in range(count):
+                await connection.exercise(size)
+        sent = time.monotonic()
+        try:
+            await connection.publish([packet], self.taken)
+        except mqtt.Dropped:
+            self._counted = time.monotonic() - sent < _AT_ONCE
+            self._drops += 1
+            raise
+        self._close(packet)
+
+    def _close(self, packet: mqtt.Packet) -> None:
+        self._suspects.discard(packet)
+        self._accused, self._drops = None, 0
+
+
+class Skipped:
+    """Reports what was given up: at once, and then in sums, since a report is itself a message."""
+
+    def __init__(self, notify: Callable[..., None]) -> None:
+        self._notify = notify
+        self._waiting: dict[str | None, tuple[Message, Message, int, str]] = {}
+        self._due = 0.0
+        self.count = 0
+
+    def add(self, message: Message, broker: str) -> None:
+        first, _, count, _ = self._waiting.get(message.channel, (message, message, 0, broker))
+        self._waiting[message.channel] = first, message, count + 1, broker
+        self.count += 1
+        self.report()
+
+    def report(self, *, now: bool = False) -> None:
+        if not self._waiting or not (now or time.monotonic() >= self._due):
+            return
+        self._due = time.monotonic() + _REPORT_EVERY
+        for channel, (first, last, count, broker) in self._waiting.items():
+            what = f"{channel} seq {first.seq}" if channel else "an event"
+            more = f" and {count - 1} more" if count > 1 else ""
+            text = (
+                f"SKIPPED {what}{more}: the broker at {broker} hangs up on a message of {len(last.payload)} "
+                "bytes. Raise its limit of size, or check its permissions. The message stays in the store."
+            )
+            self._notify(
+                "undeliverable", text, channel=channel, seq=first.seq, last_seq=last.seq, count=count
+            )
+        self._waiting.clear()
