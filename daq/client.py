@@ -102,7 +102,7 @@ def brokers(
     for each in host if isinstance(host, list) else [host]:
         if isinstance(each, str):
             each = each, port or (TLS_PORT if secure else PLAIN_PORT)
-        found.append(each if isinstance(each, Broker) else Broker(*each, username, secret, secure))
+        found.append(each if isinstance(each, Broker) else Broker(each[0], each[1], username, secret, secure))
         found[-1].credentials()
     if not found:
         raise ValueError("the list of brokers is empty")

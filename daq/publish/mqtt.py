@@ -123,7 +123,7 @@ class _Client(aiomqtt.Client):
         if not self.lost.done():
             self.lost.set_result(None)
 
-    def _on_connect(self, client: Any, userdata: Any, flags: Any, *rest: Any, **more: Any) -> None:  # type: ignore[override]
+    def _on_connect(self, client: Any, userdata: Any, flags: Any, *rest: Any, **more: Any) -> None:
         self.resumed = flags.session_present
         super()._on_connect(client, userdata, flags, *rest, **more)
 
@@ -167,7 +167,7 @@ class Connection:
         ]
         try:
             for packet, task in zip(packets, sending, strict=True):
-                await self._answer(task, SILENCE + packet.size / _SLOWEST)
+                await self._answer(task, packet.size / _SLOWEST)
                 acknowledged(packet)
         finally:
             for task in sending:
@@ -180,7 +180,7 @@ class Connection:
 
     async def exercise(self, size: int) -> None:
         """Have a packet of this size acknowledged, which no subscriber sees."""
-        await self._answer(self._client.unsubscribe("x" * size), SILENCE + size / _SLOWEST)
+        await self._answer(self._client.unsubscribe("x" * size), size / _SLOWEST)
 
     async def receive(self) -> Packet:
         """A payload over `MAX_MESSAGE` is cut off one byte beyond it, and was never held whole."""
@@ -191,12 +191,12 @@ class Connection:
         """Wait for `work`, unless the connection is lost first."""
         return await self._answer(work, math.inf)
 
-    async def _answer(self, work: Awaitable[T], patience: float = SILENCE) -> T:
+    async def _answer(self, work: Awaitable[T], extra: float = 0.0) -> T:
         """Time runs from the last byte heard, so a slow broker is never taken for a silent one."""
         client, task, asked = self._client, asyncio.ensure_future(work), time.monotonic()
         try:
             while not task.done():
-                left = max(asked, client.heard) + patience - time.monotonic()
+                left = max(asked, client.heard) + SILENCE + extra - time.monotonic()
                 if left <= 0:
                     raise BrokerError("it does not answer")
                 awaited: list[asyncio.Future[Any]] = [task, client.lost]
@@ -254,7 +254,14 @@ async def connect(
         connection = Connection(client)
         try:
             client.attach(link)
-            await connection._answer(client.greeting())
+            try:
+                await connection._answer(client.greeting())
+            except Dropped:
+                if broker.tls:
+                    raise
+                raise Dropped(
+                    "it closed the connection without a greeting (check `port` and `tls`)"
+                ) from None
             if refusal := client.refusal():
                 if "unavailable" in refusal:
                     raise BrokerError(refusal)

@@ -124,13 +124,15 @@ class Publisher:
         async with mqtt.connect(self._broker, self._client_id, self._status("offline")) as connection:
             await self._say_online(connection)  # only an acknowledgement shows that the broker works
             self._arrived()
-            probing = asyncio.create_task(self._probe(self._brokers[: self._brokers.index(self._broker)]))
+            better = self._brokers[: self._brokers.index(self._broker)]
+            probes = [asyncio.create_task(self._probe(each)) for each in better]
             try:
                 await self._repeat(connection)
                 await self._send(connection)
             finally:
                 self.connected = False
-                probing.cancel()
+                for probe in probes:
+                    probe.cancel()
             await connection.publish([self._status("offline", self._details())])
 
     def _arrived(self) -> None:
@@ -145,19 +147,17 @@ class Publisher:
             log.info("publishing to %s under %s/%s", broker, self._prefix, self._station)
         self._last_used = broker
 
-    async def _probe(self, better: Sequence[Broker]) -> None:
-        answers = dict.fromkeys(better, 0)
-        while better and not self._preferred:
+    async def _probe(self, better: Broker) -> None:
+        answers = 0
+        while answers < _PROBES:
             await asyncio.sleep(_PROBE_EVERY)
-            for broker in better:
-                try:
-                    async with mqtt.connect(broker, f"{self._client_id}-probe"):
-                        answers[broker] += 1
-                except mqtt.BrokerError:
-                    answers[broker] = 0
-            self._preferred = next((each for each in better if answers[each] >= _PROBES), None)
-        if better:
-            self._outbox.filled.set()
+            try:
+                async with mqtt.connect(better, f"{self._client_id}-probe{self._brokers.index(better)}"):
+                    answers += 1
+            except mqtt.BrokerError:
+                answers = 0
+        self._preferred = self._preferred or better
+        self._outbox.filled.set()
 
     async def _repeat(self, connection: mqtt.Connection) -> None:
         """What a broker acknowledged just before it was lost. It is only a precaution, so it never blocks."""

@@ -32,7 +32,7 @@ class Station:
         first, self.count = self.count + 1, self.count + len(sizes)
         await self.outbox.commit(lambda: [Numbered(seq, size) for seq, size in enumerate(sizes, first)])
 
-    async def until(self, condition, seconds=60):
+    async def until(self, condition, seconds=30):
         async with asyncio.timeout(seconds):
             while not (value := condition()):
                 await self.add()  # the events
