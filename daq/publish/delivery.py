@@ -15,7 +15,7 @@ from daq.publish.publisher import Publisher
 log = logging.getLogger(__name__)
 
 _FLUSH_WITHIN = 3.0  # on stopping; what is left goes out after the next start
-_LAST_DELIVERY = 0.2  # for the embedded broker to pass the last messages on
+_LAST_DELIVERY = 0.15  # for subscribers to read the last message before the embedded broker hangs up
 
 
 def check_files(settings: Settings) -> None:
@@ -89,6 +89,7 @@ class Delivery:
             self._publisher.finish()
             await asyncio.wait([publisher], timeout=_FLUSH_WITHIN)
             publisher.cancel()
-            if broker:
+            if broker and self._broker:
+                await self._broker.pass_on()
                 await asyncio.sleep(_LAST_DELIVERY)
                 broker.cancel()

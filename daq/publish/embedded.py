@@ -26,10 +26,13 @@ QUEUE = 1_000_000_000  # bytes kept for absent subscribers
 _QUEUE_IN_MEMORY = 32_000_000
 _RESTART_AFTER = 0.5
 _STOP_WITHIN = 2.0
+_PASS_ON_WITHIN = 1.5
 _LOOK_EVERY = 1.0  # at the disk, the password and the certificate
 _FAILURES = 3  # of the publisher before a restart; and of restarts before the files are blamed
 _READY = "Server is ready"
 _OWN_PORT = re.compile(r"Listening for client connections on .*:(\d+)")
+_ABOUT_A_CLIENT = re.compile(r" - \w+id:\d+")  # such a line quotes names that anyone can choose
+_COMPLAINT = re.compile(r"\[(ERR|FTL)\]|^(panic|fatal|nats-server)")
 _CANNOT_WRITE = re.compile(
     r"no space left|file too large|quota exceeded|read-only file|out of \w+, will be", re.I
 )
@@ -78,6 +81,7 @@ class EmbeddedBroker:
         self._token = secrets.token_hex(16)
         self._restart = asyncio.Event()
         self._last_words = "none"
+        self._own_port = 0
         self._failures = 0
         self._vain_starts = 0
         self._complained = False
@@ -93,6 +97,13 @@ class EmbeddedBroker:
         self._failures += 1
         if self.ready.is_set() and self._failures >= _FAILURES:
             self._give_up(f"it runs, but {error}")
+
+    async def pass_on(self) -> None:
+        """Before it is stopped. What is left goes to lasting sessions after the next start."""
+        if self.ready.is_set():
+            with suppress(OSError, ValueError):
+                async with asyncio.timeout(_PASS_ON_WITHIN):
+                    await nats.passed_on(self._own_port, self._token)
 
     def _give_up(self, why: str) -> None:
         if not self._restart.is_set():
@@ -133,7 +144,7 @@ class EmbeddedBroker:
 
     async def _run_once(self) -> None:
         self._restart.clear()
-        self._failures, self._last_words = 0, "it said nothing"
+        self._failures, self._last_words = 0, "it gave no reason"
         credentials = self._credentials()
         process = await asyncio.create_subprocess_exec(
             *(sys.executable, "-I", "-S", "-c", _LAUNCHER, str(os.getpid())),
@@ -165,25 +176,26 @@ class EmbeddedBroker:
             await _stop(process)
 
     async def _follow(self, output: asyncio.StreamReader, password: str) -> None:
-        port, complaint = 0, None
         while True:
             try:
                 if not (data := await output.readline()):
                     return
             except ValueError:  # an overlong line
                 continue
-            line = data.decode(errors="replace").strip().replace(password, "***").replace(self._token, "***")
-            complaint = line if re.search(r"\[(ERR|FTL)\]|^panic", line) else complaint
-            if not self._restart.is_set():
-                self._last_words = complaint or line
+            line = data.decode(errors="replace").strip()
+            if self._restart.is_set() or _ABOUT_A_CLIENT.search(line):
+                continue
+            shown = line.replace(password, "***").replace(self._token, "***")
+            if _COMPLAINT.search(line):
+                self._last_words = shown
             if found := _OWN_PORT.search(line):
-                port = int(found[1])
+                self._own_port = int(found[1])
             elif _CANNOT_WRITE.search(line):
-                self._give_up(line)
-            elif _READY in line and not self._restart.is_set():
-                await self._open(port)
+                self._give_up(shown)
+            elif _READY in line:
+                await self._open()
 
-    async def _open(self, port: int) -> None:
+    async def _open(self) -> None:
         in_memory = files_are_limited()
         size = _QUEUE_IN_MEMORY if in_memory or self._folder.away else QUEUE
         if in_memory and not self._warned:
@@ -191,7 +203,7 @@ class EmbeddedBroker:
             self._warned = True
         try:
             async with asyncio.timeout(mqtt.SILENCE):
-                await nats.limit_queue(port, self._token, size, in_memory=in_memory)
+                await nats.limit_queue(self._own_port, self._token, size, in_memory=in_memory)
         except (OSError, ValueError) as error:
             self._give_up(f"its queue cannot be set up: {error}")
         else:

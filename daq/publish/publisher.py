@@ -220,7 +220,7 @@ class Publisher:
         self._status_due = time.monotonic() + _STATUS_EVERY
         status = self._status("online", self._details())
         try:
-            await connection.publish([status], self._trials[self._broker].taken)
+            await connection.publish([status])
         except mqtt.Dropped:
             self._status_drops += 1
             if self._status_drops % 3 == 0:

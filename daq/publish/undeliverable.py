@@ -16,7 +16,7 @@ _TRIALS = 6
 _AT_ONCE = 3.0  # seconds
 _CONTROL = 4  # times the size of the message
 _CONTROL_PACKETS = range(10, 500)
-_VERDICT_HOLDS = 60.0  # seconds; then a message as long is tried again, in case the limit was raised
+_VERDICT_HOLDS = 60.0  # seconds; then as long a message on that topic is tried again
 _REPORT_EVERY = 10.0
 
 
@@ -28,9 +28,8 @@ class Trial:
         self._accused: mqtt.Packet | None = None
         self._drops = 0
         self._counted = False
-        self._longest = 0  # that it took, since it last refused one as long
-        self._too_long = 0
-        self._until = 0.0
+        self._longest: dict[str, int] = {}  # that it took on each topic, since its last refusal there
+        self._too_long: dict[str, tuple[int, float]] = {}  # for each topic: from what size, and until when
 
     @property
     def running(self) -> bool:
@@ -48,10 +47,11 @@ class Trial:
         return not (self._suspects and packet in self._suspects) and not self._known_too_long(packet)
 
     def _known_too_long(self, packet: mqtt.Packet) -> bool:
-        return packet.size >= self._too_long and time.monotonic() < self._until
+        size, until = self._too_long.get(packet.topic, (0, 0.0))
+        return packet.size >= size and time.monotonic() < until
 
     def taken(self, packet: mqtt.Packet) -> None:
-        self._longest = max(self._longest, packet.size)
+        self._longest[packet.topic] = max(self._longest.get(packet.topic, 0), packet.size)
 
     def connection_ended(self) -> None:
         if not self._counted:
@@ -61,9 +61,8 @@ class Trial:
     def rules_out(self, packet: mqtt.Packet) -> bool:
         if self._drops >= _TRIALS and packet == self._accused:
             self._close(packet)
-            if packet.size > self._longest:
-                self._too_long, self._until = packet.size, time.monotonic() + _VERDICT_HOLDS
-            self._longest = 0
+            if packet.size > self._longest.pop(packet.topic, 0):
+                self._too_long[packet.topic] = packet.size, time.monotonic() + _VERDICT_HOLDS
             return True
         return self._known_too_long(packet)
 
@@ -78,7 +77,7 @@ class Trial:
                 await connection.exercise(size)
         sent = time.monotonic()
         try:
-            await connection.publish([packet], self.taken)
+            await connection.publish([packet])
         except mqtt.Dropped:
             self._counted = time.monotonic() - sent < _AT_ONCE
             self._drops += 1

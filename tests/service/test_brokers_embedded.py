@@ -13,7 +13,8 @@ import pytest
 
 from daq.publish import embedded, publisher
 
-from support.brokers import Embedded, Subscriber
+from support.brokers import Embedded, Subscriber, listening
+from support.links import Proxy
 from support.sending import seqs, station, up_to
 
 pytestmark = pytest.mark.usefixtures("write")
@@ -61,6 +62,23 @@ def test_what_it_acknowledged_survives_a_kill_and_its_queue_is_bounded(monkeypat
             kept = [seq for seq in await visit(bench, broker.port, 303) if seq > 201]
             assert 15 <= len(kept) <= 21
             assert kept == [*range(kept[0], 302), 303]
+
+    asyncio.run(scene())
+
+
+def test_order_holds_for_a_subscriber_that_is_cut_off_in_a_burst(stack):
+    broker = Embedded()
+    allowances = [10**12, 300]  # enough to subscribe and to acknowledge a few dozen
+
+    async def scene():
+        async with station(broker.settings) as bench:
+            await bench.until(lambda: listening(broker.port))
+            proxy = stack.enter_context(closing(Proxy(broker.port, allowance=allowances.pop)))
+            subscriber = stack.enter_context(closing(Subscriber(proxy.port, "daq/bench/result/+")))
+            await bench.until(lambda: subscriber.subscribed)
+            await bench.add(*[2000] * 300)
+            await bench.until(lambda: len(seqs(subscriber)) == 300)
+            assert (seqs(subscriber), proxy.connections) == (up_to(300), 2)
 
     asyncio.run(scene())
 

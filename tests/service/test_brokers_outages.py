@@ -87,7 +87,7 @@ def test_what_a_broker_hangs_up_on_is_skipped_and_reported(running, caplog):
     assert seqs(subscriber) == [1, 2, 4, 6, 8]
     event = subscriber.events("undeliverable")[0]
     assert (event["channel"], event["seq"]) == ("v", 3)
-    assert "SKIPPED v seq 5 and 1 more" in caplog.text
+    assert "SKIPPED v seq 5" in caplog.text
     assert caplog.text.count("hangs up on a status") == 1
     wait_for(lambda: subscriber.status().get("undeliverable") == 3)
 

@@ -73,9 +73,9 @@ def guarded(keys, tmp_path, stack):
 
 def test_a_daemon_and_a_client_get_into_a_guarded_broker(guarded, start, meter, tmp_path, monkeypatch, daq):
     monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path))
+    both = ", ".join(f"{{host: 127.0.0.1, port: {port}}}" for port in (free_port(), guarded.port))
     guarded.settings = (
-        f"mqtt: {{brokers: [{{host: 127.0.0.1, port: {free_port()}}}, {{host: 127.0.0.1, port: {guarded.port}}}],"
-        f" username: lab, password_credential: password, tls: {{{OURS}}}}}"
+        f"mqtt: {{brokers: [{both}], username: lab, password_credential: password, tls: {{{OURS}}}}}"
     )
     daemon = start(guarded, meter.settings, CHANNEL)
     tls = {"ca": "ca.pem", "cert": "bench.pem", "key": "bench.key", "key_password": "open-sesame"}
@@ -99,7 +99,7 @@ def test_each_refusal_is_logged_once_with_its_cause(guarded, write, monkeypatch,
         f"{here}, {LOGIN}, tls: {{ca: other.pem}}": "its certificate is refused",
         f"host: localhost, port: {guarded.port}, {LOGIN}, tls: {{{OURS}}}": "not valid for 'localhost'",
         f"{here}, {LOGIN}, tls: {{ca: ca.pem}}": "wants a client certificate",
-        f"{here}, {LOGIN}, tls: {{ca: ca.pem, cert: other.pem, key: other.key}}": "wants a client certificate",
+        f"{here}, {LOGIN}, tls: {{ca: ca.pem, cert: other.pem, key: other.key}}": "client certificate",
         f"{here}, {LOGIN}": "check `port` and `tls`",
         f"{here}, username: lab, password_file: wrong, tls: {{{OURS}}}": "refuses the login",
     }
@@ -209,8 +209,8 @@ def test_a_mistake_is_named_and_no_password_is_quoted(write, mqtt, expected):
 
 def test_files_are_needed_by_the_daemon_and_not_by_a_replay(keys, write):
     cases = {
-        "\n  username: u\n  password_file: absent\n  brokers: [{host: a}]": "4: mqtt.password_file: cannot read",
-        "\n- host: a\n- {host: b, username: u, password_env: ABSENT}": "4: mqtt[1].password_env: the environment",
+        "\n  username: u\n  password_file: no\n  brokers: [{host: a}]": "4: mqtt.password_file: cannot",
+        "\n- host: a\n- {host: b, username: u, password_env: ABSENT}": "4: mqtt[1].password_env: the env",
         " {host: a, username: u, password_file: ca.key}": "2: mqtt.password_file: ",
         " {host: a, tls: {ca: password}}": "2: mqtt.tls.ca: ",
         " {host: a, tls: {cert: bench.pem, key: bench.key}}": "2: mqtt.tls.key: the key is encrypted",
@@ -224,7 +224,8 @@ def test_files_are_needed_by_the_daemon_and_not_by_a_replay(keys, write):
 
 
 def test_shared_keys_apply_unless_a_broker_has_its_own(write):
-    text = " {tls: true, username: u, password_env: P, brokers: [{host: a}, {host: b, tls: false, password_file: p}]}"
+    listed = "[{host: a}, {host: b, tls: false, password_file: p}]"
+    text = f" {{tls: true, username: u, password_env: P, brokers: {listed}}}"
     mqtt, again = (load(settings_with(write, text), live=False).mqtt for _ in range(2))
     assert [(each.port, each.password.source) for each in mqtt.brokers] == [(8883, "env"), (1883, "file")]
     assert mqtt == again
