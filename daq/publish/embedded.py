@@ -85,7 +85,7 @@ class EmbeddedBroker:
         self._failures = 0
         self._vain_starts = 0
         self._complained = False
-        self._warned = False
+        self._in_memory = False
         self.owner = replace(settings.targets[0], username=nats.OWNER, password=Secret("value", self._token))
         self.ready = asyncio.Event()
 
@@ -115,6 +115,9 @@ class EmbeddedBroker:
         """Keep the broker running until cancelled."""
         own = self._settings.brokers[0]
         while True:
+            if files_are_limited() and not self._in_memory:
+                log.warning("the size of files is limited, so the embedded broker keeps its queues in memory")
+                self._in_memory = True
             try:
                 await asyncio.to_thread(self._folder.settle)
                 self._configure()
@@ -133,7 +136,8 @@ class EmbeddedBroker:
             await asyncio.sleep(_RESTART_AFTER)
 
     def _configure(self) -> None:
-        text = nats.configuration(self._settings, self._station, self._folder.path, self._token)
+        store = nats.fileless(self._folder.path) if self._in_memory else self._folder.path
+        text = nats.configuration(self._settings, self._station, store, self._token)
         write_private(self._folder.path / "broker.conf", text)
 
     def _credentials(self) -> list[object]:
@@ -196,14 +200,10 @@ class EmbeddedBroker:
                 await self._open()
 
     async def _open(self) -> None:
-        in_memory = files_are_limited()
-        size = _QUEUE_IN_MEMORY if in_memory or self._folder.away else QUEUE
-        if in_memory and not self._warned:
-            log.warning("the size of files is limited, so the embedded broker keeps its queues in memory")
-            self._warned = True
+        size = _QUEUE_IN_MEMORY if self._in_memory or self._folder.away else QUEUE
         try:
             async with asyncio.timeout(mqtt.SILENCE):
-                await nats.limit_queue(self._own_port, self._token, size, in_memory=in_memory)
+                await nats.limit_queue(self._own_port, self._token, size, in_memory=self._in_memory)
         except (OSError, ValueError) as error:
             self._give_up(f"its queue cannot be set up: {error}")
         else:

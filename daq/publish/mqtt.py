@@ -110,6 +110,12 @@ class _Client(aiomqtt.Client):
         self._loop.add_reader(sock.fileno(), self._read)
         self._misc_task = self._loop.create_task(self._misc_loop())
 
+    async def _misc_loop(self) -> None:
+        while not self._client.loop_misc():
+            await asyncio.sleep(1)
+            if self._paused:
+                self._client._ping_t = 0.0  # the answer to a ping waits unread, and is not missing
+
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
         self._loop.add_writer(sock.fileno(), self._write)
 

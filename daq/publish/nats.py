@@ -44,6 +44,18 @@ def configuration(settings: Mqtt, station: str, folder: Path, token: str) -> str
     return json.dumps(whole, indent=2, ensure_ascii=False)
 
 
+def fileless(folder: Path) -> Path:
+    """A store in which the MQTT streams cannot be made as files: a plain file stands in each one's place.
+
+    Otherwise a client that connects before `limit_queue` has made them in memory would have them made there.
+    """
+    streams = folder / "in-memory/jetstream/$G/streams"
+    streams.mkdir(parents=True, exist_ok=True)
+    for name in ("sess", "msgs", "rmsgs"):
+        (streams / f"$MQTT_{name}").touch()
+    return folder / "in-memory"
+
+
 @asynccontextmanager
 async def _api(port: int, token: str) -> AsyncIterator[Callable[..., Awaitable[dict[str, Any]]]]:
     reader, writer = await asyncio.open_connection(LOOPBACK, port, limit=2**22)

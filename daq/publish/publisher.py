@@ -226,7 +226,7 @@ class Publisher:
             if self._status_drops % 3 == 0:
                 if self._status_drops == 3:
                     log.warning(
-                        "%s hangs up on a status of %d bytes; sending less", self._broker, status.size
+                        "%s hangs up on a status of %d bytes; trying a shorter one", self._broker, status.size
                     )
                 self._brief_until = time.monotonic() + _BRIEF_FOR
             raise
