@@ -43,7 +43,11 @@ class Proxy:
                 self.connections += 1
 
     def _serve(self, near):
-        with near, socket.create_connection(("127.0.0.1", self._broker_port)) as far:
+        with (
+            near,
+            suppress(ConnectionRefusedError),
+            socket.create_connection(("127.0.0.1", self._broker_port)) as far,
+        ):
             (back := threading.Thread(target=_pass, args=(far, near, None, 10**12), daemon=True)).start()
             _pass(near, far, self._rate, self._allowance())
             back.join()

@@ -4,6 +4,7 @@ import asyncio
 import json
 import time
 from contextlib import asynccontextmanager, closing
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from daq.config.load import load
@@ -12,16 +13,19 @@ from daq.publish.events import Events
 from daq.publish.outbox import Outbox
 
 
-class Numbered:
-    """As much of a result as the store needs."""
+@dataclass
+class Filler:
+    """As much of a result as the store needs. The store numbers it."""
 
-    station, channel = "bench", "v"
-
-    def __init__(self, seq, size):
-        self.seq, self.end, self._size = seq, time.time_ns(), size
+    size: int
+    end: int = field(default_factory=time.time_ns)
+    station: str = "bench"
+    channel: str = "v"
+    epoch: str = ""
+    seq: int = 0
 
     def encode(self):
-        return json.dumps({"seq": self.seq, "filler": "x" * self._size}).encode()
+        return json.dumps({"seq": self.seq, "filler": "x" * self.size}).encode()
 
 
 class Station:
@@ -29,8 +33,8 @@ class Station:
         self.outbox, self.count = outbox, 0
 
     async def add(self, *sizes):
-        first, self.count = self.count + 1, self.count + len(sizes)
-        await self.outbox.commit(lambda: [Numbered(seq, size) for seq, size in enumerate(sizes, first)])
+        self.count += len(sizes)
+        await self.outbox.commit(lambda: [Filler(size) for size in sizes])
 
     async def until(self, condition, seconds=30):
         async with asyncio.timeout(seconds):
