@@ -48,7 +48,7 @@ class _Service:
         self._supervisor = Supervisor()
         self._bench = Bench(settings, events.notify)
         self._flow = Flow(settings, self._bench, events)
-        self._delivery = Delivery(settings, outbox, self._health)
+        self._delivery = Delivery(settings, outbox, self._health, events)
         self._inbox: Inbox | None = None
         self._listening: asyncio.Task[None] | None = None
         self._changing = asyncio.Lock()
@@ -176,13 +176,13 @@ class _Service:
 
     async def _change_brokers(self, new: Settings) -> None:
         """The old embedded broker may hold the port that the new one needs."""
-        successor = Delivery(new, self._outbox, self._health)
+        successor = Delivery(new, self._outbox, self._health, self._events)
         self._delivery.finish()
         await self._delivering
         try:
             await successor.check()
         except InputError:
-            successor = Delivery(self._settings, self._outbox, self._health)
+            successor = Delivery(self._settings, self._outbox, self._health, self._events)
             raise
         finally:
             self._delivery = successor
