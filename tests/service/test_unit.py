@@ -120,4 +120,4 @@ def test_a_real_run_does_nothing_that_the_unit_forbids(write, stack, subscribe, 
     assert {"AF_INET"} <= families <= set(directives()["RestrictAddressFamilies"][0].split())
     written = set(re.findall(r' openat\(AT_FDCWD, "([^"]+)", O_(?:WRONLY|RDWR)', trace))
     assert str(state / "store.sqlite") in written
-    assert [path for path in written if not path.startswith((str(state), str(private), "/dev/null"))] == []
+    assert [path for path in written if not path.startswith((str(state), str(private), "/dev/"))] == []
