@@ -6,7 +6,8 @@ reading shows. A subscriber with a lasting session receives the results.
 
 1. Results. The faults and kills are shared between the stations, and may overlap.
 2. Resources. A new daemon gets only faults that do not end it. Its memory, threads and open files, and its
-   broker's, are measured after a short run and when it has gone on ten times as long.
+   broker's, are measured after a short run and when it has gone on ten times as long. A warm-up comes
+   first, since memory rises by about a sixth in a daemon's first 90 s; `--warm-up 0` shows that.
 
 The exit status is 1 if a result is lost, wrong or reordered, a kill costs over 0.2 s of complete windows, a
 resource grows, or the daemon dies or sticks. The logs, with every fault, are then kept. A seed fixes the
@@ -54,6 +55,7 @@ def arguments():
     parser.add_argument("--faults", type=int, default=220, help="in part 1, kills included (220); 0 skips it")
     parser.add_argument("--kills", type=int, default=60, help="in part 1 (60)")
     parser.add_argument("--short", type=int, default=18, help="faults in part 2's short run (18); 0 skips it")
+    parser.add_argument("--warm-up", type=float, default=100, help="seconds before that run (100)")
     parser.add_argument("--only", **names, default=[*KINDS], help="inject only these")
     parser.add_argument("--without", **names, default=[], help="leave these out")
     parser.add_argument("--broker", choices=BROKERS, help="run only this station")
@@ -119,7 +121,8 @@ def main():
     print(f"Seed {given.seed}. To follow it: tail -f {folder}/*/log", file=sys.stderr)
     shares = {name: -(-getattr(given, name) // len(brokers)) for name in ("faults", "kills")}
     shares["kills"] = min(shares.values())
-    parts = {"results": (count_results, shares), "resources": (watch_resources, {"faults": given.short})}
+    watching = {"faults": given.short, "warm_up": given.warm_up}
+    parts = {"results": (count_results, shares), "resources": (watch_resources, watching)}
     with ProcessPoolExecutor(len(brokers)) as pool:
         common = {"names": names, "seed": given.seed, "mount": not given.no_mount}
         outcomes = {}

@@ -127,8 +127,8 @@ class Faults:
     def suspend(self, chance):
         self._stopped(chance.uniform(0.1, 1.5), asleep=10 ** chance.uniform(1, 4.5))
 
-    def freeze(self, chance):
-        self._stopped(chance.uniform(2.5, 3.5))
+    def freeze(self, chance, between):
+        self._stopped(chance.uniform(*between))
 
     def reload(self, chance, change=False, wrong=False):
         self._rig.changed ^= change
@@ -181,7 +181,8 @@ KINDS = {
     "clock-forward": Kind(partial(Faults.step, sign=1), "the daemon's clock is set on by 3 s to 8 h"),
     "clock-back": Kind(partial(Faults.step, sign=-1), "or back"),
     "suspend": Kind(Faults.suspend, "SIGSTOP, while its clocks show a sleep of up to 9 h"),
-    "freeze": Kind(Faults.freeze, "SIGSTOP for about 3 s"),
+    "freeze": Kind(partial(Faults.freeze, between=(2.5, 3.5)), "SIGSTOP for about 3 s"),
+    "stall": Kind(partial(Faults.freeze, between=(0.3, 1.8)), "or for under 2 s, as on a busy machine"),
     "reload": Kind(Faults.reload, "SIGHUP with the same settings"),
     "reload-changed": Kind(partial(Faults.reload, change=True), "a window changes; a channel comes or goes"),
     "reload-wrong": Kind(partial(Faults.reload, wrong=True), "SIGHUP with wrong settings"),

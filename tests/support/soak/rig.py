@@ -184,9 +184,9 @@ class Rig:
             self._read_store()
             self.start()
 
-    def wait(self, condition, what):
+    def wait(self, condition, what, patience=_PATIENCE):
         """Meanwhile faults end when they are due, and a daemon that dies is started again."""
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + patience
         while self.attend() or not condition():
             if time.monotonic() > deadline:
                 raise Stuck(f"waited in vain for {what}")
@@ -194,7 +194,7 @@ class Rig:
 
     def pause(self, seconds):
         until = self.truth.now() + seconds
-        self.wait(lambda: self.truth.now() >= until, "a pause")
+        self.wait(lambda: self.truth.now() >= until, "a pause", float("inf"))
 
     def wait_until_up(self):
         self.wait(lambda: self.meter.input.read_at > self.started + 0.1, "the daemon to read the meter")

@@ -51,8 +51,8 @@ def count_results(folder, broker, names, *, seed, faults, kills, pace=1.0, mount
     return _run(folder, broker, pace, mount, lambda _, injector: injector.run(planned))
 
 
-def watch_resources(folder, broker, names, *, seed, faults, pace=1.0, mount=False):
-    """One daemon, measured after `faults` that do not end it, and after ten times as many."""
+def watch_resources(folder, broker, names, *, seed, faults, warm_up, pace=1.0, mount=False):
+    """One daemon, warmed up for some seconds, then measured after `faults` and after ten times as many."""
     names = [name for name in _usable(names, broker) if not KINDS[name].ends]
     chance, usage = random.Random(f"{seed} {broker} resources"), {}
     short, rest = plan(chance, (names, faults)), plan(chance, (names, 9 * faults))
@@ -65,6 +65,7 @@ def watch_resources(folder, broker, names, *, seed, faults, pace=1.0, mount=Fals
                     usage.setdefault((process, resource), []).append(amount)
 
     def script(rig, injector):
+        rig.pause(warm_up)
         # A new broker would hide what the old one had gathered, so its kills come first and last.
         injector.run(sorted(short, key=lambda fault: fault[0] != "broker-kill"))
         changed = rig.changed
