@@ -12,8 +12,9 @@ from support.soak.truth import Truth
 
 # Each comes once. Those that spend seconds waiting are left to the full form.
 SHORT = {
-    "mosquitto": "kill broker-restart broker-silent broker-slow broker-cut unplug late garble",
-    "embedded": "kill-starting broker-kill term",
+    "mosquitto": "kill broker-restart broker-silent broker-slow broker-cut unplug late garble disk-full "
+    "clock-forward clock-back suspend reload-changed reload-wrong",
+    "embedded": "kill-starting broker-kill term reload",
 }
 WALL = 1_800_000_000
 

@@ -159,7 +159,7 @@ class Faults:
                 damage = store.read()
         rig.start()
         rig.wait_until_up()
-        files = [path for path in rig.store.parent.rglob("*store*") if path.is_file()]
+        files = [path for path in rig.store.parent.iterdir() if path.is_file()]
         if not any(path.read_bytes().startswith(damage) for path in files if path != rig.store):
             rig.problem("the damaged store was not set aside")
 
