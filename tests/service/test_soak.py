@@ -38,7 +38,7 @@ def result(seq, *, read=None, dated=0.0, length=0.5, quality="good", epoch="a", 
         datetime.fromtimestamp(WALL + dated + edge, UTC).isoformat() for edge in (start, start + length)
     )
     fields = {"channel": "timed", "epoch": epoch, "seq": seq, "start": start, "time": end, "quality": quality}
-    return json.dumps(fields | {"value": None if quality == "bad" else value} | more).encode()
+    return json.dumps(fields | {"value": None if quality == "bad" else value, "u": 0.000577} | more).encode()
 
 
 def tallied(received, committed=(), step=None):
@@ -70,6 +70,7 @@ STREAMS = {  # received, committed; and then lost, wrong, reordered, duplicate
     "seq reused": ([ONE, result(1, n=2)], [], (0, 1, 0, 0)),
     "not as committed": ([ONE], [result(1, n=2)], (0, 1, 0, 0)),
     "stale": ([result(1, read=0.1)], [], (0, 1, 0, 0)),
+    "off, and saying so": ([result(1, read=0.1, u=0.001)], [], (0, 0, 0, 0)),
     "stale and suspect": ([result(1, read=-0.1, quality="suspect")], [], (0, 1, 0, 0)),
     "partial and suspect": ([result(1, read=0.6, length=9, quality="suspect")], [], (0, 0, 0, 0)),
     "stretched and good": ([result(1, length=9)], [], (0, 1, 0, 0)),

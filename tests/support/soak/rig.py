@@ -15,7 +15,7 @@ from support.soak.disk import Disk
 from support.soak.instruments import TIMEOUT, Board, Meter
 from support.soak.proxy import Proxy
 from support.soak.tally import Tally
-from support.soak.truth import PERIOD, Truth
+from support.soak.truth import ACCURACY, PERIOD, Truth
 from support.stepped_clock import SteppedClock
 
 _PATIENCE = 60  # seconds; it only keeps a failure from hanging
@@ -96,7 +96,7 @@ class Rig:
             link=self.board.link,
             timeout=TIMEOUT,
             samples=20 if self.changed else 25,
-            volts="unit: V, accuracy: {absolute: 1 mV}",
+            volts=f"unit: V, accuracy: {{absolute: {ACCURACY}}}",
             period=f"average: {{period: {PERIOD}, signal: varying}}",
         )
         (new := self.folder / "new.yaml").write_text(text + more)

@@ -14,9 +14,10 @@ from typing import NamedTuple
 from support.soak.truth import INTERVALS, PERIOD, seconds
 
 # Seconds of the ramp by which a value may miss the middle of a good window, or the edge of a suspect one.
-# A busy machine delays a time stamp by less; the injected delays and steps are at least twice as long.
+# A busy machine delays a time stamp by less; a late reply and a step are at least three times as long.
 TOLERANCE = 0.5
 _EDGE = 0.15  # a step so near a window's edge may have come after its last reading, or before its first
+_FIELDS = ("channel", "start", "time", "value", "u", "quality")
 
 
 class Key(NamedTuple):
@@ -58,7 +59,7 @@ class Tally:
         key = self._payloads[payload] = Key(result["channel"], result["epoch"], result["seq"])
         if key in self.results:
             self._clashes.add(key)
-        self.results[key] = {name: result[name] for name in ("channel", "start", "time", "value", "quality")}
+        self.results[key] = {name: result[name] for name in _FIELDS}
         return key
 
     def lost(self):
@@ -79,8 +80,9 @@ class Tally:
         moment = self._truth.moment(result)
         start, end = seconds(result["start"]), seconds(result["time"])
         good = result["quality"] == "good"
-        allowed = TOLERANCE + (0 if good else (end - start) / 2)
-        offsets = self._truth.offsets(moment, TOLERANCE)
+        margin = TOLERANCE + self._truth.doubt(result)
+        allowed = margin + (0 if good else (end - start) / 2)
+        offsets = self._truth.offsets(moment, margin)
         offset = min(offsets, key=lambda offset: abs(moment + offset - (start + end) / 2))
         what = f"{result['quality']}, read at {moment:.2f} s"
         if abs(miss := (start + end) / 2 - offset - moment) > allowed:

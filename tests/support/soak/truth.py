@@ -1,5 +1,6 @@
 """What the soak's instruments measure: ramps on the monotonic clock, so a value tells when it was read."""
 
+import math
 import time
 from datetime import datetime
 
@@ -7,6 +8,7 @@ SLOPE = 0.001  # volts a second
 # Each channel's value at the start, and how many ramps it sums. They lie hours apart, so a swap shows.
 RAMPS = {"each": (10, 1), "slow": (30, 1), "counted": (50, 1), "timed": (70, 1), "spare": (90, 1)}
 RAMPS["total"] = (100, 2)  # slow + timed
+ACCURACY = 0.001  # volts: the limit in the settings. The simulators make no use of it.
 PERIOD = 0.5  # seconds; no whole window is longer
 INTERVALS = {"each": 0.1, "counted": 0.02}  # between the readings of the count windows
 
@@ -34,6 +36,11 @@ class Truth:
         """The mean moment of the result's readings, by its value alone."""
         base, ramps = RAMPS[result["channel"]]
         return (result["value"] - base) / (ramps * SLOPE)
+
+    def doubt(self, result):
+        """In seconds of the ramp: three times the uncertainty that it states beyond the instruments' own."""
+        _, ramps = RAMPS[result["channel"]]
+        return 3 * math.sqrt(max(0, result["u"] ** 2 - ramps * ACCURACY**2 / 3)) / (ramps * SLOPE)
 
     def stepped(self, moment, step):
         self.clock.append((moment, self.clock[-1][1] + step))
