@@ -17,7 +17,7 @@ from daq.config.settings import Settings
 from daq.errors import InputError, RunError
 from daq.flow import Flow
 from daq.pipeline.result import Result
-from daq.publish.delivery import Delivery
+from daq.publish.delivery import Delivery, check_files
 from daq.publish.events import Events
 from daq.publish.inbox import Inbox
 from daq.publish.outbox import Outbox
@@ -176,6 +176,7 @@ class _Service:
 
     async def _change_brokers(self, new: Settings) -> None:
         """The old embedded broker may hold the port that the new one needs."""
+        check_files(new)
         successor = Delivery(new, self._outbox, self._health, self._events)
         self._delivery.finish()
         await self._delivering

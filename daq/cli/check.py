@@ -50,8 +50,7 @@ def _destination(settings: Settings) -> str:
     if settings.replay_only:
         return "It gives no instrument's address, so it serves `daq replay` only."
     mqtt = settings.mqtt
-    broker = f"{mqtt.host}:{mqtt.port}" if mqtt.host else f"the embedded broker, port {mqtt.port}"
-    return f"Results go to {mqtt.prefix}/{settings.station}/result/<channel> on {broker}."
+    return f"Results go to {mqtt.prefix}/{settings.station}/result/<channel> on {mqtt}."
 
 
 def _probe(settings: Settings) -> tuple[dict[str, Floats], list[str]]:

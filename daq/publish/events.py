@@ -14,7 +14,10 @@ log = logging.getLogger(__name__)
 _LEVELS = {
     "correction_made": logging.DEBUG,
     **dict.fromkeys(("link_back", "settings_loaded", "store_back", "recording_resumed"), logging.INFO),
-    **dict.fromkeys(("settings_refused", "store_failed", "store_damaged", "results_dropped"), logging.ERROR),
+    **dict.fromkeys(
+        ("settings_refused", "store_failed", "store_damaged", "results_dropped", "undeliverable"),
+        logging.ERROR,
+    ),
 }
 _ANSWERS = ("settings_loaded", "settings_refused")  # somebody is watching the log for them
 
