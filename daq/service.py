@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 _CYCLE = 0.05  # seconds between two passes over the rings; each pass is one sync at most
 _DRAIN_WITHIN = 3.0
-_LOOK_EVERY = 0.25
+_LOOK_EVERY = 0.1
 
 
 async def serve(settings: Settings, stop: asyncio.Event, reload: asyncio.Event | None = None) -> None:

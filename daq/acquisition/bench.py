@@ -46,7 +46,7 @@ class Bench:
                 healths[name] = (
                     known if known and known.resource == resource else Health(name, resource, self._notify)
                 )
-            rigs[members] = running.get(members) or Rig(settings, members, healths, going_on)
+            rigs[members] = running.get(members) or Rig(settings, members, healths, going_on, self.clock)
         taps = {name: tap for rig in rigs.values() for name, tap in rig.taps.items()}
         self._reported = {
             name: told for name, told in self._reported.items() if taps.get(name) is self._taps[name]

@@ -13,6 +13,7 @@ from daq.pipeline.block import SECOND
 
 STEP = SECOND // 10  # a smaller change is followed gradually
 SLEW = SECOND // 20_000  # in one pass
+STALL = 3 * SECOND // 10
 FROZEN = 2 * SECOND
 _PROMPT = SECOND // 2000
 
@@ -40,12 +41,13 @@ class Jump(NamedTuple):
 
 
 class WallClock:
-    """Call `check` many times a second, from any thread: a long time without it counts as a pause."""
+    """Call `check` ten times a second, from any thread: a long time without it counts as a pause."""
 
     def __init__(self) -> None:
         self.offset = self._true_offset = utc_offset()
         self._asleep = _time_asleep()
         self._checked: int | None = None
+        self._stall = 0, 0  # the last, from and to
         self._jumps: deque[Jump] = deque()
         self._lock = threading.Lock()
 
@@ -64,6 +66,8 @@ class WallClock:
                 _time_asleep(),
                 time.monotonic_ns() - (self._checked or now),
             )
+            if waited > STALL and self._checked:
+                self._stall = self._checked, self._checked + waited
             slept = asleep - self._asleep if asleep - self._asleep > STEP else 0
             step = offset - self._true_offset - slept
             pause = slept + (waited if waited > FROZEN else 0)
@@ -72,6 +76,11 @@ class WallClock:
                 now = time.monotonic_ns()
             self._checked, self._true_offset, self._asleep = now, offset, asleep
             return self._jumps[0].after if self._jumps else now
+
+    def stalled_since(self, since: int) -> int:
+        """For how long after the monotonic time `since` the whole process last stood still."""
+        self.check()
+        return max(self._stall[1] - max(self._stall[0], since), 0)
 
     def follow(self) -> None:
         """Once a pass. Dates then go back by `SLEW` at most."""

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from daq.acquisition.clock import utc_offset
+from daq.acquisition.clock import WallClock, utc_offset
 from daq.acquisition.health import Health
 from daq.acquisition.reader import Reader, Tap
 from daq.acquisition.schedule import Schedule
@@ -33,8 +33,14 @@ class Poller(Reader[PolledDriver[Any, Any]]):
     readings of an instrument that may have lost its set-up.
     """
 
-    def __init__(self, driver: PolledDriver[Any, Any], taps: Sequence[Tap], health: Health) -> None:
-        super().__init__(driver, taps, health)
+    def __init__(
+        self,
+        driver: PolledDriver[Any, Any],
+        taps: Sequence[Tap],
+        health: Health,
+        clock: WallClock | None = None,
+    ) -> None:
+        super().__init__(driver, taps, health, clock)
         self._held: list[tuple[Tap, int, float, float, Phase]] = []
         self._busy_since = 0
         self._confirming_takes = 0
@@ -167,7 +173,10 @@ class Poller(Reader[PolledDriver[Any, Any]]):
     def _read(self, index: int, phase: Phase) -> None:
         asked = self._stamp()
         value, in_force = self.driver.read(index)
-        self._hold(index, (asked + time.monotonic_ns()) // 2, value, in_force, phase)
+        answered = time.monotonic_ns()
+        if 2 * self._stalled(asked, answered) > answered - asked:  # the middle says nothing of its time
+            value = math.nan
+        self._hold(index, (asked + answered) // 2, value, in_force, phase)
 
     def _read_burst(self, index: int) -> None:
         """Each reading is stamped in the middle of its share of the burst."""
@@ -176,6 +185,8 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         began, ended, answered = began - offset, ended - offset, time.monotonic_ns()
         if not asked - _JITTER <= began <= ended <= answered + _JITTER:  # the clock was set meanwhile
             began, ended = asked, answered
+        if 2 * self._stalled(began, ended) > ended - began:
+            values = [math.nan] * len(values)
         for place, value in enumerate(values):
             stamp = began + (ended - began) * (2 * place + 1) // (2 * len(values))
             self._hold(index, stamp, value, math.nan, Phase.SIGNAL)

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from daq.acquisition.clock import STALL, WallClock
 from daq.acquisition.health import Health
 from daq.acquisition.ring import Ring
 from daq.acquisition.schedule import Schedule
@@ -39,12 +40,15 @@ class Tap:
 class Reader(ABC, Generic[DriverT]):
     """Takes an open instrument's readings into its rings, in the link's thread; `horizon` is for another."""
 
-    def __init__(self, driver: DriverT, taps: Sequence[Tap], health: Health) -> None:
+    def __init__(
+        self, driver: DriverT, taps: Sequence[Tap], health: Health, clock: WallClock | None = None
+    ) -> None:
         self.driver = driver
         self.health = health
         self.leaving = False  # set from another thread: `run` is to return when that costs no reading
         self.afresh: deque[Tap] = deque()  # added to from another thread: the pipeline has forgotten them
         self._taps = taps
+        self._clock = clock
         self._switchings = [tap.switching for tap in taps if tap.switching]
         self._interrupted = False
         self._unsettled_since: int | None = None
@@ -101,6 +105,10 @@ class Reader(ABC, Generic[DriverT]):
         """The time. The horizon stays before it until `_unsettled_since` is cleared."""
         self._unsettled_since = self._unsettled_since or time.monotonic_ns()
         return time.monotonic_ns()
+
+    def _stalled(self, since: int, now: int) -> int:
+        """For how much of this time the process stood still, so that data may have waited unread."""
+        return self._clock.stalled_since(since) if self._clock and now - since > STALL else 0
 
     def _mark_loss(self, at: int) -> None:
         for tap in self._taps:

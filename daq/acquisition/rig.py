@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from daq.acquisition.clock import WallClock
 from daq.acquisition.health import Health
 from daq.acquisition.polling import Poller
 from daq.acquisition.reader import Reader, Tap
@@ -44,7 +45,12 @@ class Rig:
     """A channel that is in `going_on` keeps that tap, with its readings and its schedule."""
 
     def __init__(
-        self, settings: Settings, members: Members, healths: Mapping[str, Health], going_on: Mapping[str, Tap]
+        self,
+        settings: Settings,
+        members: Members,
+        healths: Mapping[str, Health],
+        going_on: Mapping[str, Tap],
+        clock: WallClock,
     ) -> None:
         self.wiring = wiring(settings, members)
         self.taps: dict[str, Tap] = {}
@@ -70,18 +76,19 @@ class Rig:
             self.taps[channel.name] = tap
         for name, driver in drivers.items():
             if own := [each.name for each in settings.channels_of(name)]:
-                self.workers[Worker(_reader(driver, [self.taps[each] for each in own], healths[name]))] = own
+                reader = _reader(driver, [self.taps[each] for each in own], healths[name], clock)
+                self.workers[Worker(reader)] = own
 
 
 def _off_grid(channel: ChannelSettings) -> int | None:
     return channel.spec.sampling.off_grid if channel.spec.sampling else None
 
 
-def _reader(driver: AnyDriver, taps: list[Tap], health: Health) -> Reader[Any]:
+def _reader(driver: AnyDriver, taps: list[Tap], health: Health, clock: WallClock) -> Reader[Any]:
     if isinstance(driver, PolledDriver):
-        return Poller(driver, taps, health)
+        return Poller(driver, taps, health, clock)
     assert isinstance(driver, StreamingDriver)
-    return StreamReader(driver, taps, health)
+    return StreamReader(driver, taps, health, clock)
 
 
 def _rivals(settings: Settings, channel: ChannelSettings) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from daq.acquisition.clock import STALL
 from daq.acquisition.reader import Reader
 from daq.acquisition.sample_clock import SampleClock
 from daq.acquisition.switching import Switching
@@ -16,7 +17,7 @@ from daq.pipeline.block import SECOND, Block, Phase
 from drivers.base import StreamingDriver
 from drivers.converter import ClockedStream
 
-_STALL = SECOND // 4  # beyond twice the usual pause
+_READ_OFF = SECOND // 2  # the longest that a pile is taken to last
 
 
 class _Arrival(NamedTuple):
@@ -48,19 +49,22 @@ class StreamReader(Reader[StreamingDriver[Any, Any]]):
                 sequence.end_turn()
 
     def _on_arrival(self) -> Iterator[_Arrival]:
-        previous, longest = None, 0.0
+        """Scans that have piled up are older than their stamps, by an unknown time, and count as lost."""
+        previous, usual, piled_until = None, 0.0, 0
         while not self.driver.cancelled.is_set():
             scans = self.driver.read()
             if previous is None:
                 self._resume()
             arrived = self._stamp()
-            if longest and arrived - (previous or arrived) > 2 * longest + _STALL:
-                self._mark_loss(arrived)  # they may have piled up, and be older than their stamps
+            pause = arrived - (previous or arrived)
+            link_stalled = usual and pause > 2 * usual + STALL and len(scans) > 1
+            if stalled := pause if link_stalled else self._stalled(arrived - pause, arrived):
+                piled_until = arrived + min(stalled // 4, _READ_OFF)
+            if arrived < piled_until:
+                scans = np.full_like(scans, math.nan)
             yield _Arrival(scans, np.full(len(scans), arrived), previous or 0)
-            if previous:
-                longest = max(
-                    arrived - previous, longest * 0.5 ** ((arrived - previous) / (10 * longest or 1))
-                )
+            # The longest of late: a board may send in bursts.
+            usual = max(pause, usual * 0.5 ** (pause / (10 * usual or 1)))
             previous, self._unsettled_since = arrived, None
 
     def _by_sample_clock(self, driver: ClockedStream[Any, Any]) -> Iterator[_Arrival]:

@@ -1,7 +1,7 @@
 # Settings for metrodaq. `daq check` validates this file and `daq run` runs it.
 
 station: bench1             # results go to daq/bench1/result/<channel>
-state_dir: state            # the store of results, beside this file
+# state_dir: state          # the store of results; by default beside this file, or where systemd says
 
 mqtt:
   port: 1883                # with no host, the daemon runs its own broker on this port, on loopback

@@ -14,7 +14,7 @@ from support.soak.truth import Truth
 SHORT = {
     "mosquitto": "kill broker-restart broker-silent broker-slow broker-cut unplug late garble disk-full "
     "clock-forward clock-back suspend reload-changed reload-wrong",
-    "embedded": "kill-starting broker-kill term reload",
+    "embedded": "kill-starting broker-kill term reload stall",
 }
 WALL = 1_800_000_000
 
