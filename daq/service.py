@@ -17,7 +17,7 @@ from daq.config.settings import Settings
 from daq.errors import InputError, RunError
 from daq.flow import Flow
 from daq.pipeline.result import Result
-from daq.publish.delivery import Delivery
+from daq.publish.delivery import Delivery, check_files
 from daq.publish.events import Events
 from daq.publish.inbox import Inbox
 from daq.publish.outbox import Outbox
@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 _CYCLE = 0.05  # seconds between two passes over the rings; each pass is one sync at most
 _DRAIN_WITHIN = 3.0
-_LOOK_EVERY = 0.25
+_LOOK_EVERY = 0.1
 
 
 async def serve(settings: Settings, stop: asyncio.Event, reload: asyncio.Event | None = None) -> None:
@@ -48,7 +48,7 @@ class _Service:
         self._supervisor = Supervisor()
         self._bench = Bench(settings, events.notify)
         self._flow = Flow(settings, self._bench, events)
-        self._delivery = Delivery(settings, outbox, self._health)
+        self._delivery = Delivery(settings, outbox, self._health, events)
         self._inbox: Inbox | None = None
         self._listening: asyncio.Task[None] | None = None
         self._changing = asyncio.Lock()
@@ -176,13 +176,14 @@ class _Service:
 
     async def _change_brokers(self, new: Settings) -> None:
         """The old embedded broker may hold the port that the new one needs."""
-        successor = Delivery(new, self._outbox, self._health)
+        check_files(new)
+        successor = Delivery(new, self._outbox, self._health, self._events)
         self._delivery.finish()
         await self._delivering
         try:
             await successor.check()
         except InputError:
-            successor = Delivery(self._settings, self._outbox, self._health)
+            successor = Delivery(self._settings, self._outbox, self._health, self._events)
             raise
         finally:
             self._delivery = successor
