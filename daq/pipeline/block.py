@@ -16,6 +16,7 @@ from daq.metrology.arrays import Floats, Ints, Mask, highest, lowest
 
 SECOND = 1_000_000_000
 DAY = 86_400 * SECOND
+LARGEST = 1e100  # beyond it a reading counts as an overload, as sums of its squares could overflow
 
 
 class Phase(IntEnum):
@@ -52,6 +53,11 @@ class Block(NamedTuple):
     def is_plain(self) -> bool:
         """It has readings, all of the signal, and no loss."""
         return len(self.times) > 0 and lowest(self.phases) >= 0 and not math.isnan(highest(self.values))
+
+    @property
+    def usable(self) -> Mask:
+        """The readings that are neither lost nor overloads."""
+        return np.abs(self.values) < LARGEST
 
     def with_values(self, values: Floats) -> "Block":
         return Block(self.times, values, self.ranges, self.phases)

@@ -77,7 +77,7 @@ class Channel:
         spec, readings = self.spec, window.readings
         if window.gap:
             flags.add(Flag.GAP)
-        if np.count_nonzero(usable := np.isfinite(readings.values)) < len(usable):
+        if np.count_nonzero(usable := readings.usable) < len(usable):
             flags.add(Flag.OVERLOAD)
             readings = readings.take(usable)
         result = self._blank.but(seq=self._seq, start=window.start, end=window.end)

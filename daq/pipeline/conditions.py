@@ -59,7 +59,7 @@ class ConditionTrack:
             near = window.end - window.start <= SECOND and -overlap < min(SECOND, result.end - result.start)
             if result.quantity and (overlap > 0 or near):
                 used.append((max(overlap, 1), result))
-        instants = window.readings.times[np.isfinite(window.readings.values)]
+        instants = window.readings.times[window.readings.usable]
         if not (used and len(instants)):
             return None
         covered = sum(overlap for overlap, _ in used)

@@ -7,7 +7,7 @@ import numpy as np
 from daq.metrology.arrays import Floats, Ints
 from daq.metrology.sampling import AliasTest, Reconstruction, averaging_gains, kink_error, lag_gains
 from daq.metrology.sines import Sines, fit_sines
-from daq.pipeline.block import SECOND, Block
+from daq.pipeline.block import LARGEST, SECOND, Block
 from daq.pipeline.flags import Flag
 from daq.pipeline.spec import SamplingSpec
 
@@ -74,7 +74,7 @@ class SamplingCheck:
         for time, value, after in zip(
             between.times.tolist(), between.values.tolist(), following, strict=True
         ):
-            if 0 < after < grid.size and math.isfinite(value):
+            if 0 < after < grid.size and abs(value) < LARGEST:
                 start, end = grid.times[after - 1 : after + 1].tolist()
                 self._alias.add_between(
                     value, grid.values[after - 1], grid.values[after], (time - start) / (end - start)

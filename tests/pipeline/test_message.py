@@ -1,6 +1,12 @@
 import math
 
+import numpy as np
 import pytest
+
+from daq.metrology.coverage import Coverage
+from daq.pipeline.block import SECOND, Block
+from daq.pipeline.spec import Averaging, ChannelSpec
+from daq.pipeline.station import Pipeline
 
 GUM = """
     station: bench1
@@ -133,3 +139,28 @@ def test_channels_line_up_and_holes_are_flagged(replay):
         (0, "bad", True),
         (10, "good", False),
     ]
+
+
+@pytest.mark.parametrize("signal", ["steady", "varying"])
+def test_a_reading_too_large_to_square_is_an_overload(replay, signal):
+    average = f"{{samples: 12, signal: {signal}}}"
+    settings = f"channels: {{v: {{unit: V, accuracy: {{reading: 1 %}}, average: {average}}}}}"
+    values = np.random.default_rng(0).normal(1, 1e-4, 360)
+    values[[100, 101, 102]] = 1e200, -1e155, 1e307
+    results = replay(settings, {"v": values.tolist()}).results
+    assert [each["seq"] for each in results if "overload" in each["flags"]] == [9]
+    assert [each["value"] for each in results] == pytest.approx([1] * 30, abs=2e-4)
+    assert [each["expanded"] for each in results] == pytest.approx([0.0095] * 30, rel=0.01)
+
+
+def test_a_renumbered_result_keeps_its_interval_and_a_changed_one_does_not(monkeypatch):
+    spec = ChannelSpec("v", "V", None, averaging=Averaging(2))
+    (result,) = Pipeline("s", [spec], "old").push("v", Block.of(np.arange(2) * SECOND, np.array([1.0, 3.0])))
+    message = result.message()
+    assert message["expanded"] == pytest.approx(12.706, rel=1e-4)
+    assert result.but(quantity=result.quantity * 2).interval.expanded == pytest.approx(25.412, rel=1e-4)
+    with pytest.raises(TypeError, match="no sequence"):
+        result.but(sequence=7)
+    monkeypatch.delattr(Coverage, "interval")
+    assert result.numbered("new", 7).message() == message | {"epoch": "new", "seq": 7}
+    assert result.message() == message

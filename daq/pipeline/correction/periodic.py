@@ -107,7 +107,7 @@ class Periodic:
 
     def _point(self, run: Block) -> Point:
         run = run.take(~np.isnan(run.values))
-        if not run.size or np.isinf(run.values).any():
+        if not run.size or not run.usable.all():
             return Point(value=math.inf if run.size else math.nan)
         average = Averager(resolution=self._channel.resolution or 0.0)(run.values)
         middle = int(run.times[0]) + round(float((run.times - run.times[0]).mean()))
