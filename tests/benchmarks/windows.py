@@ -102,10 +102,10 @@ def timed(work):
     return time.process_time() - began, made
 
 
-def window_cost(n, rounds=9):
+def window_cost(n, rounds=25):
     """With the channel's history full. A round is whole cycles of its relearning, so that is paid for too."""
     pipeline = Pipeline("bench", [channel("v", SECOND // n, Averaging(samples=n))], "bench")
-    windows = 16 if n > 10_000 else 160
+    windows = 8 if n > 10_000 else 80
 
     def ours(given):
         return [result.encode() for block in given for result in pipeline.push("v", block)]
@@ -128,7 +128,7 @@ def window_cost(n, rounds=9):
     return Cost(*map(min, zip(*costs, strict=True)))
 
 
-def station_load(rate, channels=20, passes=20, seconds=60, warm_up=300):
+def station_load(rate, channels=20, passes=20, rounds=5, warm_up=300):
     """The share of a core that 1000 channels take, each read `rate` times a second for a result a second."""
     names, averaging = [f"v{at}" for at in range(channels)], Averaging(period=SECOND if rate > 1 else None)
     pipeline = Pipeline("bench", [channel(name, SECOND // rate, averaging) for name in names], "bench")
@@ -149,7 +149,9 @@ def station_load(rate, channels=20, passes=20, seconds=60, warm_up=300):
                 result.encode()
 
     run(blocks(rate, warm_up), 1)
-    return run(blocks(rate, seconds, warm_up), passes) / seconds * 1000 / channels
+    seconds = 16 if rate > 1 else 80  # whole cycles of relearning
+    best = min(run(blocks(rate, seconds, warm_up + at * seconds), passes) for at in range(rounds))
+    return best / seconds * 1000 / channels
 
 
 def main():
