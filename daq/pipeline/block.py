@@ -59,6 +59,12 @@ class Block(NamedTuple):
         """The readings that are neither lost nor overloads."""
         return np.abs(self.values) < LARGEST
 
+    def copy(self) -> "Block":
+        times, values, ranges, phases = self
+        return Block(
+            times.astype(np.int64), values.astype(float), ranges.astype(float), phases.astype(np.int64)
+        )
+
     def with_values(self, values: Floats) -> "Block":
         return Block(self.times, values, self.ranges, self.phases)
 

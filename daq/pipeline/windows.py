@@ -61,9 +61,7 @@ class _Pending:
         """Always a copy: the block's arrays are the caller's, and may be far longer than a window."""
         needed = self.size + len(block.times)
         if not self.size and needed >= self._expected:
-            self._store = Block(
-                block.times.copy(), block.values.copy(), block.ranges.copy(), block.phases.copy()
-            )
+            self._store = block.copy()
         else:
             if needed > len(self._store.times):
                 held, self._store = self.readings, Block.empty(max(needed, 2 * self.size, self._expected))
