@@ -99,6 +99,9 @@ def parser() -> argparse.ArgumentParser:
     )
     files.add(replay)
 
+    schema = command("schema", "print a JSON Schema of the settings or of a message")
+    schema.add_argument("which", choices=("settings", "result", "status", "event"))
+
     analyze.add(command("analyze", "give the statistics of a series of readings"))
     calibrate.add(
         command("calibrate", "fit a calibration curve to points from a file, or to points that it takes")
