@@ -1,28 +1,12 @@
 """The command line. It imports nothing heavy, so that help comes at once."""
 
 import argparse
-import math
-from collections.abc import Callable
 from pathlib import Path
 
-from daq.cli.options import analyze, calibrate, files
+from daq.cli.options import analyze, calibrate, export, files, watch
+from daq.cli.options.values import number, port
 
 STARTER = Path("daq.yaml")
-
-
-def _number(low: float = -math.inf, high: float = math.inf) -> Callable[[str], float]:
-    def number(text: str) -> float:
-        if not (math.isfinite(value := float(text)) and low <= value <= high):
-            raise argparse.ArgumentTypeError(f"{text} is not a number from {low:g} to {high:g}")
-        return value
-
-    return number
-
-
-def _port(text: str) -> int:
-    if not (text.isdecimal() and int(text) < 65536):
-        raise argparse.ArgumentTypeError(f"{text} is not a port; use a whole number up to 65535")
-    return int(text)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -42,10 +26,12 @@ def parser() -> argparse.ArgumentParser:
 
     demo = command("demo", "run a simulated bench, and print what a subscriber receives")
     demo.add_argument(
-        "--mqtt-port", type=_port, metavar="N", help="default: 1883, or a free port if that is taken"
+        "--mqtt-port", type=port, metavar="N", help="default: 1883, or a free port if that is taken"
     )
-    demo.add_argument("--web-port", type=_port, metavar="N", help=argparse.SUPPRESS)
-    demo.add_argument("--duration", type=_number(0), metavar="SECONDS", help="default: until Ctrl-C")
+    demo.add_argument(
+        "--web-port", type=port, metavar="N", help="default: 8080, or a free port if that is taken; 0: any"
+    )
+    demo.add_argument("--duration", type=number(0), metavar="SECONDS", help="default: until Ctrl-C")
     demo.add_argument("--json", action="store_true", help="print each result whole, as it is published")
 
     init = command("init", "write a settings file to start from")
@@ -72,13 +58,13 @@ def parser() -> argparse.ArgumentParser:
         default=[],
         help="search these instead, as 192.0.2.0/24",
     )
-    scan.add_argument("--port", type=_port, metavar="N", help="the TCP port for --network; default: 5025")
+    scan.add_argument("--port", type=port, metavar="N", help="the TCP port for --network; default: 5025")
     scan.add_argument(
-        "--baud", type=_number(50, 2e7), metavar="N", help="of serial ports; default: 9600, then 115200"
+        "--baud", type=number(50, 2e7), metavar="N", help="of serial ports; default: 9600, then 115200"
     )
     scan.add_argument(
         "--timeout",
-        type=_number(0.1, 60),
+        type=number(0.1, 60),
         default=3.0,
         metavar="SECONDS",
         help="for each attempt; default: 3",
@@ -88,6 +74,9 @@ def parser() -> argparse.ArgumentParser:
     check.add_argument("--probe", action="store_true", help="take a few readings of each channel too")
 
     command("run", "run the daemon until SIGTERM or Ctrl-C; SIGHUP loads the settings again", config=True)
+
+    watch.add(command("watch", "show a live table of the results on a broker"))
+    export.add(command("export", "write stored results to standard output, as CSV or JSON Lines"))
 
     replay = command("replay", "put a data file through the pipeline; print one result a line", config=True)
     replay.add_argument(
@@ -111,26 +100,24 @@ def parser() -> argparse.ArgumentParser:
     sim.add_argument("model", metavar="DRIVER", nargs="?", default="hp-34401a", help="default: %(default)s")
     where = sim.add_mutually_exclusive_group()
     where.add_argument(
-        "--port", type=_port, default=5025, metavar="N", help="on loopback; default: 5025; 0: any"
+        "--port", type=port, default=5025, metavar="N", help="on loopback; default: 5025; 0: any"
     )
     where.add_argument("--pty", type=Path, metavar="PATH", help="be a serial port of this name instead")
     sim.add_argument(
-        "--value", type=_number(), nargs="+", default=[5.0], help="the true value, one for each input"
+        "--value", type=number(), nargs="+", default=[5.0], help="the true value, one for each input"
     )
-    sim.add_argument(
-        "--noise", type=_number(0), default=5e-6, help="standard deviation; default: %(default)s"
-    )
-    sim.add_argument("--offset", type=_number(), default=0.0, help="added to each reading")
-    sim.add_argument("--gain-error", type=_number(), default=0.0, help="a fraction: 0.005 reads 0.5 %% high")
-    sim.add_argument("--drift", type=_number(), default=0.0, help="change of the offset per second")
+    sim.add_argument("--noise", type=number(0), default=5e-6, help="standard deviation; default: %(default)s")
+    sim.add_argument("--offset", type=number(), default=0.0, help="added to each reading")
+    sim.add_argument("--gain-error", type=number(), default=0.0, help="a fraction: 0.005 reads 0.5 %% high")
+    sim.add_argument("--drift", type=number(), default=0.0, help="change of the offset per second")
     sim.add_argument(
         "--sine",
-        type=_number(0),
+        type=number(0),
         nargs=2,
         default=(0, 0),
         metavar=("AMPLITUDE", "HZ"),
         help="added to the true value",
     )
-    sim.add_argument("--rate", type=_number(0.001, 1e5), default=10.0, help="lines a second; default: 10")
+    sim.add_argument("--rate", type=number(0.001, 1e5), default=10.0, help="lines a second; default: 10")
     sim.add_argument("--seed", type=int, help="for repeatable noise")
     return top

@@ -10,7 +10,7 @@ from daq.cli.arguments import parser
 from daq.cli.signals import defer_stops
 from daq.errors import InputError, RunError
 
-_UNTIL_STOPPED = ("demo", "run", "sim")
+_UNTIL_STOPPED = ("demo", "run", "sim", "watch")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,0 +1,107 @@
+"""`daq watch`: the latest result of each channel on a broker."""
+
+import asyncio
+import os
+import re
+import secrets
+import threading
+from argparse import Namespace
+from contextlib import suppress
+
+from daq.access import Broker
+from daq.cli.live.board import Board
+from daq.cli.live.sources import sources
+from daq.cli.live.views import View, view_of
+from daq.cli.signals import on_stop
+from daq.errors import InputError, RunError
+from daq.publish import mqtt
+
+_REFRESH = 0.25  # seconds
+_AGAIN = {False: 0.5, True: 3.0}  # seconds, by whether the broker refused us
+_LAST_RESORT = 5.0  # seconds after a signal, for an output that nobody reads
+
+
+def main(arguments: Namespace) -> None:
+    stations, channels = _names(arguments.station, "--station"), _names(arguments.channel, "--channel")
+    brokers, prefix = sources(arguments)
+    # A broker's access list may allow one station alone.
+    station, channel = (names[0] if len(names) == 1 else "+" for names in (stations, channels))
+    topics = f"{prefix}/{station}/status", f"{prefix}/{station}/result/{channel}"
+    watch = _Watch(view_of(Board(brokers, stations, channels)), prefix, topics)
+    asyncio.run(watch.run(arguments.duration))
+    if not (watch.has_connected or watch.interrupted):
+        raise RunError("\n".join(f"daq watch: {watch.board.link(broker)}" for broker in brokers))
+
+
+def _names(given: list[str], option: str) -> list[str]:
+    names = [name for each in given for name in each.split(",")]
+    for name in names:
+        if not re.fullmatch(r"\+|[A-Za-z0-9_]{1,64}", name):
+            raise InputError(f"{option}: {name!r} is not a name. Use letters, digits and _.")
+    return [] if "+" in names else names
+
+
+class _Watch:
+    def __init__(self, view: View, prefix: str, topics: tuple[str, ...]) -> None:
+        self.board = view.board
+        self.has_connected = self.interrupted = False
+        self._view = view
+        self._prefix = prefix
+        self._topics = topics
+
+    async def run(self, duration: float | None) -> None:
+        stop, loop = asyncio.Event(), asyncio.get_running_loop()
+        last_resort = threading.Timer(_LAST_RESORT, os._exit, [1])
+        last_resort.daemon = True
+
+        def interrupt() -> None:
+            self.interrupted = True
+            loop.call_soon_threadsafe(stop.set)
+
+        def signalled() -> None:
+            last_resort.start()
+            interrupt()
+
+        on_stop(signalled)
+        with self._view.shown(interrupt):
+            work = [self._refresh(), *map(self._follow, self.board.faults), stop.wait()]
+            tasks = [asyncio.create_task(each) for each in work]
+            await asyncio.wait(tasks, timeout=duration, return_when=asyncio.FIRST_COMPLETED)
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks)
+        for task in tasks:
+            with suppress(asyncio.CancelledError):
+                task.result()  # as when the output is closed
+
+    async def _refresh(self) -> None:
+        while True:
+            self._view.refresh()
+            await asyncio.sleep(_REFRESH)
+
+    async def _follow(self, broker: Broker) -> None:
+        while True:
+            try:
+                async with mqtt.connect(broker, f"daq-watch-{secrets.token_hex(6)}") as connection:
+                    for topic in self._topics:
+                        await connection.subscribe(topic)
+                    self.has_connected = True
+                    self._set_fault(broker, None)
+                    while True:
+                        self._take(broker, await connection.receive())
+            except mqtt.BrokerError as error:
+                self._set_fault(broker, str(error).rstrip("."))
+                await asyncio.sleep(_AGAIN[isinstance(error, mqtt.Refused)])
+
+    def _set_fault(self, broker: Broker, fault: str | None) -> None:
+        if self.board.faults[broker] != fault:
+            self.board.faults[broker] = fault
+            self._view.link_changed(broker)
+
+    def _take(self, broker: Broker, packet: mqtt.Packet) -> None:
+        match packet.topic.removeprefix(f"{self._prefix}/").split("/"):
+            case [station, "status"]:
+                self.board.take_status(station, broker, packet)
+            case [station, "result", channel]:
+                if row := self.board.take_result(station, channel, packet):
+                    self._view.result_came(row)
