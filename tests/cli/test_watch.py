@@ -48,7 +48,7 @@ class Terminal:
 
     def __init__(self):
         self.master, self.slave = os.openpty()
-        self.raw = b""
+        self.raw, self._text = b"", ""
         self.screen = pyte.Screen(140, 24)
         self._stream = pyte.ByteStream(self.screen)
         self.resize(140, 24)
@@ -61,8 +61,8 @@ class Terminal:
         while select.select([self.master], [], [], 0)[0]:
             self._stream.feed(data := os.read(self.master, 65536))
             self.raw += data
-            self._text = None
-        self._text = getattr(self, "_text", None) or "\n".join(self.screen.display)
+            self._text = ""
+        self._text = self._text or "\n".join(self.screen.display)
         return self._text
 
     def shows(self, *texts):
@@ -116,7 +116,7 @@ def test_the_table_follows_a_broker_and_gives_the_terminal_back(mosquitto, spawn
         assert "STALE" in terminal.line("  v")
         retain(mosquitto.start(), {"daq/bench/status": {"state": "offline"}})
         terminal.shows("bench: offline")
-        terminal.resize(40, 7)
+        terminal.resize(40, 6)
         terminal.shows("more, ")
         os.write(terminal.master, b"\x1b[B" * 9)
         terminal.shows("no value")
@@ -232,3 +232,5 @@ def test_any_size_is_kept_to_and_no_value_is_cut_or_parted_from_its_quality(boar
             whole = shown.count(TEXT.replace(" ", "") + "suspect")
             assert shown.count("0.92") == whole
             assert whole == 3 or height < 200 or width == 2
+    assert any("limited by" in line.text for line in screen(board, 90, 24)[0])
+    assert sum(TEXT in line.text for line in screen(board, 90, 10)[0]) == 3

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rich.cells import cell_len, chop_cells, set_cell_size
+from rich.cells import cell_len, chop_cells
 
 from daq.cli.live.board import MAX_CHANNELS, MAX_STATIONS, Board, Row
 
@@ -40,16 +40,21 @@ def screen(board: Board, width: int, height: int, skipped: int = 0) -> tuple[lis
     columns = zip(_HEADINGS, *(cells for cells, _ in rows.values()), strict=True)
     widths = [min(max(map(cell_len, cells)), most) for cells, most in zip(columns, _WIDEST, strict=True)]
     wide, tabular = (sum(widths[:count]) + 2 * count - 2 <= width for count in (len(widths), _MAIN))
+    shared = len(widths) if wide else _MAIN * tabular
     top = _top(board, width)[: max(1, height // 3)]
     if rows and tabular and height > 5:
-        top.append(Line(_aligned(_HEADINGS if wide else _HEADINGS[:_MAIN], widths), "underline"))
+        top.append(Line(_aligned(_HEADINGS[:shared], widths), "underline"))
 
-    entries: list[_Entry] = []
-    for station in sorted({*board.statuses, *(station for station, _ in rows)}):
-        entries.append(_station(board, station, width))
-        for cells, kind in (shown for key, shown in rows.items() if key[0] == station):
-            texts = _channel(cells, widths, width, wide=wide, tabular=tabular)
-            entries.append(_Entry([Line(text, _STYLES[kind]) for text in texts], kind))
+    stations = sorted({*board.statuses, *(station for station, _ in rows)})
+    for brief in (False, True):  # rather every channel than every remark
+        entries: list[_Entry] = []
+        for station in stations:
+            entries.append(_station(board, station, width))
+            for cells, kind in (shown for key, shown in rows.items() if key[0] == station):
+                texts = _channel(_brief(cells) if brief and not wide else cells, widths, width, shared)
+                entries.append(_Entry([Line(text, _STYLES[kind]) for text in texts], kind))
+        if wide or len(top) + sum(len(entry.lines) for entry in entries) <= height:
+            break
     if not rows and board.connected:
         entries.append(_Entry([Line(text, "dim") for text in _wrapped(["no results yet"], width)], None))
     lines, skipped = _scrolled(entries, width, height - len(top), skipped)
@@ -79,11 +84,16 @@ def _cells(row: Row, *, stale: bool) -> tuple[tuple[str, ...], str]:
     return cells, "stale" if stale else row.quality
 
 
-def _channel(cells: Sequence[str], widths: list[int], width: int, *, wide: bool, tabular: bool) -> list[str]:
-    if wide and cell_len(whole := _aligned(cells, widths)) <= width:
+def _brief(cells: Sequence[str]) -> tuple[str, ...]:
+    return *cells[:_MAIN], "" if cells[2] == "good" else cells[4], ""
+
+
+def _channel(cells: Sequence[str], widths: list[int], width: int, shared: int) -> list[str]:
+    """`shared` is how many columns the table has."""
+    if shared > _MAIN and cell_len(whole := _aligned(cells, widths)) <= width:
         return [whole]
     notes = [cells[4], cells[5] and f"limited by {cells[5]}"]
-    if tabular and cell_len(main := _aligned(cells[:_MAIN], widths)) <= width:
+    if shared and cell_len(main := _aligned(cells[:_MAIN], widths)) <= width:
         return [main, *_wrapped(notes, width, first="    ")]
     return _wrapped([cells[0].strip(), *cells[1:_MAIN], *notes], width, first="  ")
 
@@ -117,7 +127,7 @@ def _scrolled(entries: list[_Entry], width: int, height: int, skipped: int) -> t
     end = skipped + _fitting(entries[skipped:], height - 1)
     hidden = Counter(entry.kind for entry in entries[:skipped] + entries[end:] if entry.kind)
     counts = "".join(f", {hidden[kind]} {kind}" for kind in ("bad", "stale", "suspect") if hidden[kind])
-    more = set_cell_size(f"{hidden.total()} more{counts} (arrows scroll)", width).rstrip()
+    more = _wrapped([f"{hidden.total()} more{counts}", "(arrows scroll)"], width)[0]
     return [*(line for entry in entries[skipped:end] for line in entry.lines), Line(more, "reverse")], skipped
 
 
