@@ -1,6 +1,7 @@
 """The forms of value that every section of the settings shares."""
 
 import re
+from dataclasses import dataclass
 from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator
@@ -8,36 +9,52 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidato
 from daq.config.units import Quantity, check_unit
 
 
-def matching(pattern: str, remedy: str) -> AfterValidator:
-    def check(text: str) -> str:
-        if not re.fullmatch(pattern, text):
-            raise ValueError(f"{text!r} is not allowed. {remedy}")
+@dataclass(frozen=True)
+class Pattern:
+    """A check that keeps its terms where the JSON Schema can read them."""
+
+    pattern: str
+    remedy: str
+
+    def __call__(self, text: str) -> str:
+        if not re.fullmatch(self.pattern, text):
+            raise ValueError(f"{text!r} is not allowed. {self.remedy}")
         return text
 
-    return AfterValidator(check)
+
+def matching(pattern: str, remedy: str) -> AfterValidator:
+    return AfterValidator(Pattern(pattern, remedy))
 
 
-def _positive(quantity: Quantity) -> Quantity:
+def positive(quantity: Quantity) -> Quantity:
     if quantity.number <= 0:
         raise ValueError(f"{quantity} is not above zero. Give a positive value.")
     return quantity
 
 
-def _not_negative(quantity: Quantity) -> Quantity:
+def not_negative(quantity: Quantity) -> Quantity:
     if quantity.number < 0:
         raise ValueError(f"{quantity} is negative. Give its size, without a sign.")
     return quantity
 
 
+@dataclass(frozen=True)
+class PositiveOr:
+    word: str
+
+    def __call__(self, given: object) -> object:
+        return given if given == self.word else positive(Quantity.parse(given))
+
+
 def positive_or(word: str) -> PlainValidator:
-    return PlainValidator(lambda given: given if given == word else _positive(Quantity.parse(given)))
+    return PlainValidator(PositiveOr(word))
 
 
 Name = Annotated[str, matching(r"[A-Za-z0-9_]{1,64}", "Use up to 64 letters, digits and _.")]
 Unit = Annotated[str, AfterValidator(check_unit)]
 Signed = Annotated[Quantity, PlainValidator(Quantity.parse)]
-Size = Annotated[Signed, AfterValidator(_not_negative)]
-Positive = Annotated[Signed, AfterValidator(_positive)]
+Size = Annotated[Signed, AfterValidator(not_negative)]
+Positive = Annotated[Signed, AfterValidator(positive)]
 Factor = Annotated[float, Field(gt=0, le=100)]
 
 

@@ -1,0 +1,194 @@
+"""The schemas of the messages, against what the product really sends."""
+
+import ast
+import json
+import math
+import re
+import signal
+import sys
+from pathlib import Path
+
+import pytest
+
+from drivers.sim.lines import LinePrinter
+from drivers.sim.relays import LcusBoard, Relays, SwitchedSource
+from drivers.sim.scpi import ScpiDevice
+from drivers.sim.source import Source
+from drivers.sim.wire import PtyServer, TcpServer
+
+from support import ROOT, wait_for
+from support.daemon import stop
+from support.schemas import closed, complaints, parts, shipped
+
+REPLAYED = """
+    instruments: {dvm: {driver: scpi}}
+    constants: {near_zero: {value: 0.1, unit: "1", u: 0.1}}
+    channels:
+      a: &a
+        instrument: dvm
+        unit: V
+        range: 10 V
+        rails: [-12, 12]
+        accuracy: {reading: 40 ppm, range: 7 ppm}
+        average: {samples: 10}
+        errors: [{name: lead, limit: 10 mV, distribution: trapezoidal}]
+      b:
+        <<: *a
+        average: {samples: 10, signal: varying}
+        sampling: {max_error: 1 mV, time_constant: 1 s}
+        report: {method: gum}
+      tight: {<<: *a, column: a, max_uncertainty: 1 nV}
+    derived:
+      product: {formula: a * b, unit: V**2}
+      wild: {formula: a / near_zero, unit: V}
+      root: {formula: sqrt(-a * a), unit: V}
+"""
+LIVE = """
+    station: bench
+    %s
+    instruments:
+      meter: {driver: scpi, resource: '%s'}
+      board: {driver: lcus, resource: '%s'}
+      absent: {driver: serial-lines, resource: unplugged}
+    constants: {ref: {value: 8, unit: V}}
+    channels:
+      v: {instrument: meter, unit: V, range: 10 V, rate: 20, accuracy: {class: 1}, average: {samples: 2},
+             correction: {switch: {instrument: board, signal: 1, zero: 2, span: 3}, reference: ref,
+                          every: 500 ms, samples: 1, settle: 20 ms, linearity: {range: 100 ppm}}}
+      w: {instrument: absent, unit: V, accuracy: none}
+"""
+KINDS = {rule["if"]["properties"]["event"]["const"]: rule["then"] for rule in shipped("event")["allOf"]}
+
+
+def assert_declared(name, messages):
+    """Valid, and with no field or word that the schema only tolerates."""
+    assert messages
+    for message in messages:
+        assert complaints(closed(name), message) == {}, message
+
+
+def fields_of(schema):
+    return {name for part in parts(schema) for name in part.get("properties", ())}
+
+
+def shown(section):
+    page = (ROOT / "docs/messages.md").read_text("utf-8")
+    return json.loads(re.search(rf"## {section}\n.*?```json\n(.*?)```", page, re.S)[1])
+
+
+def test_replayed_results_have_the_declared_fields_and_no_others(replay):
+    a = [5 + 1e-5 * math.sin(n * n) for n in range(20)] + [13] + [5] * 9 + [13] * 10
+    b = [2 + math.sin(n / 3) + 1e-3 * math.cos(n * n) for n in range(40)]
+    results = replay(REPLAYED, {"a": a, "b": b}).results
+    assert_declared("result", results)
+    assert {each["quality"] for each in results} == {"good", "suspect", "bad"}
+    flags = {flag for each in results for flag in each["flags"]}
+    assert flags >= {"overload", "no_data", "too_uncertain", "undefined", "no_variance"}
+    assert {key for part in parts(results) for key in part} == fields_of(shipped("result"))
+
+
+def test_a_daemons_messages_are_declared(spawn, write, mosquitto, subscribe, stack):
+    relays, subscriber = Relays(), subscribe(mosquitto.start())
+    source = SwitchedSource(0, relays=relays, inputs=(inputs := {1: 4.5, 2: 0, 3: 8}), noise=1e-5, seed=1)
+    meter = stack.enter_context(TcpServer(ScpiDevice(source)))
+    board = stack.enter_context(PtyServer(LcusBoard(relays)))
+    settings = write("daq.yaml", LIVE % (mosquitto.settings, meter.visa_resource, board.serial_resource))
+    Path("state").mkdir()
+    write("state/store.sqlite", b"not a database" * 100)
+    wait_for(lambda: subscriber.subscribed)
+
+    daemon = spawn("run", settings, program=(sys.executable, "-X", "importtime", "-m", "daq"))
+    wait_for(lambda: subscriber.events("correction_made") and subscriber.results("v"))
+    inputs[2] = 3  # a stuck relay
+    stack.enter_context(PtyServer(LinePrinter([Source(1)], rate=20), Path("unplugged")))
+    daemon.send_signal(signal.SIGHUP)
+    expected = {"store_damaged", "link_lost", "link_back", "correction_refused", "settings_loaded"}
+    wait_for(lambda: expected <= {each["event"] for each in subscriber.on("/event")})
+    stop(daemon)
+    wait_for(lambda: subscriber.status()["state"] == "offline")
+    assert "backlog" in subscriber.status()
+    imported = daemon.log.read_text()
+    assert "daq.publish.publisher" in imported
+    assert "daq.schemas" not in imported
+
+    killed = spawn("run", settings)
+    wait_for(lambda: subscriber.status()["state"] == "online")
+    killed.kill()
+    wait_for(lambda: subscriber.status() == {"schema": 1, "station": "bench", "state": "offline"})
+
+    assert_declared("result", subscriber.results("v")[:20] + subscriber.results("w")[:5])
+    assert_declared("event", subscriber.on("/event"))
+    assert_declared("status", statuses := subscriber.on("/status"))
+    assert {key for part in parts(statuses) for key in part} >= fields_of(shipped("status"))
+
+
+def announcements():
+    """Each call in the source that names an event."""
+    for path in ROOT.glob("daq/**/*.py"):
+        if re.search("notify|Notice", text := path.read_text("utf-8")):
+            for call in ast.walk(ast.parse(text)):
+                named = isinstance(call, ast.Call) and len(call.args) > 1  # one alone is a whole `Notice`
+                if named and re.search(r"(notify|\bNotice)$", ast.unparse(call.func)):
+                    yield call
+
+
+def test_every_event_in_the_source_is_declared_with_its_fields():
+    names = set()
+    for call in announcements():
+        if ast.unparse(call.args[0]) == "notice.event":
+            continue
+        names.add(name := ast.literal_eval(call.args[0]))
+        assert name in KINDS, "Declare it in daq/schemas/events.py."
+        given = {keyword.arg for keyword in call.keywords}
+        # Fields that come in a dictionary are seen in the daemon's run, above.
+        if None in given or ast.unparse(call.func) == "Notice":
+            assert name in ("correction_made", "correction_refused", "settings_loaded", "store_damaged")
+        else:
+            assert set(KINDS[name]["required"]) <= given <= set(KINDS[name]["properties"]), name
+    assert names == set(KINDS)
+
+
+def test_the_docs_name_every_field_flag_and_event():
+    page = (ROOT / "docs/messages.md").read_text("utf-8")
+    named = set(re.findall(r'(?<=[`"])\w+(?=[`"])', page))
+    fields = {field for name in ("result", "status", "event") for field in fields_of(shipped(name))}
+    assert {*fields, *KINDS, *shipped("result")["properties"]["flags"]["items"]["examples"]} - named == set()
+    for row in re.findall(r"^\|.*", page.partition("## Events")[2], re.M):
+        for kind in KINDS.keys() & set(re.findall(r"`(\w+)`", row.split("|")[1])):
+            assert set(KINDS[kind]["properties"]) <= set(re.findall(r"`(\w+)`", row)), kind
+    assert_declared("result", [shown("Result")])
+    assert_declared("status", [shown("Status")])
+
+
+def test_what_a_later_release_adds_is_allowed():
+    result, status = shown("Result"), shown("Status")
+    event = {key: status[key] for key in ("schema", "station", "time")} | {"text": "", "event": "suspend"}
+    later = [
+        ("result", result | {"colour": 1}),
+        ("result", result | {"flags": ["cosmic_ray"]}),
+        ("result", result | {"budget": [result["budget"][0] | {"colour": 1}]}),
+        ("status", status | {"store": status["store"] | {"colour": 1}}),
+        ("event", event | {"event": "earthquake"}),
+        ("event", event | {"duration": 1.5, "step": 1}),
+    ]
+    for name, message in later:
+        assert not complaints(shipped(name), message)
+        assert complaints(closed(name), message)
+    assert complaints(shipped("event"), event) == {"": "'duration' is a required property"}
+
+
+@pytest.mark.parametrize(
+    ("change", "place"),
+    [
+        ({"value": None}, "value"),
+        ({"u": "8.6e-6"}, "u"),
+        ({"flags": ["overload"]}, "flags.0"),
+        ({"quality": "suspect", "flags": ["no_data"]}, "flags.0"),
+        ({"quality": "bad"}, "value"),
+        ({"quality": "bad"}, "budget"),
+        ({"time": "2026-12-19 10:00:10"}, "time"),
+        ({"schema": 2}, "schema"),
+    ],
+)
+def test_a_result_that_breaks_the_rules_is_refused(change, place):
+    assert place in complaints(shipped("result"), shown("Result") | change)
