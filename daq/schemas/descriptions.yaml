@@ -4,6 +4,7 @@
 schema.File:
   station: Part of every topic and source. By default from the host name.
   mqtt: The broker, or a list of brokers in order of preference. By default the embedded one.
+  web: The live page. Without this section there is none.
   report: How intervals are found and shown. A channel or derived quantity may have its own.
   instruments: The instruments, by a name of your choice.
   constants: Known values, by name. Each is one error source wherever it is used.
@@ -44,6 +45,10 @@ brokers._TlsKeys:
   key_password_file: A file that holds the password of an encrypted key.
   key_password_env: An environment variable that holds the password of an encrypted key.
   key_password_credential: A systemd credential that holds the password of an encrypted key.
+web.Web:
+  port: Of the page.
+  listen: The address to listen on; 0.0.0.0 for all.
+  hosts: Further names by which a browser may ask for the page.
 
 schema.Report:
   p: The probability of the interval. By default 0.95.

@@ -40,6 +40,7 @@ def _only(*forms: Schema) -> Callable[[Schema], Schema]:
 
 # By the model that declares the key. Each takes the annotation's form, less None, and gives the written one.
 SHORT_FORMS: dict[str, Callable[[Schema], Schema]] = {
+    "schema.File.web": _also(),
     "schema.Report.p": _only(_PROBABILITY),
     "schema.Average.samples": _only(_SAMPLES, words("auto")),
     "schema.Instrument.calibrated": _only(DATE),

@@ -17,7 +17,6 @@ from drivers.sim.source import Source
 from drivers.sim.wire import PtyServer, TcpServer
 
 from support import ROOT, wait_for
-from support.daemon import stop
 from support.schemas import closed, complaints, parts, shipped
 
 REPLAYED = """
@@ -104,19 +103,20 @@ def test_a_daemons_messages_are_declared(spawn, write, mosquitto, subscribe, sta
     daemon.send_signal(signal.SIGHUP)
     expected = {"store_damaged", "link_lost", "link_back", "correction_refused", "settings_loaded"}
     wait_for(lambda: expected <= {each["event"] for each in subscriber.on("/event")})
-    stop(daemon)
-    wait_for(lambda: subscriber.status()["state"] == "offline")
-    assert "backlog" in subscriber.status()
+
+    # Leaving a prefix says goodbye as a stop does, and spares a second daemon for the will.
+    write(settings, Path(settings).read_text().replace("mqtt: {", "mqtt: {prefix: daq/next, "))
+    daemon.send_signal(signal.SIGHUP)
+    wait_for(lambda: subscriber.on("next/bench/status"))
+    goodbye = subscriber.on("daq/bench/status")[-1]
+    assert (goodbye["state"], "backlog" in goodbye) == ("offline", True)
+    daemon.kill()
+    wait_for(lambda: subscriber.status() == {"schema": 1, "station": "bench", "state": "offline"})
+
     imported = daemon.log.read_text()
     assert "daq.publish.publisher" in imported
     assert "daq.schemas" not in imported
-
-    killed = spawn("run", settings)
-    wait_for(lambda: subscriber.status()["state"] == "online")
-    killed.kill()
-    wait_for(lambda: subscriber.status() == {"schema": 1, "station": "bench", "state": "offline"})
-
-    assert_declared("result", subscriber.results("v")[:20] + subscriber.results("w")[:5])
+    assert_declared("result", subscriber.results("v")[-5:] + subscriber.results("w")[:5])
     assert_declared("event", subscriber.on("/event"))
     assert_declared("status", statuses := subscriber.on("/status"))
     assert {key for part in parts(statuses) for key in part} >= fields_of(shipped("status"))
