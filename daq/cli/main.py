@@ -5,7 +5,6 @@ import os
 import sys
 from collections.abc import Sequence
 
-from daq import logs
 from daq.cli.arguments import parser
 from daq.cli.signals import defer_stops
 from daq.errors import InputError, RunError
@@ -24,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     if arguments.command in _UNTIL_STOPPED:
         defer_stops(hangups_too=arguments.command == "run")
-    logs.start()
+    importlib.import_module("daq.logs").start()  # help has no need of it
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # ± and µ on an ASCII terminal
     try:

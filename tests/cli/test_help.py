@@ -25,5 +25,4 @@ def test_help_loads_no_library_and_no_command():
         "daq.cli.arguments",
         "daq.cli.signals",
         "daq.errors",
-        "daq.logs",
     }
