@@ -13,7 +13,7 @@ def file_options(arguments: Namespace) -> FileOptions:
     """From the options that `daq.cli.options.files` adds."""
     return FileOptions(
         time_column=arguments.time_column,
-        zone=_zone(arguments.timezone),
+        zone=named_zone(arguments.timezone),
         date_order=arguments.date_order,
         decimal=arguments.decimal,
         encoding=_encoding(arguments.encoding),
@@ -40,7 +40,7 @@ def _encoding(name: str | None) -> str | None:
     return name
 
 
-def _zone(name: str | None) -> tzinfo:
+def named_zone(name: str | None) -> tzinfo:
     try:
         return ZoneInfo(name) if name else UTC
     except (KeyError, ValueError, OSError):

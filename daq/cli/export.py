@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from daq.cli.datafile import _zone, warn
+from daq.cli.datafile import named_zone, warn
 from daq.cli.moments import moment
 from daq.config.parts import Parts
 from daq.errors import InputError, RunError, suggest
@@ -52,7 +52,7 @@ def main(arguments: Namespace) -> None:
 
 
 def _selection(arguments: Namespace) -> Selection:
-    zone, now = _zone(arguments.timezone), time.time_ns()
+    zone, now = named_zone(arguments.timezone), time.time_ns()
     since = EARLIEST if arguments.since is None else moment(arguments.since, "--since", zone, now)
     until = LATEST if arguments.until is None else moment(arguments.until, "--until", zone, now)
     if None not in (arguments.since, arguments.until) and since >= until:
