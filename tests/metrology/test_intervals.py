@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from GTC import reporting, ureal
-from scipy import integrate, optimize, stats
+from scipy import integrate, stats
 
 from daq.metrology.coverage import Coverage, Method
 from daq.metrology.distributions import Distribution, Shape
@@ -65,12 +65,10 @@ def test_convolution_is_within_three_per_mille_of_quadrature(first, second):
     points = LAWS[first].ppf(levels)
     for u in (0.003, 0.1, 1, 20):
         for p in (0.6827, 0.95, 0.99):
-
-            def below(x, u=u, p=p):
-                return LAWS[second].cdf((x - points) / u).mean() - (1 + p) / 2
-
-            exact = optimize.brentq(below, 0, 5000, rtol=1e-6)
-            assert expanded([Term(1, first), Term(u, second)], p=p) == pytest.approx(exact, rel=3e-3), (u, p)
+            found = expanded([Term(1, first), Term(u, second)], p=p)
+            # The exact quantile lies between two half-widths whose probabilities lie on either side.
+            low, high = (LAWS[second].cdf((found / off - points) / u).mean() for off in (1.003, 0.997))
+            assert low < (1 + p) / 2 < high, (u, p)
 
 
 def test_many_errors_and_heavy_tails():
