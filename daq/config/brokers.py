@@ -14,6 +14,7 @@ from daq.config.validation import at, validate
 from daq.config.values import Section, matching
 
 _SOURCES = ("file", "env", "credential")
+_YES, _NO = ("true", "yes", "on"), ("false", "no", "off")
 
 _Host = Annotated[
     str,
@@ -35,9 +36,16 @@ _Text = Annotated[str, matching(r"[^\x00-\x1f]{1,4096}", "Write it on one line."
 def _tls(given: object) -> object:
     if isinstance(given, dict):
         return given
-    if str(given).lower() not in ("true", "yes", "on", "false", "no", "off"):
+    if str(given).lower() not in _YES + _NO:
         raise ValueError("expected true, false, or files such as {ca: ca.pem}.")
-    return {} if str(given).lower() in ("true", "yes", "on") else None
+    return {} if str(given).lower() in _YES else None
+
+
+def _discovery_prefix(given: object) -> object:
+    if isinstance(given, dict | list):
+        raise ValueError("expected true, false, or the discovery prefix alone, such as homeassistant.")
+    word = str(given).lower()
+    return "homeassistant" if word in _YES else None if word in _NO else given
 
 
 class _TlsKeys(Section):
@@ -62,6 +70,7 @@ class _BrokerKeys(Section):
 class _MqttKeys(_BrokerKeys):
     prefix: _Prefix = "daq"
     listen: str | None = None
+    home_assistant: Annotated[_Prefix | None, BeforeValidator(_discovery_prefix)] = None
     brokers: list[_BrokerKeys] | None = Field(None, min_length=1, max_length=16)
 
 
@@ -74,6 +83,7 @@ class Mqtt:
     embedded: bool = True
     # Where each broker's own keys stand in the section, and which it has; the others are shared.
     places: tuple[tuple[Key, frozenset[str]], ...] = field(default=(((), frozenset()),), compare=False)
+    home_assistant: str | None = None  # the discovery prefix
 
     @property
     def host(self) -> str | None:
@@ -143,7 +153,8 @@ def _mqtt(given: _MqttKeys, folder: Path, listed_at: Key) -> Mqtt:
         raise Mistake(("listen",), "is for the embedded broker. Remove it, or the other brokers.")
     if not given.brokers:
         broker = _broker(given, folder)
-        return Mqtt((broker if given.host else _embedded(broker, given),), given.prefix, not given.host)
+        broker = broker if given.host else _embedded(broker, given)
+        return Mqtt((broker,), given.prefix, not given.host, home_assistant=given.home_assistant)
     if given.host:
         raise Mistake(("host",), "cannot stand beside `brokers`. Move it into the list.")
     _secret(given, "password", folder)  # so that a mistake in a shared key is shown where it stands
@@ -160,7 +171,7 @@ def _mqtt(given: _MqttKeys, folder: Path, listed_at: Key) -> Mqtt:
             if str(broker) in map(str, found[:-1]):
                 raise ValueError(f"{broker} is in the list twice. Remove one.")
         places.append(((*listed_at, index), frozenset(own.model_fields_set)))
-    return Mqtt(tuple(found), given.prefix, False, tuple(places))
+    return Mqtt(tuple(found), given.prefix, False, tuple(places), given.home_assistant)
 
 
 def _broker(given: _BrokerKeys, folder: Path) -> Broker:

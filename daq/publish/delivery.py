@@ -7,6 +7,7 @@ from typing import Any
 
 from daq.config.document import Mistake
 from daq.config.settings import Settings
+from daq.publish.discovery import Discovery
 from daq.publish.embedded import EmbeddedBroker, port_is_free
 from daq.publish.events import Events
 from daq.publish.outbox import Outbox
@@ -47,7 +48,10 @@ class Delivery:
             EmbeddedBroker(mqtt, station, settings.state_dir / "broker", notify) if mqtt.embedded else None
         )
         brokers = [self._broker.owner] if self._broker else mqtt.targets
-        self._publisher = Publisher(brokers, mqtt.prefix, station, outbox, health, notify, self._broker)
+        self._discovery = Discovery(settings, brokers)
+        self._publisher = Publisher(
+            brokers, mqtt.prefix, station, outbox, health, notify, self._broker, self._discovery
+        )
         self._finishing = asyncio.Event()
 
     @property
@@ -72,6 +76,10 @@ class Delivery:
             "use it with `mqtt: {host: 127.0.0.1}`; else choose another port."
         )
         raise self._settings.error("mqtt", "port", message=message)
+
+    def configure(self, settings: Settings) -> None:
+        """Take up new channels. Other brokers need a new `Delivery`."""
+        self._discovery.configure(settings)
 
     def announce(self) -> None:
         """Publish the status now."""

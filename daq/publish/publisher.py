@@ -14,6 +14,7 @@ import orjson
 from daq.access import Broker
 from daq.pipeline.result import SCHEMA, timestamp
 from daq.publish import mqtt
+from daq.publish.discovery import Discovery
 from daq.publish.embedded import EmbeddedBroker
 from daq.publish.outbox import Outbox
 from daq.publish.store import Message
@@ -42,6 +43,7 @@ class Publisher:
         health: Callable[[], dict[str, Any]],
         notify: Callable[..., None],
         embedded: EmbeddedBroker | None = None,
+        discovery: Discovery | None = None,
     ) -> None:
         self._brokers = brokers
         self._prefix = prefix
@@ -51,6 +53,7 @@ class Publisher:
         self._health = health
         self._notify = notify
         self._embedded = embedded
+        self._discovery = discovery
         self._broker = self._last_used = brokers[0]
         self._preferred: Broker | None = None
         self._trials = {broker: Trial() for broker in brokers}
@@ -125,14 +128,16 @@ class Publisher:
             await self._say_online(connection)  # only an acknowledgement shows that the broker works
             self._arrived()
             better = self._brokers[: self._brokers.index(self._broker)]
-            probes = [asyncio.create_task(self._probe(each)) for each in better]
+            errands = [asyncio.create_task(self._probe(each)) for each in better]
+            if self._discovery:
+                errands.append(asyncio.create_task(self._discovery.run(self._broker, self._client_id)))
             try:
                 await self._repeat(connection)
                 await self._send(connection)
             finally:
                 self.connected = False
-                for probe in probes:
-                    probe.cancel()
+                for errand in errands:
+                    errand.cancel()
             await connection.publish([self._status("offline", self._details())])
 
     def _arrived(self) -> None:

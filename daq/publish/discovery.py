@@ -1,0 +1,104 @@
+"""Keeping each broker's retained discovery messages in step with the channels.
+
+They go over a brief connection of their own, because a broker refuses a message by hanging up or by
+silence, and neither may hold up the results. The daemon does not subscribe, so it cannot ask what a broker
+retains: a file in the state directory remembers what there is to withdraw.
+"""
+
+import asyncio
+import logging
+import re
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+
+import orjson
+
+from daq.access import Broker
+from daq.config.settings import Settings
+from daq.publish import mqtt
+from daq.publish.home_assistant import sensors
+
+log = logging.getLogger(__name__)
+
+_SETTLE = 1.0  # seconds that the publisher's connection must outlive an attempt
+_LONGEST_PAUSE = 300.0
+_TOPIC = re.compile(r"[\w/-]{1,600}/sensor/[\w-]{1,600}/\w{1,64}/config", re.ASCII)
+
+
+class Discovery:
+    def __init__(self, settings: Settings, brokers: Sequence[Broker]) -> None:
+        self._path = settings.state_dir / "home-assistant.json"
+        self._names = {str(broker) for broker in brokers}
+        self._wanted = sensors(settings)
+        self._told: dict[str, list[str]] | None = None  # for each broker, the topics that it may retain
+        self._retry: dict[Broker, tuple[float, float]] = {}  # when, and after what pause
+        self._changed = asyncio.Event()
+        self._complaints = mqtt.Complaints()
+
+    def configure(self, settings: Settings) -> None:
+        """Send them again even if they are the same, which brings back a sensor that someone deleted."""
+        self._wanted = sensors(settings)
+        self._changed.set()
+
+    async def run(self, broker: Broker, client_id: str) -> None:
+        """For as long as the publisher is connected to `broker` as `client_id`."""
+        while True:
+            due, pause = self._retry.get(broker, (0.0, _SETTLE))
+            with suppress(TimeoutError):
+                async with asyncio.timeout(due - time.monotonic()):
+                    await self._changed.wait()
+            self._changed.clear()
+            # Counted as a failure beforehand: a broker that allows a user one connection ends the
+            # publisher's for ours, and with it this task.
+            self._retry[broker] = time.monotonic() + pause, min(2 * pause, _LONGEST_PAUSE)
+            try:
+                await self._send(broker, f"{client_id}-ha")
+            except mqtt.BrokerError as error:
+                await asyncio.sleep(_SETTLE)  # an outage is the publisher's to report
+                if self._complaints.is_new(broker, error):
+                    log.warning(
+                        "%s does not take Home Assistant's discovery messages: %s. "
+                        "Check its permissions and its limits. Results are not affected.",
+                        broker,
+                        str(error).rstrip("."),
+                    )
+                continue
+            await asyncio.sleep(_SETTLE)
+            del self._retry[broker]
+            self._complaints.forget(broker)
+            await self._changed.wait()
+
+    async def _send(self, broker: Broker, client_id: str) -> None:
+        if self._told is None:
+            self._told = await asyncio.to_thread(self._read)
+        wanted, name = self._wanted, str(broker)
+        # What any broker was told: the nodes of a cluster share what they retain.
+        gone = sorted({topic for topics in self._told.values() for topic in topics} - wanted.keys())
+        packets = [mqtt.Packet(topic, wanted.get(topic, b""), retain=True) for topic in (*gone, *wanted)]
+        if not packets:
+            return
+        await self._remember(self._told | {name: sorted({*self._told.get(name, ()), *wanted})})
+        async with mqtt.connect(broker, client_id) as connection:
+            for first in range(0, len(packets), mqtt.IN_FLIGHT):
+                await connection.publish(packets[first : first + mqtt.IN_FLIGHT])
+        listed = {each: topics for each, topics in self._told.items() if each in self._names}
+        await self._remember(listed | {name: sorted(wanted)})
+
+    def _read(self) -> dict[str, list[str]]:
+        """Only discovery topics, so that a damaged file cannot erase another retained message."""
+        try:
+            stored = orjson.loads(self._path.read_bytes())
+            return {name: list(filter(_TOPIC.fullmatch, topics)) for name, topics in stored.items()}
+        except (OSError, ValueError, TypeError, AttributeError):
+            return {}
+
+    async def _remember(self, told: dict[str, list[str]]) -> None:
+        if told != self._told:
+            self._told = told
+            await asyncio.to_thread(self._write, orjson.dumps(told))
+
+    def _write(self, content: bytes) -> None:
+        with suppress(OSError):  # on a full disk; at worst a sensor is left to be deleted by hand
+            (new := self._path.with_suffix(".new")).write_bytes(content)
+            new.replace(self._path)

@@ -1,0 +1,79 @@
+"""A station's channels as Home Assistant's MQTT sensors: what the discovery messages say."""
+
+import re
+from typing import Any
+
+import orjson
+
+from daq.config.settings import Settings
+from daq.config.units import spelt_out
+
+_ATTRIBUTES = ("text", "unit", "u", "expanded", "k", "p", "low", "high", "quality", "flags", "time")
+_DECIMALS = 6  # shown; a device class has its own default, too coarse for a meter
+
+_PREFIXES = {
+    "pico": "p", "nano": "n", "micro": "\N{GREEK SMALL LETTER MU}", "milli": "m",
+    "hecto": "h", "kilo": "k", "mega": "M", "giga": "G",
+}  # fmt: skip
+_SYMBOLS = {
+    "volt": "V", "ampere": "A", "ohm": "Ω", "watt": "W", "hertz": "Hz", "farad": "F", "henry": "H",
+    "siemens": "S", "pascal": "Pa", "bar": "bar", "second": "s", "meter": "m", "gram": "g", "percent": "%",
+    "kelvin": "K", "degree_Celsius": "°C", "degree_Fahrenheit": "°F", "degree": "°",
+    "delta_degree_Celsius": "K",
+}  # fmt: skip
+# Home Assistant refuses a sensor whose unit its class lacks, so these are the pairs that old releases have
+# too. K is left out: it may be a difference, which as a temperature would be converted with an offset.
+_CLASSES = {
+    "voltage": ("V", "mV"),
+    "current": ("A", "mA"),
+    "power": ("W", "kW"),
+    "frequency": ("Hz", "kHz", "MHz", "GHz"),
+    "pressure": ("Pa", "hPa", "kPa", "bar", "mbar"),
+    "temperature": ("°C", "°F"),
+}
+
+
+def sensors(settings: Settings) -> dict[str, bytes]:
+    """Each discovery topic with its message; none unless the settings ask for them."""
+    if not (root := settings.mqtt.home_assistant):
+        return {}
+    base = f"{settings.mqtt.prefix}/{settings.station}"
+    node = base.replace("/", "-")
+    units = {name: channel.spec.result_unit for name, channel in settings.channels.items()}
+    units |= {name: spec.unit for name, spec in settings.derived.items()}
+    attributes = ", ".join(f"'{name}': value_json.{name}" for name in _ATTRIBUTES)
+    shared = {
+        "device": {"identifiers": [node], "name": settings.station, "model": "metrodaq"},
+        "origin": {"name": "metrodaq"},
+        "availability_topic": f"{base}/status",
+        "availability_template": "{{ value_json.state }}",
+        "json_attributes_template": "{{ {" + attributes + "} | tojson }}",
+        "state_class": "measurement",
+    }
+    return {
+        f"{root}/sensor/{node}/{name}/config": orjson.dumps(
+            {
+                "name": name,
+                "unique_id": f"{node}-{name}",
+                "state_topic": f"{base}/result/{name}",
+                "json_attributes_topic": f"{base}/result/{name}",
+                # A bad result gives None, which means unknown; empty text would leave the last value up.
+                # So does a result that was retained or queued before the channel's unit changed.
+                "value_template": f"{{{{ value_json.value if value_json.unit == {unit!r} else None }}}}",
+                **_unit_keys(unit),
+                **shared,
+            }
+        )
+        for name, unit in units.items()
+    }
+
+
+def _unit_keys(unit: str) -> dict[str, Any]:
+    if unit == "1":
+        return {}
+    known = re.fullmatch(f"({'|'.join(_PREFIXES)})?({'|'.join(_SYMBOLS)})", spelt_out(unit))
+    symbol = _PREFIXES.get(known[1], "") + _SYMBOLS[known[2]] if known else unit
+    keys = {"unit_of_measurement": symbol}
+    if kind := next((kind for kind, symbols in _CLASSES.items() if symbol in symbols), None):
+        return keys | {"device_class": kind, "suggested_display_precision": _DECIMALS}
+    return keys
