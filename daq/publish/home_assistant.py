@@ -46,7 +46,6 @@ def sensors(settings: Settings) -> dict[str, bytes]:
         "device": {"identifiers": [node], "name": settings.station, "model": "metrodaq"},
         "origin": {"name": "metrodaq"},
         "availability_topic": f"{base}/status",
-        "availability_template": "{{ value_json.state }}",
         "json_attributes_template": "{{ {" + attributes + "} | tojson }}",
         "state_class": "measurement",
     }
@@ -60,12 +59,25 @@ def sensors(settings: Settings) -> dict[str, bytes]:
                 # A bad result gives None, which means unknown; empty text would leave the last value up.
                 # So does a result that was retained or queued before the channel's unit changed.
                 "value_template": f"{{{{ value_json.value if value_json.unit == {unit!r} else None }}}}",
+                "availability_template": _availability(settings, name),
                 **_unit_keys(unit),
                 **shared,
             }
         )
         for name, unit in units.items()
     }
+
+
+def _availability(settings: Settings, name: str) -> str:
+    """Count windows wait for an absent instrument, so no bad result would replace the last value."""
+    behind = settings.derived[name].timed_by if name in settings.derived else {name}
+    used = {settings.channels[each].spec.instrument for each in behind if each in settings.channels}
+    # The will, and a status that was cut short, name no instruments.
+    well = [
+        f"value_json.get('instruments', {{}}).get({instrument!r}, {{}}).get('state', 'ok') == 'ok'"
+        for instrument in sorted(filter(None, used))
+    ]
+    return "{{ value_json.state if " + (" and ".join(well) or "true") + " else 'offline' }}"
 
 
 def _unit_keys(unit: str) -> dict[str, Any]:

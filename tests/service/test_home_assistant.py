@@ -90,6 +90,27 @@ def test_templates_show_real_results_and_never_a_number_for_a_bad_one(replay):
     assert (bad["quality"], bad["flags"], bad["u"], bad["low"]) == ("bad", ["undefined"], None, None)
 
 
+def test_a_sensor_is_unavailable_while_an_instrument_behind_it_is(write):
+    text = """
+        mqtt: {home_assistant: true}
+        instruments: {one: {driver: scpi}, two: {driver: scpi}}
+        channels:
+          a: {instrument: one, unit: V, accuracy: none, average: {period: 1 s}}
+          b: {instrument: two, unit: V, accuracy: none, average: {period: 1 s}}
+        derived: {total: {formula: a + b, unit: V}}
+    """
+    found = sensors(load(Path(write("daq.yaml", text)), live=False)).values()
+
+    def shown(**status):
+        return [render(json.loads(each)["availability_template"], status) for each in found]
+
+    for state in ("connecting", "down"):
+        health = {"one": {"state": "ok"}, "two": {"state": state}}
+        assert shown(state="online", instruments=health) == ["online", "offline", "offline"]
+    assert shown(state="online") == ["online"] * 3
+    assert shown(state="offline") == ["offline"] * 3
+
+
 def test_units_are_spelt_for_home_assistant_and_have_a_class_only_where_it_takes_them(write):
     expected = {
         "volt": ("V", "voltage"),
