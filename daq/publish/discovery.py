@@ -23,6 +23,9 @@ log = logging.getLogger(__name__)
 
 _SETTLE = 1.0  # seconds that the publisher's connection must outlive an attempt
 _LONGEST_PAUSE = 300.0
+# A withdrawal is not retained, and Home Assistant may be away: the embedded broker restarts with the daemon.
+# It would go on showing the sensor's last value, so withdrawals are repeated until it must be back.
+_REPEATS, _REPEAT_EVERY = 10, 15.0
 _TOPIC = re.compile(r"[\w/-]{1,600}/sensor/[\w-]{1,600}/\w{1,64}/config", re.ASCII)
 
 
@@ -43,17 +46,18 @@ class Discovery:
 
     async def run(self, broker: Broker, client_id: str) -> None:
         """For as long as the publisher is connected to `broker` as `client_id`."""
+        repeats = _REPEATS
         while True:
             due, pause = self._retry.get(broker, (0.0, _SETTLE))
-            with suppress(TimeoutError):
-                async with asyncio.timeout(due - time.monotonic()):
-                    await self._changed.wait()
-            self._changed.clear()
+            await self._change_within(due - time.monotonic())
+            if self._changed.is_set():
+                self._changed.clear()
+                repeats = _REPEATS
             # Counted as a failure beforehand: a broker that allows a user one connection ends the
             # publisher's for ours, and with it this task.
             self._retry[broker] = time.monotonic() + pause, min(2 * pause, _LONGEST_PAUSE)
             try:
-                await self._send(broker, f"{client_id}-ha")
+                withdrew = await self._send(broker, f"{client_id}-ha", last=not repeats)
             except mqtt.BrokerError as error:
                 await asyncio.sleep(_SETTLE)  # an outage is the publisher's to report
                 if self._complaints.is_new(broker, error):
@@ -67,9 +71,16 @@ class Discovery:
             await asyncio.sleep(_SETTLE)
             del self._retry[broker]
             self._complaints.forget(broker)
-            await self._changed.wait()
+            await self._change_within(_REPEAT_EVERY if withdrew and repeats else None)
+            repeats -= 1
 
-    async def _send(self, broker: Broker, client_id: str) -> None:
+    async def _change_within(self, seconds: float | None) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._changed.wait()
+
+    async def _send(self, broker: Broker, client_id: str, *, last: bool) -> bool:
+        """True if it withdrew any. They are forgotten the `last` time."""
         if self._told is None:
             self._told = await asyncio.to_thread(self._read)
         wanted, name = self._wanted, str(broker)
@@ -77,13 +88,15 @@ class Discovery:
         gone = sorted({topic for topics in self._told.values() for topic in topics} - wanted.keys())
         packets = [mqtt.Packet(topic, wanted.get(topic, b""), retain=True) for topic in (*gone, *wanted)]
         if not packets:
-            return
+            return False
         await self._remember(self._told | {name: sorted({*self._told.get(name, ()), *wanted})})
         async with mqtt.connect(broker, client_id) as connection:
             for first in range(0, len(packets), mqtt.IN_FLIGHT):
                 await connection.publish(packets[first : first + mqtt.IN_FLIGHT])
-        listed = {each: topics for each, topics in self._told.items() if each in self._names}
-        await self._remember(listed | {name: sorted(wanted)})
+        if last:
+            listed = {each: topics for each, topics in self._told.items() if each in self._names}
+            await self._remember(listed | {name: sorted(wanted)})
+        return bool(gone)
 
     def _read(self) -> dict[str, list[str]]:
         """Only discovery topics, so that a damaged file cannot erase another retained message."""

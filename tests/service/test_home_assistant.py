@@ -25,6 +25,8 @@ JINJA = ImmutableSandboxedEnvironment(undefined=StrictUndefined)
 @pytest.fixture(autouse=True)
 def brisk(monkeypatch):
     monkeypatch.setattr(discovery, "_SETTLE", 0.1)
+    monkeypatch.setattr(discovery, "_REPEAT_EVERY", 0.05)
+    monkeypatch.setattr(discovery, "_REPEATS", 2)
 
 
 def settings(mqtt, **units):
@@ -158,6 +160,9 @@ def test_sensors_are_retained_and_withdrawn_at_a_reload_and_across_a_restart(bro
             await retained(station, topics("a", "b"))
             delivery.configure(settings(on, b="V", c="V"))
             await retained(station, topics("b", "c"))
+            # Repeated, for a Home Assistant that was away, and then forgotten.
+            await station.until(lambda: "/a/" not in Path("state/home-assistant.json").read_text())
+            await station.until(lambda: sum(not packet.payload for packet in list(watcher.packets)) == 3)
         async with running(settings(f"{where}, home_assistant: ha", c="V")) as (station, _):
             await retained(station, topics("c", root="ha"))
         async with running(settings(where, c="V")) as (station, _):
