@@ -17,7 +17,9 @@ from drivers.sim.wire import PtyServer, TcpServer
 from support import ROOT, free_port
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-SHOWN = [block for page in PAGES for block in re.findall(r"```yaml\n(.*?) *```", page.read_text("utf-8"), re.S)]
+SHOWN = [
+    block for page in PAGES for block in re.findall(r"```yaml\n(.*?) *```", page.read_text("utf-8"), re.S)
+]
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("config/*.yaml")), ids=lambda path: path.name)
@@ -57,7 +59,11 @@ def test_the_first_steps_give_the_result_that_they_show(daq, spawn):
     assert "pip" in install
     init, sim, run, watch = ([word for word in each[1:] if word != "&"] for each in commands)
     assert daq(*init).status == 0
-    meter, broker, settings = str(free_port()), str(free_port()), Path("daq.yaml")  # not the machine's own ports
+    meter, broker, settings = (
+        str(free_port()),
+        str(free_port()),
+        Path("daq.yaml"),
+    )  # not the machine's own ports
     settings.write_text(settings.read_text().replace("5025", meter).replace("1883", broker))
     spawn(*sim, "--port", meter)
     spawn(*run)

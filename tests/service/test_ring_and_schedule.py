@@ -31,6 +31,19 @@ def test_an_overrun_is_counted_and_marked_where_it_happened():
     np.testing.assert_equal(block.values, [np.nan, np.nan, 7, 8, 9, 10])
 
 
+def test_a_ring_grows_with_its_backlog_and_loses_nothing_below_its_capacity():
+    ring = Ring(1000)
+    ring.extend(numbered(0, 50))
+    ring.take(40)
+    for number in range(50, 300):
+        ring.put(number, number)
+    ring.extend(numbered(300, 1040))
+    assert (ring.waiting(), ring.waiting(until=99), ring.overruns) == (1000, 60, 0)
+    assert ring.take(until=99).values.tolist() == list(range(40, 100))
+    ring.extend(numbered(1040, 1101))
+    assert (ring.take().values[2:].tolist(), ring.overruns) == (list(range(101, 1101)), 1)
+
+
 def test_between_two_threads_every_reading_is_delivered_or_counted():
     ring, got = Ring(64), []
     writer = threading.Thread(target=lambda: [ring.put(i, i) for i in range(50_000)])
