@@ -7,7 +7,7 @@ from typing import Any
 from daq.acquisition.clock import SLEW, WallClock
 from daq.acquisition.health import Health, Notify
 from daq.acquisition.reader import Tap
-from daq.acquisition.rig import Members, Rig, rigs_of, wiring
+from daq.acquisition.rig import Members, Rig, Route, rigs_of, wiring
 from daq.acquisition.switching import Switching
 from daq.acquisition.worker import Worker
 from daq.config.changes import same
@@ -33,12 +33,15 @@ class Bench:
         self._taps: dict[str, Tap] = {}
         self._healths: dict[str, Health] = {}
         self._reported: dict[str, tuple[int, int, float]] = {}
+        self._routes: list[Route] = []  # that were used under earlier settings
         self.rebuild(settings)
 
     def rebuild(self, settings: Settings, kept: Collection[str] = ()) -> None:
         """After `stop`, and before `start`. The `kept` channels go on, also where their rig is new."""
         running = {members: rig for members, rig in self._rigs.items() if members not in self._stopped}
         going_on = {name: self._taps[name] for name in kept if name in self._taps}
+        for rig in self._rigs.values():
+            self._routes += [route for route in rig.routes_used() if route not in self._routes]
         rigs, healths = {}, {}
         for members in rigs_of(settings):
             for name in members:
@@ -46,7 +49,9 @@ class Bench:
                 healths[name] = (
                     known if known and known.resource == resource else Health(name, resource, self._notify)
                 )
-            rigs[members] = running.get(members) or Rig(settings, members, healths, going_on, self.clock)
+            rigs[members] = running.get(members) or Rig(
+                settings, members, healths, going_on, self.clock, self._routes
+            )
         taps = {name: tap for rig in rigs.values() for name, tap in rig.taps.items()}
         self._reported = {
             name: told for name, told in self._reported.items() if taps.get(name) is self._taps[name]

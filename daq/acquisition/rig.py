@@ -1,7 +1,7 @@
 """Instruments that start and stop together: a meter alone, or those that share a switch."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 from daq.acquisition.clock import WallClock
 from daq.acquisition.health import Health
@@ -13,9 +13,31 @@ from daq.acquisition.switch import Switch
 from daq.acquisition.switching import Switching
 from daq.acquisition.worker import Worker
 from daq.config.settings import ChannelSettings, Settings
-from drivers.base import AnyDriver, PolledDriver, StreamingDriver, SwitchDriver
+from drivers.base import AnyDriver, Keys, PolledDriver, StreamingDriver, SwitchDriver
 
 Members = tuple[str, ...]  # instruments
+
+
+class Route(NamedTuple):
+    """The relays through which a channel reaches an input of its meter."""
+
+    switch: str
+    switch_driver: str
+    meter: str
+    streams: bool
+    input: Keys
+    positions: tuple[str, ...]
+
+    def rivals(self, others: Iterable["Route"]) -> list[str]:
+        """The positions of those that reach the same input through the same switch."""
+        return [
+            position
+            for other in others
+            if (other.switch, other.switch_driver, other.meter)
+            == (self.switch, self.switch_driver, self.meter)
+            if other.input == self.input or (not self.streams and {*self.positions} & {*other.positions})
+            for position in other.positions
+        ]
 
 
 def rigs_of(settings: Settings) -> list[Members]:
@@ -51,13 +73,15 @@ class Rig:
         healths: Mapping[str, Health],
         going_on: Mapping[str, Tap],
         clock: WallClock,
+        earlier: Collection[Route],
     ) -> None:
         self.wiring = wiring(settings, members)
         self.taps: dict[str, Tap] = {}
         self.workers: dict[Worker, list[str]] = {}  # with their channels
         drivers = {name: settings.driver_for(name) for name in members}
         channels = [each for name in members for each in settings.channels_of(name)]
-        boards = {each.switching.instrument for each in channels if each.switching}
+        self._routes = {each.name: _route(settings, each) for each in channels if each.switching}
+        boards = {route.switch for route in self._routes.values()}
         self.switches = {
             name: Switch(driver, None if driver.inputs else healths[name])
             for name, driver in drivers.items()
@@ -70,14 +94,25 @@ class Rig:
             )
             if channel.switching and spec.correction:
                 switch = self.switches[channel.switching.instrument]
-                tap.switching = Switching(
-                    switch, channel.switching, spec.correction, _rivals(settings, channel)
-                )
+                route = self._routes[channel.name]
+                rivals, strays = route.rivals(self._routes.values()), self._strays(route, earlier)
+                tap.switching = Switching(switch, channel.switching, spec.correction, rivals, strays)
             self.taps[channel.name] = tap
         for name, driver in drivers.items():
             if own := [each.name for each in settings.channels_of(name)]:
                 reader = _reader(driver, [self.taps[each] for each in own], healths[name], clock)
                 self.workers[Worker(reader)] = own
+
+    def routes_used(self) -> Iterator[Route]:
+        """Without the relays that never closed: they may be mistakes, which the switch would refuse."""
+        for route in self._routes.values():
+            used = self.switches[route.switch].used
+            yield route._replace(positions=tuple(each for each in route.positions if each in used))
+
+    def _strays(self, route: Route, earlier: Iterable[Route]) -> list[str]:
+        """Relays that `earlier` settings may have left closed on this input, and that no channel has now."""
+        named = {at for each in self._routes.values() if each.switch == route.switch for at in each.positions}
+        return [position for position in route.rivals(earlier) if position not in named]
 
 
 def _off_grid(channel: ChannelSettings) -> int | None:
@@ -91,19 +126,11 @@ def _reader(driver: AnyDriver, taps: list[Tap], health: Health, clock: WallClock
     return StreamReader(driver, taps, health, clock)
 
 
-def _rivals(settings: Settings, channel: ChannelSettings) -> list[str]:
-    """The positions of the channels that reach the same input of the meter through the same switch."""
-    if not (channel.switching and channel.input and channel.spec.instrument):
-        return []
-    own, streams = (
-        set(channel.switching.positions.values()),
-        settings.instruments[channel.spec.instrument].streams,
+def _route(settings: Settings, channel: ChannelSettings) -> Route:
+    assert channel.switching
+    assert channel.input
+    board, meter = (
+        settings.instruments[name or ""] for name in (channel.switching.instrument, channel.spec.instrument)
     )
-    return [
-        position
-        for other in settings.channels_of(channel.spec.instrument)
-        if other.switching and other.input and other.switching.instrument == channel.switching.instrument
-        if other.input.keys == channel.input.keys
-        or (not streams and own & {*other.switching.positions.values()})
-        for position in other.switching.positions.values()
-    ]
+    positions = tuple(channel.switching.positions.values())
+    return Route(board.name, board.driver_name, meter.name, meter.streams, channel.input.keys, positions)

@@ -23,6 +23,7 @@ class Switch:
     def __init__(self, driver: SwitchDriver[Any, Any], health: Health | None) -> None:
         self.turn = threading.Lock()
         self.health = health
+        self.used: set[str] = set()  # the relays that it has closed
         self._driver = driver
         self._lock = threading.RLock()
         self._is_open = health is None
@@ -79,6 +80,7 @@ class Switch:
                         self._told[relay] = closed
                         self._driver.switch(relay, closed)
                         self._closed[relay], self._changed_at[relay] = closed, time.monotonic_ns()
+                self.used.add(position)
             except LinkError as error:
                 if not self.health:
                     raise

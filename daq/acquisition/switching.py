@@ -15,10 +15,18 @@ Plan = list[tuple[Phase, int]]  # positions, and the number of readings at each
 
 
 class Switching:
-    """`rivals` are other channels' positions that lead to the same input, and must be open too."""
+    """`rivals` are other channels' positions that lead to the same input, and must be open too.
+
+    So must the `strays`, which earlier settings had there.
+    """
 
     def __init__(
-        self, switch: Switch, settings: SwitchingSettings, spec: CorrectionSpec, rivals: Collection[str] = ()
+        self,
+        switch: Switch,
+        settings: SwitchingSettings,
+        spec: CorrectionSpec,
+        rivals: Collection[str],
+        strays: Collection[str],
     ) -> None:
         self.switch = switch
         self.settings = settings
@@ -26,7 +34,7 @@ class Switching:
         self._spec = spec
         self._multiplexed = bool(set(rivals) - set(settings.positions.values()))
         self._corrections = 0
-        self._relays = list(dict.fromkeys([*settings.positions.values(), *rivals]))
+        self._relays = list(dict.fromkeys([*settings.positions.values(), *rivals, *strays]))
         self._due: float = 0
         self._backwards = False
         self._watched_value: float | None = None

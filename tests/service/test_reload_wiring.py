@@ -1,0 +1,73 @@
+"""What other settings leave behind: closed relays, results on their way, and drivers that hang."""
+
+from pathlib import Path
+
+from daq.acquisition.bench import Bench
+from daq.config.load import load
+from daq.flow import Flow
+from daq.publish.events import Events
+from drivers.sim.modbus import Module, RtuLine
+from drivers.sim.relays import Relays, SwitchedSource
+from drivers.sim.scpi import ScpiDevice
+from drivers.sim.wire import PtyServer, TcpServer
+
+from support import wait_for
+
+CHANNEL = "instrument: m, unit: V, range: 10 V, rate: 20, accuracy: {absolute: 1 mV}"
+
+
+class Station:
+    """The daemon without its store and its broker."""
+
+    def __init__(self, write, stack, text):
+        self._load = lambda text: load(Path(write("daq.yaml", text)))
+        self.settings, events = self._load(text), Events("bench")
+        self.bench = Bench(self.settings, events.notify)
+        self.flow = Flow(self.settings, self.bench, events)
+        self.bench.start()
+        stack.callback(self.bench.stop)
+
+    def change(self, text, kept=()):
+        self.settings = self._load(text)
+        self.bench.stop(self.settings)
+        self.flow.step()
+        self.flow.change(self.settings, kept)
+
+    def next_value(self, channel):
+        found = wait_for(lambda: [each for each in self.flow.step() if each.channel == channel and each.n])
+        return found[-1].quantity.value
+
+
+def test_a_relay_that_the_settings_no_longer_name_is_opened_if_it_leads_to_an_input_in_use(write, stack):
+    relays = Relays()
+    source = SwitchedSource(0, relays=relays, inputs={1: 1.0, 2: 0.0, 3: 3.0, 4: 4.0}, settling=0)
+    meter, board = (
+        stack.enter_context(TcpServer(ScpiDevice(source))),
+        PtyServer(RtuLine({1: Module(relays=relays)})),
+    )
+    stack.enter_context(board)
+
+    def settings(**signals):
+        channels = ",".join(
+            f"{name}: {{{CHANNEL}, correction: {{switch: {{instrument: b, signal: {relay}, zero: 2}},"
+            "every: 1 h, samples: 2, settle: 1 ms, linearity: none}}"
+            for name, relay in signals.items()
+        )
+        return f"""
+            instruments:
+              m: {{driver: scpi, resource: '{meter.visa_resource}'}}
+              b: {{driver: modbus-coils, resource: {board.serial_resource}}}
+            channels: {{{channels}}}
+        """
+
+    station = Station(write, stack, settings(v=1))
+    assert station.next_value("v") == 1.0
+    station.change(settings(v=9))  # the board has no such relay
+    wait_for(lambda: "down" in station.bench.states())
+    station.change(settings(v=3, w=4))
+    assert (station.next_value("v"), station.next_value("w")) == (3.0, 4.0)
+    station.change(settings(v=3))  # the relays were left on w
+    assert station.next_value("v") == 3.0
+    station.change(settings(renamed=1))
+    assert station.next_value("renamed") == 1.0
+    assert relays.closed == {1}
