@@ -9,6 +9,7 @@ from daq.acquisition.clock import Jump
 from daq.config.settings import Settings
 from daq.pipeline.block import SECOND
 from daq.pipeline.result import Result
+from daq.pipeline.spec import RemoteSpec
 from daq.pipeline.station import Pipeline
 from daq.publish.events import Events
 from daq.publish.recorder import Recorder
@@ -27,12 +28,12 @@ class Flow:
         if self._recorder:
             self._recorder.close()
 
-    def step(self, received: Iterable[tuple[str, Result]] = ()) -> list[Result]:
+    def step(self, received: Iterable[tuple[RemoteSpec, Result]] = ()) -> list[Result]:
         """One pass. `received` are results of remote channels."""
         pipeline, clock = self._pipeline, self._bench.clock
-        for name, result in received:
-            if name in self._settings.remotes:
-                pipeline.receive(name, result)
+        for spec, result in received:
+            if self._settings.remotes.get(spec.name) == spec:  # else it was meant for other settings
+                pipeline.receive(spec.name, result)
         results = list(pipeline.advance_remotes(clock.check() + clock.offset))
         for channel, block, horizon in self._bench.collect():
             if block is not None:

@@ -31,7 +31,7 @@ class Inbox:
             )
         self._complained: set[str] = set()
         self._repeats = Repeats(_WAITING)
-        self.received: deque[tuple[str, Result]] = deque(maxlen=_WAITING)
+        self.received: deque[tuple[RemoteSpec, Result]] = deque(maxlen=_WAITING)
 
     async def run(self) -> None:
         async with aclosing(listen(self._brokers, list(self._wanted))) as packets:
@@ -50,7 +50,7 @@ class Inbox:
             return
         self._complained.discard(spec.name)
         if self._repeats.is_new(spec.name, (result.epoch, result.seq), result.end, retained=packet.retain):
-            self.received.append((spec.name, result))
+            self.received.append((spec, result))
 
 
 def _checked(result: Result, spec: RemoteSpec) -> Result:

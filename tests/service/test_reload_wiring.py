@@ -1,17 +1,25 @@
 """What other settings leave behind: closed relays, results on their way, and drivers that hang."""
 
+import asyncio
+import subprocess
+import time
 from pathlib import Path
 
 from daq.acquisition.bench import Bench
 from daq.config.load import load
 from daq.flow import Flow
+from daq.metrology.uncertain import Uncertain
+from daq.pipeline.result import Result
+from daq.pipeline.spec import Report
 from daq.publish.events import Events
+from daq.publish.inbox import Inbox
 from drivers.sim.modbus import Module, RtuLine
 from drivers.sim.relays import Relays, SwitchedSource
 from drivers.sim.scpi import ScpiDevice
 from drivers.sim.wire import PtyServer, TcpServer
 
 from support import wait_for
+from support.brokers import program
 
 CHANNEL = "instrument: m, unit: V, range: 10 V, rate: 20, accuracy: {absolute: 1 mV}"
 
@@ -71,3 +79,33 @@ def test_a_relay_that_the_settings_no_longer_name_is_opened_if_it_leads_to_an_in
     station.change(settings(renamed=1))
     assert station.next_value("renamed") == 1.0
     assert relays.closed == {1}
+
+
+def test_a_remote_result_counts_only_under_the_settings_that_it_was_received_for(write, stack, mosquitto):
+    """The daemon subscribes anew before its formulas change."""
+
+    def settings(unit):
+        return f"""
+            {mosquitto.settings}
+            remote: {{far: {{station: other, channel: v, unit: {unit}, period: 1000 h}}}}
+            derived: {{copy: {{formula: far, unit: V}}}}
+        """
+
+    async def receive(inbox):
+        listening = asyncio.create_task(inbox.run())
+        await asyncio.to_thread(wait_for, lambda: inbox.received)
+        listening.cancel()
+        return list(inbox.received)
+
+    period = 1000 * 3600 * 10**9
+    start = time.time_ns() // period * period
+    sent = Result("other", "v", "e", 1, start, start + period, "mV", Report(), frozenset(), Uncertain(250.0))
+    command = [program("mosquitto_pub"), "-h", "127.0.0.1", "-p", str(mosquitto.start().port), "-r", "-s"]
+    subprocess.run([*command, "-q", "1", "-t", "daq/other/result/v"], input=sent.encode(), check=True)
+    station, new = Station(write, stack, settings("V")), load(Path(write("new.yaml", settings("mV"))))
+    received = asyncio.run(receive(Inbox(new.mqtt, new.remotes.values())))
+    station.flow.step()
+    assert [each.quantity.value for each in station.flow.step(received)] == []
+    station.change(settings("mV"))
+    station.flow.step()
+    assert [each.quantity.value for each in station.flow.step(received)] == [0.25]
