@@ -65,6 +65,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         self._start_schedules()
         unread = set(range(len(self._taps)))
         while not self.driver.cancelled.is_set():
+            self.alive()
             if self.leaving:
                 if self._held:
                     self._confirm()
@@ -113,6 +114,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         log.info("%s is calibrating itself, and gives no readings meanwhile", self.health.name)
         self._confirm()
         self._mark_loss(time.monotonic_ns())
+        self.alive(math.inf)
         self.driver.upkeep()
         self._mark_loss(time.monotonic_ns())
         for switching in self._switchings:
@@ -252,6 +254,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         if not switching.go(phase):
             return False
         wait = (switching.settled_at(phase) or 0) - time.monotonic_ns()
+        self.alive(max(wait, 0))
         if wait > 0 and self.driver.cancelled.wait(wait / SECOND):
             raise LinkError("cancelled")
         return True
@@ -280,6 +283,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
             with self._pause():
                 self._confirm()
                 while not turn.acquire(timeout=0.1):
+                    self.alive()
                     if self.driver.cancelled.is_set():
                         raise LinkError("cancelled")
         try:

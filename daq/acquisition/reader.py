@@ -52,6 +52,7 @@ class Reader(ABC, Generic[DriverT]):
         self._switchings = [tap.switching for tap in taps if tap.switching]
         self._interrupted = False
         self._unsettled_since: int | None = None
+        self._expected: float = math.inf  # the thread's next sign of life, but for a wait on its link
         self._longest_wait = round((3 * max(driver.timeout, START_UP_ALLOWANCE) + 1) * SECOND)
 
     @abstractmethod
@@ -69,8 +70,11 @@ class Reader(ABC, Generic[DriverT]):
         return False
 
     def is_stuck(self) -> bool:
-        since = self._unsettled_since
-        return since is not None and time.monotonic_ns() - since > _STUCK * self._longest_wait
+        return time.monotonic_ns() - self._expected > _STUCK * self._longest_wait
+
+    def alive(self, away: float = 0) -> None:
+        """The thread has got this far, and means to be `away` for so long."""
+        self._expected = time.monotonic_ns() + away
 
     def hand_over(self) -> None:
         """The thread has ended, and another reader may go on with the taps."""
@@ -103,6 +107,7 @@ class Reader(ABC, Generic[DriverT]):
 
     def _stamp(self) -> int:
         """The time. The horizon stays before it until `_unsettled_since` is cleared."""
+        self.alive()
         self._unsettled_since = self._unsettled_since or time.monotonic_ns()
         return time.monotonic_ns()
 

@@ -74,6 +74,7 @@ class StreamReader(Reader[StreamingDriver[Any, Any]]):
         clock = SampleClock(time.monotonic_ns())
         while not driver.cancelled.is_set():
             scans, times, now = driver.read_scans()
+            self.alive()
             stamps = clock.stamps(times, now, time.monotonic_ns())
             if len(scans):
                 yield _Arrival(scans, stamps, int(stamps[0]) - clock.doubt)

@@ -47,10 +47,12 @@ class Worker:
             self._ended = True
 
     def _acquire(self) -> None:
+        self.reader.alive()
         self.reader.park()  # a daemon that was killed may have left an input on the short
         while not (self._stopping.is_set() or self.reader.leaving):
             try:
                 self._health.identity = self._driver.open()
+                self.reader.alive()
                 self.reader.run()
             except Exception as error:  # a driver's own bug must not end acquisition either
                 if self._stopping.is_set():
@@ -61,5 +63,6 @@ class Worker:
                 self.reader.park()
                 self._driver.close()
                 self._stopping.wait(pause)
+                self.reader.alive()
         self.reader.park()
         self._driver.close()

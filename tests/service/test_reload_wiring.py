@@ -2,9 +2,13 @@
 
 import asyncio
 import subprocess
+import threading
 import time
 from pathlib import Path
 
+import pytest
+
+from daq.acquisition import reader
 from daq.acquisition.bench import Bench
 from daq.config.load import load
 from daq.flow import Flow
@@ -13,9 +17,13 @@ from daq.pipeline.result import Result
 from daq.pipeline.spec import Report
 from daq.publish.events import Events
 from daq.publish.inbox import Inbox
+from drivers.scpi import ScpiDriver
+from drivers.serial_lines import SerialLinesDriver
+from drivers.sim.lines import LinePrinter
 from drivers.sim.modbus import Module, RtuLine
 from drivers.sim.relays import Relays, SwitchedSource
 from drivers.sim.scpi import ScpiDevice
+from drivers.sim.source import Source
 from drivers.sim.wire import PtyServer, TcpServer
 
 from support import wait_for
@@ -109,3 +117,27 @@ def test_a_remote_result_counts_only_under_the_settings_that_it_was_received_for
     station.change(settings("mV"))
     station.flow.step()
     assert [each.quantity.value for each in station.flow.step(received)] == [0.25]
+
+
+@pytest.mark.parametrize(
+    "hanging",
+    [(ScpiDriver, "open"), (ScpiDriver, "select"), (SerialLinesDriver, "read")],
+    ids=["open", "select", "stream"],
+)
+def test_a_driver_is_stuck_wherever_it_hangs(write, stack, monkeypatch, hanging):
+    """In this process, since no input is known that makes one hang."""
+    going, original = threading.Event(), getattr(*hanging)
+    monkeypatch.setattr(*hanging, lambda *arguments: going.wait() and original(*arguments))
+    monkeypatch.setattr(reader, "_STUCK", 0.01)
+    if hanging[0] is ScpiDriver:
+        resource = stack.enter_context(TcpServer(ScpiDevice(Source(0.5)))).visa_resource
+        instrument = f"driver: scpi, resource: '{resource}'"
+    else:
+        resource = stack.enter_context(PtyServer(LinePrinter([Source(0.5)], rate=20))).serial_resource
+        instrument = f"driver: serial-lines, resource: {resource}"
+    station = Station(write, stack, f"instruments: {{m: {{{instrument}}}}}\nchannels: {{v: {{{CHANNEL}}}}}")
+    stack.callback(going.set)
+    assert wait_for(station.bench.stuck, 5) == ["m"]
+    going.set()
+    assert station.next_value("v") == 0.5
+    wait_for(lambda: not station.bench.stuck())
