@@ -30,6 +30,7 @@ class Bench:
         self._notify = notify
         self._rigs: dict[Members, Rig] = {}
         self._stopped: list[Members] = []
+        self._left_behind: list[Worker] = []  # they may still hold a port
         self._taps: dict[str, Tap] = {}
         self._healths: dict[str, Health] = {}
         self._reported: dict[str, tuple[int, int, float]] = {}
@@ -89,6 +90,7 @@ class Bench:
                 worker.join(deadline)
         for worker in workers if successor else ():
             worker.reader.hand_over()
+        self._left_behind = [worker for worker in {*self._left_behind, *workers} if worker.is_running()]
         for switch in (each for rig in rigs for each in rig.switches.values()):
             switch.close()
 
@@ -123,7 +125,8 @@ class Bench:
 
     def stuck(self) -> list[str]:
         """The instruments whose threads have died, or hang far beyond any timeout."""
-        return [worker.reader.health.name for worker in self._workers() if worker.is_stuck()]
+        workers = (*self._workers(), *filter(Worker.is_running, self._left_behind))
+        return sorted({worker.reader.health.name for worker in workers if worker.is_stuck()})
 
     def states(self) -> list[str]:
         return [health.state for health in self._healths.values()]

@@ -41,7 +41,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         clock: WallClock | None = None,
     ) -> None:
         super().__init__(driver, taps, health, clock)
-        self._held: list[tuple[Tap, int, float, float, Phase]] = []
+        self._held: list[tuple[int, int, float, float, Phase]] = []
         self._busy_since = 0
         self._confirming_takes = 0
         self._most_held = math.inf
@@ -97,9 +97,9 @@ class Poller(Reader[PolledDriver[Any, Any]]):
     def is_busy(self) -> bool:
         return self._unsettled_since is not None
 
-    def hand_over(self) -> None:
-        if self.is_busy():
-            self.interrupt()
+    def _loses_by_stopping(self) -> bool:
+        """Else the schedules go on, and count what is missed."""
+        return self.is_busy()
 
     def _begin_afresh(self, tap: Tap) -> None:
         """The wall clock, to which the ticks are aligned, may have been set."""
@@ -167,7 +167,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         tap, schedule = self._taps[index], self._schedules[index]
         if skipped := schedule.take(time.monotonic_ns()):
             tap.missed += skipped
-            self._mark(tap, Phase.SIGNAL)
+            self._mark(index, Phase.SIGNAL)
         self._ticks[index] += 1
         if tap.off_grid and tap.interval and self._ticks[index] % tap.off_grid == 0:
             self._off_grid_due[index] = schedule.due - round(tap.interval * self._random.uniform(0.2, 0.8))
@@ -195,15 +195,15 @@ class Poller(Reader[PolledDriver[Any, Any]]):
 
     def _hold(self, index: int, stamp: int, value: float, in_force: float, phase: Phase) -> None:
         tap = self._taps[index]
-        self._held.append((tap, stamp, value * tap.scale, in_force * tap.scale, phase))
+        self._held.append((index, stamp, value * tap.scale, in_force * tap.scale, phase))
         if math.isnan(value):
             tap.missed += 1
         else:
             self.health.readings += 1
             self._failures[index] = self._rest_until[index] = 0
 
-    def _mark(self, tap: Tap, phase: Phase) -> None:
-        self._held.append((tap, self._stamp(), math.nan, math.nan, phase))
+    def _mark(self, index: int, phase: Phase) -> None:
+        self._held.append((index, self._stamp(), math.nan, math.nan, phase))
 
     def _confirm_if_due(self) -> None:
         hold = min(max(_HOLD, 10 * self._confirming_takes), _LONGEST_HOLD)
@@ -221,12 +221,11 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         self._confirming_takes = self._busy_since - began
 
     def _release(self) -> None:
-        for tap, stamp, value, in_force, phase in self._held:
-            tap.ring.put(stamp, value, in_force, phase)
+        for index, stamp, value, in_force, phase in self._held:
+            self._taps[index].ring.put(stamp, value, in_force, phase)
         self._held, self._unsettled_since = [], None
 
     def _switched(self, index: int, switching: Switching, off_grid: bool) -> None:
-        tap = self._taps[index]
         if off_grid:
             if self._go(switching, Phase.SIGNAL):
                 self._read(index, Phase.OFF_GRID)
@@ -244,7 +243,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         for phase in switching.next_sample():
             if not self._go(switching, phase):
                 # An empty attempt tells the pipeline that the last correction can no longer be renewed.
-                self._mark(tap, Phase.ZERO if switching.usable_without_switch else Phase.SIGNAL)
+                self._mark(index, Phase.ZERO if switching.usable_without_switch else Phase.SIGNAL)
                 if switching.usable_without_switch:
                     self._read(index, Phase.SIGNAL)
                 return
@@ -268,11 +267,11 @@ class Poller(Reader[PolledDriver[Any, Any]]):
     @contextmanager
     def _pause(self) -> Iterator[None]:
         """All the instrument's channels wait meanwhile, and that is no loss of readings."""
-        for tap in self._taps:
-            self._mark(tap, Phase.SETTLE)
+        for index in range(len(self._taps)):
+            self._mark(index, Phase.SETTLE)
         yield
-        for tap in self._taps:
-            self._mark(tap, Phase.SETTLE)
+        for index in range(len(self._taps)):
+            self._mark(index, Phase.SETTLE)
         for schedule in self._schedules:
             schedule.excuse(time.monotonic_ns())
 

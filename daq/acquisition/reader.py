@@ -77,8 +77,10 @@ class Reader(ABC, Generic[DriverT]):
         self._expected = time.monotonic_ns() + away
 
     def hand_over(self) -> None:
-        """The thread has ended, and another reader may go on with the taps."""
-        self.interrupt()
+        """Another reader may go on with the taps. If this one has hung, what it still gets is dropped."""
+        if self._loses_by_stopping():
+            self.interrupt()
+        self._taps = [Tap(Ring(1), None) for _ in self._taps]
 
     def interrupt(self) -> None:
         """The link has failed."""
@@ -95,6 +97,9 @@ class Reader(ABC, Generic[DriverT]):
                 with suppress(LinkError):
                     switching.go(Phase.SIGNAL)
                 switching.switch.turn.release()
+
+    def _loses_by_stopping(self) -> bool:
+        return True
 
     def _resume(self) -> None:
         for switching in self._switchings:

@@ -23,6 +23,9 @@ class Worker:
         if not self._thread.ident:
             self._thread.start()
 
+    def is_running(self) -> bool:
+        return self._thread.is_alive()
+
     def is_stuck(self) -> bool:
         return self.reader.is_stuck() or (self._ended and not self.reader.leaving)
 

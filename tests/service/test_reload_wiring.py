@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from daq.acquisition import reader
+from daq.acquisition import bench, reader
 from daq.acquisition.bench import Bench
 from daq.config.load import load
 from daq.flow import Flow
@@ -17,6 +17,7 @@ from daq.pipeline.result import Result
 from daq.pipeline.spec import Report
 from daq.publish.events import Events
 from daq.publish.inbox import Inbox
+from drivers.base import Reading
 from drivers.scpi import ScpiDriver
 from drivers.serial_lines import SerialLinesDriver
 from drivers.sim.lines import LinePrinter
@@ -141,3 +142,37 @@ def test_a_driver_is_stuck_wherever_it_hangs(write, stack, monkeypatch, hanging)
     going.set()
     assert station.next_value("v") == 0.5
     wait_for(lambda: not station.bench.stuck())
+
+
+def test_a_thread_that_is_left_behind_stays_stuck_and_its_late_reading_is_dropped(write, stack, monkeypatch):
+    hangs, going, original = threading.Event(), threading.Event(), ScpiDriver.read
+
+    def read(driver, index):
+        if hangs.is_set():
+            return original(driver, index)
+        hangs.set()
+        driver.close()  # the simulator serves one connection at a time
+        going.wait()
+        return Reading(9.0, 10.0)
+
+    monkeypatch.setattr(ScpiDriver, "read", read)
+    monkeypatch.setattr(reader, "_STUCK", 0.01)
+    for patience in ("_LEAVE_WITHIN", "_JOIN_WITHIN"):
+        monkeypatch.setattr(bench, patience, 0.01)
+    meter = stack.enter_context(TcpServer(ScpiDevice(Source(0.5))))
+    settings = f"""
+        instruments: {{m: {{driver: scpi, resource: '{meter.visa_resource}'}}}}
+        channels:
+          v: {{{CHANNEL}}}
+    """
+    station = Station(write, stack, settings)
+    stack.callback(going.set)
+    assert hangs.wait(30)
+    station.change(f"{settings}      w: {{{CHANNEL}}}", kept={"v"})
+    assert station.next_value("w") == 0.5
+    assert wait_for(station.bench.stuck, 5) == ["m"]  # it may hold a port, which only a restart frees
+    going.set()
+    wait_for(lambda: not station.bench.stuck())
+    results = []
+    wait_for(lambda: results.extend(station.flow.step()) or len(results) > 6)
+    assert {each.quantity.value for each in results} == {0.5}
