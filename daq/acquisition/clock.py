@@ -69,7 +69,8 @@ class WallClock:
             if waited > STALL and self._checked:
                 self._stall = self._checked, self._checked + waited
             slept = asleep - self._asleep if asleep - self._asleep > STEP else 0
-            step = offset - self._true_offset - slept
+            # Against the dates as they are given, or small steps could add up faster than they are followed.
+            step = offset - (self._jumps[-1].offset if self._jumps else self.offset) - slept
             pause = slept + (waited if waited > FROZEN else 0)
             if pause or abs(step) > STEP:
                 self._jumps.append(Jump(self._checked or now, step * (abs(step) > STEP), pause, offset))

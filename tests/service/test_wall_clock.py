@@ -41,3 +41,15 @@ def test_time_stands_at_a_jump_until_it_is_crossed_and_a_sleep_is_no_step(steppe
     clock.cross()
     assert clock.check() > before
     assert clock.offset - offset == pytest.approx(55e9, abs=1e6)
+
+
+def test_small_steps_that_add_up_are_a_step(stepped):
+    clock = WallClock()
+    for _ in range(30):
+        stepped.step(0.04)
+        clock.check()
+        if clock.jump:
+            assert clock.jump.step == pytest.approx(0.12e9, abs=5e6)
+            clock.cross()
+        clock.follow()
+        assert abs(time.time_ns() - time.monotonic_ns() - clock.offset) < 0.1e9
