@@ -42,15 +42,16 @@ class Counting(logging.StreamHandler[TextIO]):
             self._said[key] = _Repeated(record, self._clock() + _FIRST_COUNT)
 
     def report(self, *, everything: bool = False) -> None:
-        """Write the counts that are due, and forget what has not come again."""
+        """Write the counts if one is due, and forget what has not come again."""
         assert self.lock is not None
         with self.lock:
             now = self._clock()
+            # All or none, or `is back` could be counted after the `is lost` that followed it.
+            due = everything or any(each.count and now >= each.due for each in self._said.values())
             for key, repeated in list(self._said.items()):
-                if not (everything or now >= repeated.due):
-                    continue
-                if not (count := repeated.count):
+                if not repeated.count and now >= repeated.due:
                     del self._said[key]
+                if not (due and (count := repeated.count)):
                     continue
                 text = f"{repeated.latest.getMessage()} [repeated {count} time{'s' * (count > 1)}]"
                 plain = {"msg": text, "args": None, "exc_info": None, "exc_text": None}

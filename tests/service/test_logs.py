@@ -50,3 +50,11 @@ def test_other_names_are_no_repeats_and_nor_is_what_comes_after_a_quiet_time(log
         "loaded",
         "loaded",
     ]
+
+
+def test_counts_never_end_on_news_that_is_out_of_date(log):
+    for log.now, state in enumerate(("lost", "back", "lost", "back", "lost")):
+        log.logger.warning("dvm is %s", state)
+    for log.now in range(5, 300):
+        log.handler.report()
+    assert log.lines()[2:] == ["dvm is back [repeated 1 time]", "dvm is lost [repeated 2 times]"]
