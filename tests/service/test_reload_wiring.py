@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from daq.acquisition import bench, reader
+from daq.acquisition import bench, clock, reader
 from daq.acquisition.bench import Bench
 from daq.config.load import load
 from daq.flow import Flow
@@ -31,6 +31,13 @@ from support import wait_for
 from support.brokers import program
 
 CHANNEL = "instrument: m, unit: V, range: 10 V, rate: 20, accuracy: {absolute: 1 mV}"
+
+
+@pytest.fixture(autouse=True)
+def patient_clock(monkeypatch):
+    """Nothing here looks at the clock ten times a second, as the daemon does."""
+    for name in ("STALL", "FROZEN"):
+        monkeypatch.setattr(clock, name, 3600 * 10**9)
 
 
 class Station:
