@@ -58,7 +58,7 @@ class StreamReader(Reader[StreamingDriver[Any, Any]]):
             arrived = self._stamp()
             pause = arrived - (previous or arrived)
             link_stalled = usual and pause > 2 * usual + STALL and len(scans) > 1
-            if stalled := pause if link_stalled else self._stalled(arrived - pause, arrived):
+            if stalled := pause if link_stalled else self._just_stalled(pause, arrived):
                 piled_until = arrived + min(stalled // 4, _READ_OFF)
             if arrived < piled_until:
                 scans = np.full_like(scans, math.nan)
@@ -66,6 +66,11 @@ class StreamReader(Reader[StreamingDriver[Any, Any]]):
             # The longest of late: a board may send in bursts.
             usual = max(pause, usual * 0.5 ** (pause / (10 * usual or 1)))
             previous, self._unsettled_since = arrived, None
+
+    def _just_stalled(self, pause: int, arrived: int) -> int:
+        """A stall that ended well before a scan came has not held it up."""
+        stalled = self._stalled(arrived - pause, arrived)
+        return stalled if stalled and self._stalled(arrived - STALL - 1, arrived) else 0
 
     def _by_sample_clock(self, driver: ClockedStream[Any, Any]) -> Iterator[_Arrival]:
         """These stamps lie in the past, so the horizon waits at the last scan until the next has come."""
