@@ -149,6 +149,9 @@ class Bench:
         missed_before, overruns_before, quiet_until = self._reported.get(name, (0, 0, 0.0))
         if (missed, overruns) == (missed_before, overruns_before) or time.monotonic() < quiet_until:
             return
+        self.clock.check()
+        if self.clock.jump:  # what a suspend has cost is told as that
+            return
         self._reported[name] = missed, overruns, time.monotonic() + _REMIND_EVERY
         causes = []
         if missed > missed_before:

@@ -109,4 +109,5 @@ def test_steps_either_way_and_a_suspend_are_events_and_no_window_reaches_over_on
         [YEAR, -YEAR - 600.3], abs=0.01
     )
     assert 7202.5 <= subscriber.events("suspend")[-1]["duration"] < 7210
+    assert not [each for each in subscriber.events("gap") if each["missed"] >= 40]  # `rate` is not to blame
     check(subscriber, zeros)
