@@ -1,10 +1,11 @@
-"""Opening text files as editors, spreadsheets and instruments save them."""
+"""Opening text files as editors, spreadsheets and instruments save them; and writing small ones."""
 
 import codecs
 import io
 import os
 import select
 import stat
+from contextlib import suppress
 from pathlib import Path
 
 from daq.errors import InputError
@@ -76,3 +77,10 @@ def _encoding(head: bytes) -> str | None:
         if zeros.count(0) > len(zeros) / 2 and 0 not in others:
             return encoding
     return None
+
+
+def try_to_replace(path: Path, content: bytes) -> None:
+    """Whole or not at all. For a note whose loss, as on a full disk, must not stop the daemon."""
+    with suppress(OSError):
+        (new := path.with_suffix(".new")).write_bytes(content)
+        new.replace(path)

@@ -70,6 +70,8 @@ class Member:
                 raise LinkError("another module on this port has other line settings; make them the same")
 
     def leave(self) -> None:
+        if self._line:
+            self._line.overheard.pop(self, None)
         seat, self._seat, self._line = self._seat, None, None
         if seat:
             seat.leave()
@@ -130,7 +132,7 @@ class Member:
     def _allowance(self, line: _Line) -> float:
         """A module that has gone must not hold up the others for a whole time-out again and again."""
         now = time.monotonic()
-        shared = any(each is not self and each._line is line for each in line.overheard)
+        shared = any(each is not self and each._line is line for each in [*line.overheard])
         if shared and self._silent and now < self._full_try_at:
             return min(self._timeout, _BRIEF_TRY + min(self._latency, _BRIEF_TRY))
         self._full_try_at = now + _FULL_TRY_EVERY
@@ -153,7 +155,7 @@ class Member:
             data = line.link.receive(wait)
         if data:
             line.heard_at = time.monotonic()
-            for member, earlier in line.overheard.items():
+            for member, earlier in [*line.overheard.items()]:
                 line.overheard[member] = (earlier + data)[-_OVERHEARD:]
         return data
 

@@ -7,7 +7,8 @@ from typing import Any
 from daq.acquisition.clock import SLEW, WallClock
 from daq.acquisition.health import Health, Notify
 from daq.acquisition.reader import Tap
-from daq.acquisition.rig import Members, Rig, Route, rigs_of, wiring
+from daq.acquisition.rig import Members, Rig, rigs_of, wiring
+from daq.acquisition.routes import RouteMemory
 from daq.acquisition.switching import Switching
 from daq.acquisition.worker import Worker
 from daq.config.changes import same
@@ -34,15 +35,14 @@ class Bench:
         self._taps: dict[str, Tap] = {}
         self._healths: dict[str, Health] = {}
         self._reported: dict[str, tuple[int, int, float]] = {}
-        self._routes: list[Route] = []  # that were used under earlier settings
+        self._memory = RouteMemory(settings.state_dir / "relays.json")
         self.rebuild(settings)
 
     def rebuild(self, settings: Settings, kept: Collection[str] = ()) -> None:
         """After `stop`, and before `start`. The `kept` channels go on, also where their rig is new."""
         running = {members: rig for members, rig in self._rigs.items() if members not in self._stopped}
         going_on = {name: self._taps[name] for name in kept if name in self._taps}
-        for rig in self._rigs.values():
-            self._routes += [route for route in rig.routes_used() if route not in self._routes]
+        self._note_routes()
         rigs, healths = {}, {}
         for members in rigs_of(settings):
             for name in members:
@@ -51,7 +51,7 @@ class Bench:
                     known if known and known.resource == resource else Health(name, resource, self._notify)
                 )
             rigs[members] = running.get(members) or Rig(
-                settings, members, healths, going_on, self.clock, self._routes
+                settings, members, healths, going_on, self.clock, self._memory.routes
             )
         taps = {name: tap for rig in rigs.values() for name, tap in rig.taps.items()}
         self._reported = {
@@ -105,6 +105,7 @@ class Bench:
 
         Those from after a jump of the clock wait until that has been crossed.
         """
+        self._note_routes()
         self.clock.follow()
         until, offset = self.clock.check(), self.clock.offset
         for rig in self._rigs.values():
@@ -139,6 +140,9 @@ class Bench:
                 for name, tap in self._taps.items()
             },
         }
+
+    def _note_routes(self) -> None:
+        self._memory.note([route for rig in self._rigs.values() for route in rig.routes_used()])
 
     def _workers(self) -> list[Worker]:
         return [worker for rig in self._rigs.values() for worker in rig.workers]

@@ -1,43 +1,22 @@
 """Instruments that start and stop together: a meter alone, or those that share a switch."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from daq.acquisition.clock import WallClock
 from daq.acquisition.health import Health
 from daq.acquisition.polling import Poller
 from daq.acquisition.reader import Reader, Tap
 from daq.acquisition.ring import Ring
+from daq.acquisition.routes import Route, route_of
 from daq.acquisition.streaming import StreamReader
 from daq.acquisition.switch import Switch
 from daq.acquisition.switching import Switching
 from daq.acquisition.worker import Worker
 from daq.config.settings import ChannelSettings, Settings
-from drivers.base import AnyDriver, Keys, PolledDriver, StreamingDriver, SwitchDriver
+from drivers.base import AnyDriver, PolledDriver, StreamingDriver, SwitchDriver
 
 Members = tuple[str, ...]  # instruments
-
-
-class Route(NamedTuple):
-    """The relays through which a channel reaches an input of its meter."""
-
-    switch: str
-    switch_driver: str
-    meter: str
-    streams: bool
-    input: Keys
-    positions: tuple[str, ...]
-
-    def rivals(self, others: Iterable["Route"]) -> list[str]:
-        """The positions of those that reach the same input through the same switch."""
-        return [
-            position
-            for other in others
-            if (other.switch, other.switch_driver, other.meter)
-            == (self.switch, self.switch_driver, self.meter)
-            if other.input == self.input or (not self.streams and {*self.positions} & {*other.positions})
-            for position in other.positions
-        ]
 
 
 def rigs_of(settings: Settings) -> list[Members]:
@@ -80,7 +59,7 @@ class Rig:
         self.workers: dict[Worker, list[str]] = {}  # with their channels
         drivers = {name: settings.driver_for(name) for name in members}
         channels = [each for name in members for each in settings.channels_of(name)]
-        self._routes = {each.name: _route(settings, each) for each in channels if each.switching}
+        self._routes = {each.name: route_of(settings, each) for each in channels if each.switching}
         boards = {route.switch for route in self._routes.values()}
         self.switches = {
             name: Switch(driver, None if driver.inputs else healths[name])
@@ -104,10 +83,11 @@ class Rig:
                 self.workers[Worker(reader)] = own
 
     def routes_used(self) -> Iterator[Route]:
-        """Without the relays that never closed: they may be mistakes, which the switch would refuse."""
+        """Those whose signal has been connected, less the relays that never closed: they may be mistakes."""
         for route in self._routes.values():
             used = self.switches[route.switch].used
-            yield route._replace(positions=tuple(each for each in route.positions if each in used))
+            if route.positions[0] in used:
+                yield route._replace(positions=tuple(each for each in route.positions if each in used))
 
     def _strays(self, route: Route, earlier: Iterable[Route]) -> list[str]:
         """Relays that `earlier` settings may have left closed on this input, and that no channel has now."""
@@ -124,13 +104,3 @@ def _reader(driver: AnyDriver, taps: list[Tap], health: Health, clock: WallClock
         return Poller(driver, taps, health, clock)
     assert isinstance(driver, StreamingDriver)
     return StreamReader(driver, taps, health, clock)
-
-
-def _route(settings: Settings, channel: ChannelSettings) -> Route:
-    assert channel.switching
-    assert channel.input
-    board, meter = (
-        settings.instruments[name or ""] for name in (channel.switching.instrument, channel.spec.instrument)
-    )
-    positions = tuple(channel.switching.positions.values())
-    return Route(board.name, board.driver_name, meter.name, meter.streams, channel.input.keys, positions)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from daq.acquisition.clock import STALL
+from daq.acquisition.clock import FROZEN, STALL
 from daq.acquisition.reader import Reader
 from daq.acquisition.sample_clock import SampleClock
 from daq.acquisition.switching import Switching
@@ -58,7 +58,11 @@ class StreamReader(Reader[StreamingDriver[Any, Any]]):
             arrived = self._stamp()
             pause = arrived - (previous or arrived)
             link_stalled = usual and pause > 2 * usual + STALL and len(scans) > 1
-            if stalled := pause if link_stalled else self._just_stalled(pause, arrived):
+            if (
+                stalled := pause
+                if link_stalled
+                else self._just_stalled(pause if previous else FROZEN, arrived)
+            ):
                 piled_until = arrived + min(stalled // 4, _READ_OFF)
             if arrived < piled_until:
                 scans = np.full_like(scans, math.nan)

@@ -18,6 +18,7 @@ from daq.access import Broker
 from daq.config.settings import Settings
 from daq.publish import mqtt
 from daq.publish.home_assistant import sensors
+from daq.textfile import try_to_replace
 
 log = logging.getLogger(__name__)
 
@@ -109,9 +110,4 @@ class Discovery:
     async def _remember(self, told: dict[str, list[str]]) -> None:
         if told != self._told:
             self._told = told
-            await asyncio.to_thread(self._write, orjson.dumps(told))
-
-    def _write(self, content: bytes) -> None:
-        with suppress(OSError):  # on a full disk; at worst a sensor is left to be deleted by hand
-            (new := self._path.with_suffix(".new")).write_bytes(content)
-            new.replace(self._path)
+            await asyncio.to_thread(try_to_replace, self._path, orjson.dumps(told))

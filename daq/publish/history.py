@@ -18,7 +18,7 @@ import orjson
 
 from daq.errors import InputError, RunError
 from daq.publish.state_dir import size_of
-from daq.publish.store import FORMAT, Damaged, Unavailable, _errors, refuse_newer
+from daq.publish.store import FORMAT, Damaged, Unavailable, refuse_newer, sqlite_errors
 
 EARLIEST, LATEST = -(2**63), 2**63 - 1  # SQLite's integers
 _ROWS = 1000  # that one query looks at
@@ -186,7 +186,7 @@ class History:
         rows, room = [], _BYTES
         with (
             _not_suspended(),
-            _errors(),
+            sqlite_errors(),
             closing(sqlite3.connect(f"{self.path.absolute().as_uri()}?{mode}", 0.1, uri=True)) as db,
             closing(db.execute(sql, values)) as cursor,
         ):

@@ -88,7 +88,7 @@ def refuse_newer(path: Path, version: int) -> None:
 
 
 @contextmanager
-def _errors() -> Iterator[None]:
+def sqlite_errors() -> Iterator[None]:
     try:
         yield
     except UnicodeDecodeError as error:  # SQLite quoted a garbled schema
@@ -122,7 +122,7 @@ class Store:
         self.delivered = self.last_id = 0
         self.clock = self.inherited = self.dropped = 0  # the table `upkeep`, saved with each write
         self._names: set[str] = set()
-        with _errors():
+        with sqlite_errors():
             self._db = sqlite3.connect(path, 0, isolation_level=None, check_same_thread=False)
 
     @property
@@ -197,7 +197,7 @@ class Store:
         """One transaction, which also moves the delivery mark."""
         # Without a sync, a power cut could reuse a published seq.
         self.query(f"PRAGMA synchronous = {'FULL' if synced else 'NORMAL'}")
-        with _errors(), self._db as db:
+        with sqlite_errors(), self._db as db:
             db.execute("BEGIN IMMEDIATE")
             yield db
             db.execute("UPDATE state SET delivered = ?", (delivered,))
@@ -243,7 +243,7 @@ class Store:
         return found
 
     def query(self, sql: str, *values: object) -> list[Any]:
-        with _errors():
+        with sqlite_errors():
             return self._db.execute(sql, values).fetchall()
 
     def number(self, sql: str) -> int:
@@ -253,7 +253,7 @@ class Store:
         return value
 
     def script(self, sql: str) -> None:
-        with _errors():
+        with sqlite_errors():
             self._db.executescript(sql)
 
     def _read_state(self) -> None:

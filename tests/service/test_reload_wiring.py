@@ -46,6 +46,7 @@ class Station:
     def __init__(self, write, stack, text):
         self._load = lambda text: load(Path(write("daq.yaml", text)))
         self.settings, events = self._load(text), Events("bench")
+        self.settings.state_dir.mkdir(exist_ok=True)
         self.bench = Bench(self.settings, events.notify)
         self.flow = Flow(self.settings, self.bench, events)
         self.bench.start()
@@ -95,6 +96,9 @@ def test_a_relay_that_the_settings_no_longer_name_is_opened_if_it_leads_to_an_in
     station.change(settings(renamed=1))
     assert station.next_value("renamed") == 1.0
     assert relays.closed == {1}
+    station.bench.stop()
+    assert Station(write, stack, settings(v=4)).next_value("v") == 4.0  # after a restart too
+    assert relays.closed == {4}
 
 
 def test_a_remote_result_counts_only_under_the_settings_that_it_was_received_for(write, stack, mosquitto):

@@ -24,10 +24,11 @@ def wait(monkeypatch):
     return lambda tenths: now.__setitem__(0, now[0] + tenths * TENTH)
 
 
-def test_only_a_reading_that_may_have_waited_out_a_stall_is_lost(wait):
+@pytest.mark.parametrize("at_first", [False, True])
+def test_only_a_reading_that_may_have_waited_out_a_stall_is_lost(wait, at_first):
     clock, tap = WallClock(), Tap(Ring(8), None)
     # Before each reading: tenths of a second between two looks at the clock.
-    pauses = [[1] * 20, [10] + [1] * 10, [1] * 10 + [10], [1] * 20]
+    pauses = [[1, 10] if at_first else [1] * 20, [10] + [1] * 10, [1] * 10 + [10], [1] * 20]
 
     class Board:
         timeout, cancelled = 5, threading.Event()
@@ -41,4 +42,4 @@ def test_only_a_reading_that_may_have_waited_out_a_stall_is_lost(wait):
             return np.ones((1, 1))
 
     StreamReader(Board(), [tap], Health("adc", "", print), clock).run()
-    assert np.isnan(tap.ring.take().values).tolist() == [False, False, True, False]
+    assert np.isnan(tap.ring.take().values).tolist() == [at_first, False, True, False]
