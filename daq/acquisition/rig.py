@@ -1,6 +1,6 @@
 """Instruments that start and stop together: a meter alone, or those that share a switch."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 from daq.acquisition.clock import WallClock
@@ -8,6 +8,7 @@ from daq.acquisition.health import Health
 from daq.acquisition.polling import Poller
 from daq.acquisition.reader import Reader, Tap
 from daq.acquisition.ring import Ring
+from daq.acquisition.routes import Route, route_of
 from daq.acquisition.streaming import StreamReader
 from daq.acquisition.switch import Switch
 from daq.acquisition.switching import Switching
@@ -51,13 +52,15 @@ class Rig:
         healths: Mapping[str, Health],
         going_on: Mapping[str, Tap],
         clock: WallClock,
+        earlier: Collection[Route],
     ) -> None:
         self.wiring = wiring(settings, members)
         self.taps: dict[str, Tap] = {}
         self.workers: dict[Worker, list[str]] = {}  # with their channels
         drivers = {name: settings.driver_for(name) for name in members}
         channels = [each for name in members for each in settings.channels_of(name)]
-        boards = {each.switching.instrument for each in channels if each.switching}
+        self._routes = {each.name: route_of(settings, each) for each in channels if each.switching}
+        boards = {route.switch for route in self._routes.values()}
         self.switches = {
             name: Switch(driver, None if driver.inputs else healths[name])
             for name, driver in drivers.items()
@@ -70,14 +73,26 @@ class Rig:
             )
             if channel.switching and spec.correction:
                 switch = self.switches[channel.switching.instrument]
-                tap.switching = Switching(
-                    switch, channel.switching, spec.correction, _rivals(settings, channel)
-                )
+                route = self._routes[channel.name]
+                rivals, strays = route.rivals(self._routes.values()), self._strays(route, earlier)
+                tap.switching = Switching(switch, channel.switching, spec.correction, rivals, strays)
             self.taps[channel.name] = tap
         for name, driver in drivers.items():
             if own := [each.name for each in settings.channels_of(name)]:
                 reader = _reader(driver, [self.taps[each] for each in own], healths[name], clock)
                 self.workers[Worker(reader)] = own
+
+    def routes_used(self) -> Iterator[Route]:
+        """Those whose signal has been connected, less the relays that never closed: they may be mistakes."""
+        for route in self._routes.values():
+            used = self.switches[route.switch].used
+            if route.positions[0] in used:
+                yield route._replace(positions=tuple(each for each in route.positions if each in used))
+
+    def _strays(self, route: Route, earlier: Iterable[Route]) -> list[str]:
+        """Relays that `earlier` settings may have left closed on this input, and that no channel has now."""
+        named = {at for each in self._routes.values() if each.switch == route.switch for at in each.positions}
+        return [position for position in route.rivals(earlier) if position not in named]
 
 
 def _off_grid(channel: ChannelSettings) -> int | None:
@@ -89,21 +104,3 @@ def _reader(driver: AnyDriver, taps: list[Tap], health: Health, clock: WallClock
         return Poller(driver, taps, health, clock)
     assert isinstance(driver, StreamingDriver)
     return StreamReader(driver, taps, health, clock)
-
-
-def _rivals(settings: Settings, channel: ChannelSettings) -> list[str]:
-    """The positions of the channels that reach the same input of the meter through the same switch."""
-    if not (channel.switching and channel.input and channel.spec.instrument):
-        return []
-    own, streams = (
-        set(channel.switching.positions.values()),
-        settings.instruments[channel.spec.instrument].streams,
-    )
-    return [
-        position
-        for other in settings.channels_of(channel.spec.instrument)
-        if other.switching and other.input and other.switching.instrument == channel.switching.instrument
-        if other.input.keys == channel.input.keys
-        or (not streams and own & {*other.switching.positions.values()})
-        for position in other.switching.positions.values()
-    ]
