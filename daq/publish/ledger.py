@@ -10,7 +10,6 @@ import logging
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from typing import Any
 
 from daq.config.storage import Retention
@@ -122,7 +121,7 @@ class Ledger:
         messages, counters = [], dict(self.last_seq)
         for each in results:
             seq = counters[each.channel] = counters.get(each.channel, 0) + 1
-            payload = replace(each, epoch=self.epoch, seq=seq).encode()
+            payload = each.numbered(self.epoch, seq).encode()
             messages.append(Message(each.station, each.channel, seq, each.end, payload))
         return messages, counters
 

@@ -3,7 +3,6 @@
 import itertools
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from daq.config.settings import ChannelSettings, Settings
@@ -40,7 +39,7 @@ def replay(
         token = f"{_EPOCH}{number or ''}"
         for result in _run(settings.station, token, channels, possible, files, options, warn):
             counts[result.channel] += 1
-            yield replace(result, epoch=_EPOCH, seq=counts[result.channel]) if number else result
+            yield result.numbered(_EPOCH, counts[result.channel]) if number else result
 
 
 def _recorded(settings: Settings, path: Path, warn: Warn) -> list[ChannelSettings]:
