@@ -4,7 +4,7 @@ import asyncio
 import json
 import time
 from contextlib import asynccontextmanager, closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from daq.config.load import load
@@ -23,6 +23,9 @@ class Filler:
     channel: str = "v"
     epoch: str = ""
     seq: int = 0
+
+    def numbered(self, epoch, seq):
+        return replace(self, epoch=epoch, seq=seq)
 
     def encode(self):
         return json.dumps({"seq": self.seq, "filler": "x" * self.size}).encode()
