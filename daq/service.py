@@ -1,12 +1,14 @@
 """The daemon: the one place where acquisition, the pipeline and publishing are wired together."""
 
 import asyncio
+import importlib
 import logging
+import socket
 import time
 from collections.abc import Collection
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from daq import logs
 from daq.acquisition.bench import Bench
@@ -23,6 +25,9 @@ from daq.publish.inbox import Inbox
 from daq.publish.outbox import Outbox
 from daq.supervisor import Supervisor
 
+if TYPE_CHECKING:
+    from daq.web.page import Page
+
 log = logging.getLogger(__name__)
 
 _CYCLE = 0.05  # seconds between two passes over the rings; each pass is one sync at most
@@ -30,14 +35,26 @@ _DRAIN_WITHIN = 3.0
 _LOOK_EVERY = 0.1
 
 
-async def serve(settings: Settings, stop: asyncio.Event, reload: asyncio.Event | None = None) -> None:
-    """Run until `stop` is set. Each `reload` loads the settings again. Raises `InputError` or `RunError`."""
+async def serve(
+    settings: Settings,
+    stop: asyncio.Event,
+    reload: asyncio.Event | None = None,
+    page_socket: socket.socket | None = None,
+) -> None:
+    """Run until `stop` is set. Each `reload` loads the settings again. Raises `InputError` or `RunError`.
+
+    `page_socket` already listens where `settings.web` says.
+    """
     events = Events(settings.station)
     with closing(Outbox(settings, events)) as outbox:
+        service = _Service(settings, outbox, events)
         try:
-            await _Service(settings, outbox, events).run(stop, reload or asyncio.Event())
+            await service.open_page(settings, page_socket)
+            await service.run(stop, reload or asyncio.Event())
         except* (InputError, RunError) as errors:
             raise errors.exceptions[0] from None
+        finally:
+            await service.close_page()
 
 
 class _Service:
@@ -52,6 +69,23 @@ class _Service:
         self._inbox: Inbox | None = None
         self._listening: asyncio.Task[None] | None = None
         self._changing = asyncio.Lock()
+        self._page: Page | None = None
+        self._stuck: list[str] = []
+
+    async def open_page(self, settings: Settings, listening: socket.socket | None = None) -> None:
+        """Or move it, if the settings have one. Raises `InputError`, and then it is as it was."""
+        if not settings.web:
+            return
+        # Only now: a station with no page does without the 10 MB of its imports.
+        module = await asyncio.to_thread(importlib.import_module, "daq.web.page")
+        page = self._page or module.Page(self._settings, self._outbox, self._page_status)
+        await page.listen(settings, listening)
+        self._page = page
+
+    async def close_page(self) -> None:
+        page, self._page = self._page, None
+        if page:
+            await page.close()
 
     async def run(self, stop: asyncio.Event, reload: asyncio.Event) -> None:
         await self._delivery.check()
@@ -84,6 +118,10 @@ class _Service:
     def _health(self) -> dict[str, Any]:
         return self._bench.health() | {"store": self._outbox.health()}
 
+    def _page_status(self) -> dict[str, Any]:
+        delivery = {"backlog": self._outbox.backlog, "connected": self._delivery.connected}
+        return self._health() | delivery | {"stuck": self._stuck}
+
     def _listen(self, settings: Settings) -> None:
         if self._listening:
             self._listening.cancel()
@@ -98,8 +136,9 @@ class _Service:
                 async with self._changing:
                     while jump := self._bench.clock.jump:
                         await self._cross(jump)
-            if stuck := self._bench.stuck():
-                log.error("the driver of %s hangs. Restart the daemon.", ", ".join(stuck))
+            self._stuck = self._bench.stuck()
+            if self._stuck:
+                log.error("the driver of %s hangs. Restart the daemon.", ", ".join(self._stuck))
             else:
                 self._supervisor.feed()
             if states != (states := self._bench.states()):
@@ -155,8 +194,16 @@ class _Service:
         for key in ("station", "state_dir"):
             if getattr(old, key) != getattr(new, key):
                 raise new.error(key, message="cannot change while the daemon runs. Restart it.")
-        if new.mqtt != old.mqtt:
-            await self._change_brokers(new)
+        await self.open_page(new)
+        try:
+            if new.mqtt != old.mqtt:
+                await self._change_brokers(new)
+        except InputError:
+            with suppress(InputError):  # if its old port has gone meanwhile, the page stays at the new one
+                await (self.open_page(old) if old.web else self.close_page())
+            raise
+        if not new.web:
+            await self.close_page()
         if new.mqtt != old.mqtt or not same(old.remotes, new.remotes):
             self._listen(new)
         kept = unchanged(old, new)
@@ -166,6 +213,8 @@ class _Service:
         await self._outbox.commit(partial(self._flow.change, new, kept))
         self._settings = new
         self._outbox.configure(new)
+        if self._page:
+            self._page.configure(new, kept)
         names = {"added": after - before, "changed": after & before - kept, "removed": before - after}
         fields = {how: sorted(which) for how, which in names.items()}
         told = "; ".join(f"{how} {', '.join(which)}" for how, which in fields.items() if which)

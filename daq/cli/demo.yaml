@@ -1,6 +1,7 @@
 # The bench of `daq demo`, which fills in the addresses.
 station: demo
 mqtt: {port: $port}
+web: {port: $web_port}
 
 instruments:
   dvm: {driver: hp-34401a, resource: "$dvm"}
@@ -13,7 +14,7 @@ constants:
   r_shunt: {value: 10, unit: ohm, limit: 0.1 %}
 
 channels:
-  v_ref:
+  v_ref:                    # limited by the datasheet, however long it is averaged
     instrument: dvm
     range: 10 V
     rate: 2 Hz

@@ -7,6 +7,8 @@ mqtt:
   port: 1883                # with no host, the daemon runs its own broker on this port, on loopback
   # host: 127.0.0.1         # or use one that is there, such as Mosquitto
 
+# web: {port: 8080}         # a live page at http://127.0.0.1:8080/, with /metrics and /healthz
+
 instruments:
   dvm:
     driver: hp-34401a       # or `scpi` for any SCPI device, `serial-lines` for a board that prints numbers

@@ -142,7 +142,10 @@ def _settings(document: Document, file: schema.File) -> Settings:
     folder = document.path.parent
     with at("mqtt"):
         mqtt = brokers(file.mqtt, folder)
-    return Settings(document, station, storage(file, folder), mqtt, instruments, built, remotes, formulas)
+    if file.web and mqtt.embedded and file.web.port == mqtt.port:
+        raise Mistake(("web", "port"), f"the embedded broker has port {mqtt.port}. Choose another.")
+    kept = storage(file, folder)
+    return Settings(document, station, kept, mqtt, instruments, built, remotes, formulas, file.web)
 
 
 def _instrument(folder: Path, name: str, given: schema.Instrument) -> InstrumentSettings:

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator
 from daq.config.storage import StorageKeys
 from daq.config.units import Quantity
 from daq.config.values import Factor, Name, Positive, Section, Signed, Size, Unit, positive_or
+from daq.config.web import WebSection
 from daq.metrology.averaging import Signal
 from daq.metrology.centres import Centre
 from daq.metrology.coverage import Method
@@ -244,6 +245,7 @@ class Remote(Section):
 class File(StorageKeys):
     station: Name | None = None
     mqtt: Any = Field(default_factory=dict)  # a section or a list: `brokers` checks it
+    web: WebSection = None
     report: Report = Report()
     instruments: dict[Name, Instrument] = Field(default_factory=dict)
     constants: dict[Name, Constant] = Field(default_factory=dict)

@@ -9,6 +9,7 @@ from typing import Any
 from daq.config.brokers import Mqtt
 from daq.config.document import Document, Mistake
 from daq.config.storage import Storage
+from daq.config.web import Web
 from daq.errors import InputError
 from daq.pipeline.block import Phase
 from daq.pipeline.spec import ChannelSpec, DerivedSpec, RemoteSpec
@@ -69,6 +70,7 @@ class Settings:
     channels: Mapping[str, ChannelSettings]
     remotes: Mapping[str, RemoteSpec]
     derived: Mapping[str, DerivedSpec]  # each after those that it uses
+    web: Web | None = None
 
     @property
     def state_dir(self) -> Path:

@@ -75,8 +75,8 @@ class Ledger:
             "dropped": self._dropped,
         }
 
-    def add(self, results: Sequence[Result]) -> None:
-        """With the events that wait."""
+    def add(self, results: Sequence[Result]) -> list[Message]:
+        """With the events that wait. Returns them all, as they will be published."""
         self._watch()
         messages = self._events.take()
         if not self._fault:
@@ -85,11 +85,12 @@ class Ledger:
                 self._write(messages + numbered, self.epoch, counters)
                 self._memory.first += len(messages) + len(numbered)
                 self.last_seq = counters
-                return
+                return messages + numbered
         numbered, self.last_seq = self._numbered(results)
         messages += self._events.take() + numbered
         self._count_dropped(self._memory.add(messages))
         self._retry(2 * spill.weight(messages))
+        return messages
 
     def undelivered(self, limit: int) -> list[tuple[int, Message]]:
         if self._store and self._store.backlog:

@@ -41,6 +41,8 @@ class Outbox:
             self._thread = stack.enter_context(ThreadPoolExecutor(1, "store"))
             self._opened = stack.pop_all()
         self.filled = asyncio.Event()
+        # Hears of each commit on the event loop, whatever the broker and the disk do. It must be quick.
+        self.listener: Callable[[Sequence[Message]], None] | None = None
         self._take_stock()
 
     @property
@@ -65,7 +67,9 @@ class Outbox:
 
         `produce` runs in the store's thread, and cancelling cannot part the two.
         """
-        await self._run(lambda: self._ledger.add(produce()))
+        messages = await self._run(lambda: self._ledger.add(produce()))
+        if self.listener:
+            self.listener(messages)
         if self.backlog:
             self.filled.set()
 

@@ -1,8 +1,11 @@
 import json
+import re
 import signal
+import socket
 import subprocess
 import sys
 from pathlib import Path
+from urllib.request import urlopen
 
 import pytest
 
@@ -56,7 +59,7 @@ def test_sim_on_a_pseudo_terminal(daq, spawn, write):
 
 def test_the_demo_prints_good_results_that_hold_the_truth(spawn):
     port = free_port()
-    demo = spawn("demo", "--mqtt-port", port, "--json", stdout=subprocess.PIPE)
+    demo = spawn("demo", "--mqtt-port", port, "--web-port", 0, "--json", stdout=subprocess.PIPE)
     truths = {
         "v_ref": 10.000012,
         "v_cell": 0.928571,
@@ -72,9 +75,21 @@ def test_the_demo_prints_good_results_that_hold_the_truth(spawn):
         undersampled |= result["channel"] == "v_ripple" and "undersampled" in result["flags"]
         if result["quality"] == "good" and result["channel"] in truths:
             assert result["low"] < truths.pop(result["channel"]) < result["high"]
+    address = re.search(r"The live page: (http://127\.0\.0\.1:\d+/)", demo.log.read_text())[1]
+    with urlopen(f"{address}api/live?channel=v_ref", timeout=30) as reply:
+        view = json.load(reply)
+    assert {"stroke", "power", "v_raw", "v_fixed"} < {row["name"] for row in view["channels"]}
+    assert view["opened"]["limitation"].startswith("Limited by v_ref accuracy")
     demo.terminate()
     assert demo.wait(20) == 0
     assert not listening(port)
+
+
+def test_the_demo_refuses_a_page_port_that_is_taken(spawn):
+    with socket.create_server(("127.0.0.1", port := free_port())):
+        demo = spawn("demo", "--mqtt-port", 0, "--web-port", port)
+        assert demo.wait(30) == 2
+    assert demo.log.read_text() == f"--web-port: cannot listen on port {port}. Choose another.\n"
 
 
 def test_mosquitto_sub_sees_what_the_demo_prints(spawn):
@@ -97,7 +112,10 @@ def test_the_demo_ends_after_its_duration(spawn):
 
 @pytest.mark.parametrize(
     ("module", "unwanted"),
-    [("daq.cli.main", {"numpy", "pydantic", "pint"}), ("daq.cli.run", {"scipy.stats", "scipy.signal"})],
+    [
+        ("daq.cli.main", {"numpy", "pydantic", "pint"}),
+        ("daq.cli.run", {"scipy.stats", "scipy.signal", "aiohttp", "daq.web"}),
+    ],
 )
 def test_heavy_imports_stay_out(module, unwanted):
     code = f"import sys, {module}; print(*sys.modules)"

@@ -1,0 +1,98 @@
+"""Thinning a store's history."""
+
+import json
+import math
+import sqlite3
+from contextlib import closing
+from datetime import UTC, datetime
+
+import pytest
+
+from daq.publish.store import Message, Store
+from daq.web.history import History, Question
+from daq.web.stored import Stored
+
+BEGIN = 1_780_000_000  # seconds
+COUNT = 20_000
+SPIKE, DIP, BAD, SUSPECT, MISSING = 1234, 7777, 9001, 15_000, 17_123
+
+
+def message(number, value=10.0, quality="good", unit="V", channel="v"):
+    """The result of the `number`th window of 10 s."""
+    start = datetime.fromtimestamp(BEGIN + 10 * number, UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    ends = {"low": value and value - 1e-6, "high": value and value + 1e-6}
+    fields = {"start": start, "unit": unit, "value": value, "quality": quality, **ends}
+    return Message("bench", channel, number, (BEGIN + 10 * number + 10) * 10**9, json.dumps(fields).encode())
+
+
+def append(path, messages):
+    with closing(Store(path)) as store:
+        store.load(patient=True)
+        store.add_index()
+        store.append(messages, store.epoch, {})
+    return path
+
+
+def question(last=COUNT, **more):
+    until = (BEGIN + 10 * last) * 1000
+    return Question("v", "V", until - 365 * 86_400_000, until, until * 10**6, **more)
+
+
+def where(answer, key, test=bool):
+    """The windows that each such bucket spans."""
+    found = zip(answer["start"], answer["end"], answer[key], strict=True)
+    return [range(int(a / 1000 - BEGIN) // 10, int(b / 1000 - BEGIN) // 10) for a, b, x in found if test(x)]
+
+
+def test_thinning_hides_no_single_result_even_when_read_by_portions(tmp_path):
+    odd = {SPIKE: (10.000_002,), DIP: (9.999_999,), BAD: (None, "bad"), SUSPECT: (10.0, "suspect")}
+    messages = [message(n, *odd.get(n, ())) for n in range(COUNT) if n != MISSING]
+    history = History(append(tmp_path / "a #1?.sqlite", [*messages, message(5, 99.0, channel="w")]), effort=0)
+    answers = [history.answer(question())]
+    assert answers[0]["pending"]
+    assert len(answers[0]["end"]) > 250  # samples stand in at once
+    while answers[-1]["pending"]:
+        answers.append(history.answer(question()))
+    answer = answers[-1]
+    assert answer == history.answer(question())
+    assert 256 <= len(answer["end"]) <= 513
+    assert sum(answer["count"]) == COUNT - 1
+    assert (max(answer["max"]), min(answer["min"])) == (10.000_002, 9.999_999)
+    assert max(answer["high"]) == pytest.approx(10.000_003, abs=1e-12)
+    for number, found in [
+        (SPIKE, where(answer, "max", lambda x: x > 10)),
+        (DIP, where(answer, "min", lambda x: x < 10)),
+        (BAD, where(answer, "bad")),
+        (SUSPECT, where(answer, "suspect")),
+        (MISSING + 1, where(answer, "gaps")),
+    ]:
+        assert [number in windows for windows in found] == [True]
+
+
+def test_what_has_been_read_follows_the_store(tmp_path):
+    history = History(path := append(tmp_path / "store.sqlite", [message(n) for n in range(100)]))
+    assert sum(history.answer(question(100))["count"]) == 100
+    append(path, [message(100, 11.0)])
+    assert max(history.answer(question(101))["max"]) == 11
+    append(path, [message(50, 12.0)])  # the clock was set back
+    answer = history.answer(question(102, rewrites=1, unstored=[message(101, 9.0)]))
+    assert (sum(answer["count"]), min(answer["min"]), max(answer["max"])) == (103, 9, 12)
+
+
+def test_results_in_another_unit_or_garbled_show_as_gaps(tmp_path):
+    messages = [message(0), message(1, 10_000.0, unit="mV"), message(2), message(3), message(4)]
+    messages[3] = messages[3]._replace(payload=b'{"value": 1\xff')
+    answer = History(path := append(tmp_path / "store.sqlite", messages)).answer(question(5))
+    assert (answer["max"], answer["gaps"], answer["error"]) == ([10, 10, 10], [0, 1, 1], None)
+    with closing(Stored(path)) as stored:
+        assert stored.last_result("v") is None  # it is not a whole result
+
+
+def test_a_store_that_cannot_be_read_leaves_what_is_in_memory(tmp_path):
+    path = append(tmp_path / "store.sqlite", [message(0)])
+    with closing(sqlite3.connect(path, isolation_level=None)) as db:  # as after a start on a full disk
+        db.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE")
+        answer = History(path).answer(question(3, unstored=[message(1, 7.0), message(2, None, "bad")]))
+    assert "locked" in answer["error"]
+    assert (answer["max"][0], answer["bad"]) == (7, [0, 1])
+    assert math.isnan(answer["max"][1])
