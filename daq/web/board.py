@@ -19,7 +19,7 @@ from daq.pipeline.block import SECOND
 from daq.publish.store import Message
 from daq.web.pace import expectations
 
-EVENTS = 100
+_EVENTS = 25  # of each kind, so that a flood of one does not push out the others
 _UNSTORED = 5000  # results kept for the plots while the store takes none
 _UNKNOWN_PACE = 60.0  # seconds
 _CORRECTIONS = ("correction_made", "correction_refused")
@@ -45,6 +45,16 @@ class Latest:
         return max(window, min(self.waits) if len(self.waits) > 1 else 0.0)
 
 
+def _newest(events: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    seen: Counter[str] = Counter()
+    kept = []
+    for event in reversed(events):
+        seen[event["event"]] += 1
+        if seen[event["event"]] <= _EVENTS:
+            kept.append(event)
+    return kept[::-1]
+
+
 class Board:
     def __init__(self, settings: Settings) -> None:
         self.station = settings.station
@@ -53,7 +63,7 @@ class Board:
         self.passed = time.monotonic()  # the last pass from the rings to the store
         self.latest: dict[str, Latest] = {}
         self.counts: Counter[str] = Counter()
-        self.events: deque[dict[str, Any]] = deque(maxlen=EVENTS)
+        self.events: list[dict[str, Any]] = []  # oldest first
         self.corrections: dict[str, dict[str, Any]] = {}  # each channel's last event of either kind
         self.unstored: deque[Message] = deque(maxlen=_UNSTORED)
         self._since: dict[str, float] = {}
@@ -91,6 +101,8 @@ class Board:
             self.counts[name] += 1
             if not stored:
                 self.unstored.append(message)
+        if self.events_version == self.version:
+            self.events = _newest(self.events)
 
     def recall(self, results: Iterable[Message], events: Iterable[dict[str, Any]]) -> None:
         """What the store had, oldest first. Anything heard meanwhile is newer."""
@@ -101,7 +113,7 @@ class Board:
                 self.latest.setdefault(message.channel, Latest(message, heard, self.version, old=True))
         known = {(each["time"], each["text"]) for each in self.events}
         earlier = [each for each in events if (each["time"], each["text"]) not in known]
-        self.events = deque([*earlier, *self.events], maxlen=EVENTS)
+        self.events = _newest([*earlier, *self.events])
 
     def due(self, name: str) -> float:
         """The monotonic time after which the channel has gone quiet."""
@@ -117,6 +129,6 @@ class Board:
         self.events_version = self.version
         if event["event"] in _CORRECTIONS:
             self.corrections[event["channel"]] = event
-        if event["event"] != "correction_made":  # routine, and would crowd the others out
+        if event["event"] != "correction_made":  # routine
             self.events.append(event)
         self.rewrites += event["event"] == "store_damaged"

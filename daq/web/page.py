@@ -19,7 +19,7 @@ from daq.publish.outbox import Outbox
 from daq.publish.state_dir import FILE_NAME
 from daq.publish.store import Message
 from daq.web import assets, health, metrics, views
-from daq.web.board import EVENTS, Board
+from daq.web.board import Board
 from daq.web.history import History, Question
 from daq.web.server import Answer, Server, refusal
 from daq.web.sockets import socket_for
@@ -106,7 +106,7 @@ class Page:
     async def _recall(self) -> None:
         def read(names: list[str]) -> tuple[list[Message], list[dict[str, Any]]]:
             with closing(Stored(self._store)) as stored:
-                return [*filter(None, map(stored.last_result, names))], stored.last_events(EVENTS)
+                return [*filter(None, map(stored.last_result, names))], stored.last_events()
 
         loop = asyncio.get_running_loop()
         with suppress(sqlite3.Error):  # the plots say why, and live results need no store

@@ -25,7 +25,7 @@ START, END, VALUE, LOW, HIGH, SUSPECT = range(6)
 MILLISECOND = 1_000_000
 _PORTION = 1000  # results a query; a long reader would hold up the store's checkpoints
 _LONGEST = 2.0  # seconds a query, as in a store that lacks its index
-_EVENTS_SEARCHED = 5000
+_EVENTS_SEARCHED = 3000
 
 _FIELD = "json_extract(CAST(payload AS TEXT), '$.{}')".format
 _ROWS = f"""
@@ -83,14 +83,14 @@ class Stored:
                     return Message(*row)._replace(time=result.end)
         return None
 
-    def last_events(self, count: int) -> list[dict[str, Any]]:
+    def last_events(self) -> list[dict[str, Any]]:
         """Oldest first, without the routine corrections."""
         query = (
             "SELECT payload FROM (SELECT payload FROM messages WHERE channel IS NULL ORDER BY time DESC "
-            "LIMIT :searched) WHERE NOT instr(CAST(payload AS TEXT), '\"correction_made\"') LIMIT :count"
+            "LIMIT :searched) WHERE NOT instr(CAST(payload AS TEXT), '\"correction_made\"')"
         )
         events = []
-        for (payload,) in self._query(query, searched=_EVENTS_SEARCHED, count=count):
+        for (payload,) in self._query(query, searched=_EVENTS_SEARCHED):
             with suppress(ValueError, KeyError, TypeError):
                 event = orjson.loads(payload)
                 events.append({key: str(event[key]) for key in ("time", "event", "text")})

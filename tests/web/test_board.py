@@ -96,6 +96,16 @@ def test_only_a_lack_of_progress_is_a_stall(bench):
     assert verdict() == "degraded"  # by now `fast` is overdue
 
 
+def test_a_flood_of_one_event_leaves_the_others_in_view(bench):
+    events = [{"event": "link_lost"}, *({"event": "gap", "number": n} for n in range(1000))]
+    bench.board.hear(
+        [Message("bench", None, None, 0, json.dumps(each).encode()) for each in events], stored=True
+    )
+    shown = changes(bench.board, STATUS, 0, "")["events"]
+    assert (shown[0], shown[-1]) == (events[-1], events[0])
+    assert len(shown) < 100
+
+
 def test_no_flag_lacks_an_explanation():
     assert set(FLAGS) == set(Flag)
     assert all(

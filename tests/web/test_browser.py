@@ -33,7 +33,7 @@ def test_the_page_follows_the_daemon_through_faults_and_a_restart(page, station,
     page.on("pageerror", lambda error: complaints.append(str(error)))
     page.on("request", lambda request: requests.append(request.url))
     value, quality, rows = page.locator("#value"), page.locator("#quality"), page.locator("#rows li")
-    station.meter.identity = f"{HOSTILE},METER,0,1"
+    station.meter.identity = f"ACME,{HOSTILE},0,1"
     station.configure()
     daemon = station.start()
     page.goto(address := f"http://127.0.0.1:{station.port}/")
@@ -82,8 +82,11 @@ def test_the_page_follows_the_daemon_through_faults_and_a_restart(page, station,
     expect(page.locator("#lost")).to_contain_text("No answer from the daemon")
     expect(quality).to_contain_text("stale")
     station.meter._handlers.insert(0, (re.compile(r"READ\?"), lambda _: HOSTILE))
+    answers.clear()
     station.start()
     expect(page.locator("#lost")).to_be_hidden()
+    expect(rows.nth(1)).to_have_text(re.compile(r"old.*2\.00000 ± 0\.00095 V"))
+    answers.set()
     expect(page.locator("#events")).to_contain_text(HOSTILE[:20])
     expect(rows.nth(1)).to_contain_text("good")
 

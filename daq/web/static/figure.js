@@ -53,6 +53,7 @@ export function figure(history, buckets, closeUp) {
   const colour = (name) => style.getPropertyValue(`--${name}`).trim();
   const { range, ticks, label } = scaleOf(buckets, closeUp);
   const runs = runsOf(buckets);
+  const since = Math.min(history.since, Math.max(buckets[0]?.start ?? Infinity, history.asked), history.until - 1000);
   const middle = ({ start, end }) => (start + end) / 2;
   const edge = (run, key) => run.flatMap((each) => [[each.start, each[key]], [each.end, each[key]]]);
   const band = runs.flatMap((run) => [...edge(run, "high"), ...edge(run, "low").reverse(), null]);
@@ -62,12 +63,13 @@ export function figure(history, buckets, closeUp) {
   const marks = (key, word, level, symbol, tint) => {
     const marked = buckets.filter((each) => each[key]);
     return {
-      ...through(marked.map((each) => [key === "gaps" ? each.start : middle(each), level])),
+      ...through(marked.map((each) => [Math.max(key === "gaps" ? each.start : middle(each), since), level])),
       text: marked.map((each) => `${local(each.end).slice(0, 19)}<br>${word}: ${Number(each[key])}`),
       mode: "markers",
       hoverinfo: "text",
       yaxis: "y2",
-      marker: { symbol, size: 7, color: colour(tint) },
+      cliponaxis: false,
+      marker: { symbol, size: 8, color: colour(tint) },
     };
   };
   const data = [
@@ -89,7 +91,6 @@ export function figure(history, buckets, closeUp) {
     marks("bad", "bad results", 1, "x", "bad"),
     marks("gaps", "gaps", 0, "circle-open", "muted"),
   ];
-  const since = Math.min(history.since, Math.max(buckets[0]?.start ?? Infinity, history.asked), history.until - 1000);
   const axis = { gridcolor: colour("rule"), zeroline: false, automargin: true };
   const layout = {
     margin: { l: 40, r: 8, t: 8, b: 38 },
@@ -100,8 +101,22 @@ export function figure(history, buckets, closeUp) {
     hoverlabel: { bgcolor: colour("card"), bordercolor: colour("rule"), font: { color: colour("text") } },
     // On a touch screen a drag must scroll the page.
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
-    xaxis: { ...axis, type: "date", anchor: "y2", range: [local(since), local(history.until)], tickangle: 0, nticks: innerWidth < 600 ? 4 : 8 },
-    yaxis: { ...axis, domain: [0.15, 1], range, fixedrange: true, tickvals: ticks, ticktext: ticks.map((tick) => `${label(tick)} `) },
+    xaxis: {
+      ...axis,
+      type: "date",
+      anchor: "y2",
+      range: [local(since), local(history.until)],
+      tickangle: 0,
+      nticks: innerWidth < 600 ? 4 : 8,
+    },
+    yaxis: {
+      ...axis,
+      domain: [0.15, 1],
+      range,
+      fixedrange: true,
+      tickvals: ticks,
+      ticktext: ticks.map((tick) => `${label(tick)} `),
+    },
     yaxis2: { domain: [0, 0.12], range: [-0.7, 2.7], fixedrange: true, visible: false },
     shapes: history.pending.map(([from, to]) => ({
       type: "rect",
