@@ -8,6 +8,7 @@ from daq.acquisition.clock import SLEW, WallClock
 from daq.acquisition.health import Health, Notify
 from daq.acquisition.reader import Tap
 from daq.acquisition.rig import Members, Rig, rigs_of, wiring
+from daq.acquisition.routes import RouteMemory
 from daq.acquisition.switching import Switching
 from daq.acquisition.worker import Worker
 from daq.config.changes import same
@@ -30,15 +31,18 @@ class Bench:
         self._notify = notify
         self._rigs: dict[Members, Rig] = {}
         self._stopped: list[Members] = []
+        self._left_behind: list[Worker] = []  # they may still hold a port
         self._taps: dict[str, Tap] = {}
         self._healths: dict[str, Health] = {}
         self._reported: dict[str, tuple[int, int, float]] = {}
+        self._memory = RouteMemory(settings.state_dir / "relays.json")
         self.rebuild(settings)
 
     def rebuild(self, settings: Settings, kept: Collection[str] = ()) -> None:
         """After `stop`, and before `start`. The `kept` channels go on, also where their rig is new."""
         running = {members: rig for members, rig in self._rigs.items() if members not in self._stopped}
         going_on = {name: self._taps[name] for name in kept if name in self._taps}
+        self._note_routes()
         rigs, healths = {}, {}
         for members in rigs_of(settings):
             for name in members:
@@ -46,7 +50,9 @@ class Bench:
                 healths[name] = (
                     known if known and known.resource == resource else Health(name, resource, self._notify)
                 )
-            rigs[members] = running.get(members) or Rig(settings, members, healths, going_on, self.clock)
+            rigs[members] = running.get(members) or Rig(
+                settings, members, healths, going_on, self.clock, self._memory.routes
+            )
         taps = {name: tap for rig in rigs.values() for name, tap in rig.taps.items()}
         self._reported = {
             name: told for name, told in self._reported.items() if taps.get(name) is self._taps[name]
@@ -84,6 +90,7 @@ class Bench:
                 worker.join(deadline)
         for worker in workers if successor else ():
             worker.reader.hand_over()
+        self._left_behind = [worker for worker in {*self._left_behind, *workers} if worker.is_running()]
         for switch in (each for rig in rigs for each in rig.switches.values()):
             switch.close()
 
@@ -98,6 +105,7 @@ class Bench:
 
         Those from after a jump of the clock wait until that has been crossed.
         """
+        self._note_routes()
         self.clock.follow()
         until, offset = self.clock.check(), self.clock.offset
         for rig in self._rigs.values():
@@ -118,7 +126,8 @@ class Bench:
 
     def stuck(self) -> list[str]:
         """The instruments whose threads have died, or hang far beyond any timeout."""
-        return [worker.reader.health.name for worker in self._workers() if worker.is_stuck()]
+        workers = (*self._workers(), *filter(Worker.is_running, self._left_behind))
+        return sorted({worker.reader.health.name for worker in workers if worker.is_stuck()})
 
     def states(self) -> list[str]:
         return [health.state for health in self._healths.values()]
@@ -132,6 +141,9 @@ class Bench:
             },
         }
 
+    def _note_routes(self) -> None:
+        self._memory.note([route for rig in self._rigs.values() for route in rig.routes_used()])
+
     def _workers(self) -> list[Worker]:
         return [worker for rig in self._rigs.values() for worker in rig.workers]
 
@@ -140,6 +152,9 @@ class Bench:
         missed, overruns = tap.missed, tap.ring.overruns
         missed_before, overruns_before, quiet_until = self._reported.get(name, (0, 0, 0.0))
         if (missed, overruns) == (missed_before, overruns_before) or time.monotonic() < quiet_until:
+            return
+        self.clock.check()
+        if self.clock.jump:  # what a suspend has cost is told as that
             return
         self._reported[name] = missed, overruns, time.monotonic() + _REMIND_EVERY
         causes = []

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from daq.acquisition.clock import STALL
+from daq.acquisition.clock import FROZEN, STALL
 from daq.acquisition.reader import Reader
 from daq.acquisition.sample_clock import SampleClock
 from daq.acquisition.switching import Switching
@@ -58,7 +58,11 @@ class StreamReader(Reader[StreamingDriver[Any, Any]]):
             arrived = self._stamp()
             pause = arrived - (previous or arrived)
             link_stalled = usual and pause > 2 * usual + STALL and len(scans) > 1
-            if stalled := pause if link_stalled else self._stalled(arrived - pause, arrived):
+            if (
+                stalled := pause
+                if link_stalled
+                else self._just_stalled(pause if previous else FROZEN, arrived)
+            ):
                 piled_until = arrived + min(stalled // 4, _READ_OFF)
             if arrived < piled_until:
                 scans = np.full_like(scans, math.nan)
@@ -67,6 +71,11 @@ class StreamReader(Reader[StreamingDriver[Any, Any]]):
             usual = max(pause, usual * 0.5 ** (pause / (10 * usual or 1)))
             previous, self._unsettled_since = arrived, None
 
+    def _just_stalled(self, pause: int, arrived: int) -> int:
+        """A stall that ended well before a scan came has not held it up."""
+        stalled = self._stalled(arrived - pause, arrived)
+        return stalled if stalled and self._stalled(arrived - STALL - 1, arrived) else 0
+
     def _by_sample_clock(self, driver: ClockedStream[Any, Any]) -> Iterator[_Arrival]:
         """These stamps lie in the past, so the horizon waits at the last scan until the next has come."""
         self._resume()
@@ -74,6 +83,7 @@ class StreamReader(Reader[StreamingDriver[Any, Any]]):
         clock = SampleClock(time.monotonic_ns())
         while not driver.cancelled.is_set():
             scans, times, now = driver.read_scans()
+            self.alive()
             stamps = clock.stamps(times, now, time.monotonic_ns())
             if len(scans):
                 yield _Arrival(scans, stamps, int(stamps[0]) - clock.doubt)

@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from dataclasses import replace
 
 import numpy as np
 
@@ -35,7 +34,7 @@ class ConditionTrack:
         self._length = spec.averaging.period or samples * interval
 
     def add(self, result: Result) -> None:
-        self._results.append(replace(result, errors_at=None, errors_along=None))  # they keep much alive
+        self._results.append(result.but(errors_at=None, errors_along=None))  # they keep much alive
 
     def is_settled(self, window: Window, horizon: int) -> bool:
         """Whether nothing more about `window` is to come. `horizon` is how far the channel has read."""
@@ -60,7 +59,7 @@ class ConditionTrack:
             near = window.end - window.start <= SECOND and -overlap < min(SECOND, result.end - result.start)
             if result.quantity and (overlap > 0 or near):
                 used.append((max(overlap, 1), result))
-        instants = window.readings.times[np.isfinite(window.readings.values)]
+        instants = window.readings.times[window.readings.usable]
         if not (used and len(instants)):
             return None
         covered = sum(overlap for overlap, _ in used)

@@ -1,6 +1,7 @@
 """What the noise estimators share."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -32,11 +33,16 @@ UNKNOWN = RandomError(0.0, 0.0, 0.0, doubt=math.inf)
 
 def typical(powers: Floats, dof: float) -> float:
     """The mean of χ²-distributed `powers`, from a quantile, so that a few wild ones do not count."""
-    ordered = np.sort(powers)
     for level in (0.5, 0.9):  # coarse readings make most powers zero
-        if (quantile := float(ordered[int(level * len(ordered))])) > 0:
-            return quantile * dof / float(special.chdtri(dof, 1 - level))
+        rank = int(level * len(powers))
+        if (quantile := float(np.partition(powers, rank)[rank])) > 0:
+            return quantile * dof / _chi_square_quantile(dof, level)
     return 0.0
+
+
+@lru_cache(maxsize=16)
+def _chi_square_quantile(dof: float, level: float) -> float:
+    return float(special.chdtri(dof, 1 - level))
 
 
 def z_score(ratio: float, dof: float, other_dof: float = math.inf) -> float:
