@@ -9,7 +9,7 @@ from pathlib import Path
 
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _GZIP = 31  # zlib's window bits for that container
-PIECE = 32_768  # bytes
+_PIECE = 32_768  # bytes
 
 
 @dataclass(frozen=True)
@@ -21,11 +21,12 @@ class Asset:
 
     def unpacked(self) -> Iterator[bytes]:
         unpacker = zlib.decompressobj(_GZIP)
-        return (unpacker.decompress(piece) for piece in pieces(self.packed))
+        left = pieces(self.packed, _PIECE // 8)  # they swell, and a stuck client holds on to one
+        return map(unpacker.decompress, left)
 
 
-def pieces(body: bytes) -> Iterator[bytes]:
-    return (body[at : at + PIECE] for at in range(0, len(body), PIECE))
+def pieces(body: bytes, size: int = _PIECE) -> Iterator[bytes]:
+    return (body[at : at + size] for at in range(0, len(body), size))
 
 
 def files() -> dict[str, Path]:
@@ -41,7 +42,7 @@ def files() -> dict[str, Path]:
 def load(path: Path) -> Asset:
     packer, parts = zlib.compressobj(wbits=_GZIP), []
     with path.open("rb") as file:
-        while piece := file.read(PIECE):
+        while piece := file.read(_PIECE):
             parts.append(packer.compress(piece))
         size = file.tell()
     packed = b"".join([*parts, packer.flush()])

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from daq.pipeline.flags import Flag, quality
+from daq.pipeline.flags import FATAL, Flag, quality
 
 # A title, what it means, and what to do.
 FLAGS: Mapping[str, tuple[str, str, str]] = {
@@ -122,13 +122,18 @@ def explained(flag: str, result: Mapping[str, Any]) -> dict[str, str]:
 
 
 def limitation(result: Mapping[str, Any]) -> str:
-    """Names the error that limits the result. Lines that are not independent count as one."""
+    """Names the error that limits the result. Lines that are not independent count as one.
+
+    Of a bad result it says why there is no value.
+    """
     together: dict[str, list[dict[str, Any]]] = {}
     for line in result["budget"]:
         key = line.get("covers") or line.get("group") or line.get("estimate") or line["source"]
         together.setdefault(key, []).append(line)
+    if result["value"] is None:
+        return " ".join(FLAGS[flag][1] for flag in result["flags"] if flag in FATAL).replace("`", "")
     if not result["u"] or not together:
-        return "No error is known for this result." if result["value"] is not None else ""
+        return "No error is known for this result."
 
     def share(lines: list[dict[str, Any]]) -> float:
         return float(sum((line["u"] / result["u"]) ** 2 for line in lines))

@@ -20,6 +20,7 @@ _UNHEARD = logging.Logger("aiohttp", logging.CRITICAL)  # it gives a traceback f
 
 CONNECTIONS = 32
 _SEND_WITHIN = 30.0  # seconds, for each piece of an answer
+_UNSENT = 16_384  # bytes held for a client, beyond the piece that is being sent
 _HOST = re.compile(r"(?:\[([0-9a-fA-F:.]+)\]|([\w.-]+))(?::\d{0,5})?", re.ASCII)
 # plotly adds an empty style element, and fills it by script. The hash is that of the empty text.
 _POLICY = (
@@ -92,6 +93,7 @@ class Server(web.Server):
     def connection_made(self, handler: web.RequestHandler, transport: asyncio.Transport) -> None:
         """The newest is let in, so that idle connections cannot shut out a health check."""
         super().connection_made(handler, transport)
+        transport.set_write_buffer_limits(_UNSENT)
         self._open[handler] = transport
         if len(self._open) > CONNECTIONS:
             self._open.popitem(last=False)[1].abort()

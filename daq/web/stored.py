@@ -65,6 +65,8 @@ class Stored:
         self._db = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", 0.2, uri=True, isolation_level=None)
         self._deadline = 0.0
         self._db.set_progress_handler(lambda: time.monotonic() > self._deadline, 200_000)
+        with suppress(sqlite3.Error):  # the first query will say why
+            self._query("PRAGMA cache_size = -256")  # in kB; each page is read once
 
     def close(self) -> None:
         self._db.close()

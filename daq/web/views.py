@@ -10,7 +10,7 @@ from daq.web.board import Board
 from daq.web.explanations import explained, limitation
 from daq.web.health import verdict
 
-_BARS = 12
+_BARS = 8
 
 
 def changes(board: Board, status: Mapping[str, Any], after: int, opened: str) -> dict[str, Any]:

@@ -65,6 +65,7 @@ def test_the_page_follows_the_daemon_through_faults_and_a_restart(page, station,
     expect(page.locator("#flags")).to_contain_text("Choose a higher range")
     expect(quality).to_have_text("bad")
     expect(value).to_have_text("no value")
+    expect(page.locator("#limitation")).to_contain_text("no usable reading")
     expect(page.locator("#plot-note")).to_contain_text(re.compile("bad: [1-9]"))
     station.source.value = 1.5
     expect(rows.nth(1)).to_contain_text("stale")
