@@ -57,6 +57,16 @@ async def serve(
             await service.close_page()
 
 
+def _load_again(settings: Settings) -> Settings:
+    """No fault in loading may end a daemon that is running."""
+    try:
+        return load(settings.document.path)
+    except InputError:
+        raise
+    except Exception as error:  # as of another package's driver
+        raise InputError(f"{settings.document.path}: {type(error).__name__}: {error}") from error
+
+
 class _Service:
     def __init__(self, settings: Settings, outbox: Outbox, events: Events) -> None:
         self._settings = settings
@@ -180,7 +190,7 @@ class _Service:
             reload.clear()
             self._supervisor.reloading()
             try:
-                settings = await asyncio.to_thread(load, self._settings.document.path)
+                settings = await asyncio.to_thread(_load_again, self._settings)
                 async with self._changing:
                     await self._change(settings)
             except InputError as error:
@@ -213,6 +223,7 @@ class _Service:
         await self._outbox.commit(partial(self._flow.change, new, kept))
         self._settings = new
         self._outbox.configure(new)
+        self._delivery.configure(new)
         if self._page:
             self._page.configure(new, kept)
         names = {"added": after - before, "changed": after & before - kept, "removed": before - after}

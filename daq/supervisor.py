@@ -17,15 +17,19 @@ class Supervisor:
         self._feed_every = int(period) / 1e6 / _FEEDS if watched else None
         self._feed_due = 0.0
         self._status = ""
+        self._stopping = False
 
     def ready(self) -> None:
-        self._send("READY=1")
+        if not self._stopping:
+            self._send("READY=1")
 
     def reloading(self) -> None:
         """Until `ready`."""
-        self._send(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
+        if not self._stopping:
+            self._send(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
 
     def stopping(self) -> None:
+        self._stopping = True
         self._send("STOPPING=1")
 
     def status(self, line: str) -> None:
