@@ -28,10 +28,18 @@ class Sines(NamedTuple):
     amplitudes: NDArray[np.complex128]
     slope: float
 
+    @staticmethod
+    def none() -> "Sines":
+        return Sines(np.empty(0), np.empty(0, complex), 0.0)
+
+    def at(self, t: Floats, gains: NDArray[np.complex128] | Floats | float = 1.0) -> Floats:
+        """Without the slope, and with each sine multiplied by its gain."""
+        waves = np.exp(2j * math.pi * np.outer(t, self.frequencies)) @ (self.amplitudes * gains)
+        return np.asarray(waves.real)
+
     def peak(self, gains: NDArray[np.complex128] | Floats, t: Floats, plus: float = 0.0) -> float:
         """The largest magnitude at the times `t`, once each sine is multiplied by its gain."""
-        waves = np.exp(2j * math.pi * np.outer(t, self.frequencies)) @ (self.amplitudes * gains)
-        return float(np.abs(waves.real + plus).max())
+        return float(np.abs(self.at(t, gains) + plus).max())
 
     def slower_than(self, frequency: float) -> "Sines":
         kept = self.frequencies < frequency

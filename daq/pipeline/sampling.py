@@ -1,12 +1,15 @@
 """The sampling check of one channel. Its figures stand beside the budget, not in it."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from daq.metrology.arrays import Floats, Ints
 from daq.metrology.sampling import AliasTest, Reconstruction, averaging_gains, kink_error, lag_gains
 from daq.metrology.sines import Sines, fit_sines
+from daq.metrology.smeared import SmearedSines
 from daq.pipeline.block import LARGEST, SECOND, Block
 from daq.pipeline.flags import Flag
 from daq.pipeline.spec import SamplingSpec
@@ -14,6 +17,7 @@ from daq.pipeline.spec import SamplingSpec
 _SELF_CONTAINED = 64  # readings: a shorter window is judged together with those before it
 _RECENT = 1024
 _LONGEST = 16_384
+_REMEMBERED = 8  # windows, if they are more than the recent readings
 _BRIDGED = 64  # lost readings in a row; after more, the series starts anew
 _ALIAS_MATTERS = 0.3  # of the result's u
 
@@ -25,8 +29,10 @@ class SamplingCheck:
         self._slots: Ints = np.empty(0, np.int64)
         self._values: Floats = np.empty(0)
         self._unfitted = 0
-        self._sines = Sines(np.empty(0), np.empty(0, complex), 0.0)
+        self._sines = self._smeared = Sines.none()
+        self._find_smeared = SmearedSines()
         self._times: Floats = np.zeros(1)
+        self._origin = 0  # the slot from which the sines count time
         self._alias = AliasTest()
         self._grid, self._between = Block.empty(), Block.empty()
 
@@ -41,12 +47,8 @@ class SamplingCheck:
         self._extend(values, np.zeros(n, np.int64) if missing is None else missing)
         if n >= _SELF_CONTAINED or self._unfitted >= min(len(self._values) // 8, 32):
             self._fit(min(n, len(self._values)))
-        sines, t = self._sines, self._times
-        gains = spec.reconstruction.gains(sines.frequencies)
-        if spec.reconstruction is Reconstruction.HOLD:
-            error = sines.peak(np.asarray(1j * gains), t, plus=sines.slope)
-        else:
-            error = sines.peak(gains, t)
+            self._look_for_smeared(n)
+        error = self._peak(spec.reconstruction.gains, of_slope=spec.reconstruction is Reconstruction.HOLD)
         holes = np.empty(0, int) if missing is None else len(earlier) + np.flatnonzero(missing)
         for unbroken in np.split(np.concatenate((earlier, values)), holes):
             error = max(error, kink_error(unbroken, spec.reconstruction, self._resolution * gain))
@@ -60,8 +62,8 @@ class SamplingCheck:
             "rate_needed": rate * math.pow(error / spec.max_error, 1 / spec.reconstruction.order),
         }
         if spec.time_constant is not None:
-            report["lag_loss"] = sines.peak(lag_gains(sines.frequencies, spec.time_constant * rate), t)
-            report["averaging_loss"] = sines.peak(averaging_gains(sines.frequencies, n if n > 1 else 0), t)
+            report["lag_loss"] = self._peak(partial(lag_gains, time_constant=spec.time_constant * rate))
+            report["averaging_loss"] = self._peak(partial(averaging_gains, readings=n if n > 1 else 0))
         return report
 
     def compare_off_grid(
@@ -83,6 +85,15 @@ class SamplingCheck:
         if self._alias.hidden() * gain > min(self._spec.max_error, _ALIAS_MATTERS * u):
             flags.add(Flag.ALIASED)
 
+    def _peak(self, gains_at: Callable[[Floats], Floats], *, of_slope: bool = False) -> float:
+        sines, smeared = self._sines, self._smeared
+        gains = gains_at(sines.frequencies)
+        if of_slope:
+            fitted = sines.peak(np.asarray(1j * gains), self._times, plus=sines.slope)
+        else:
+            fitted = sines.peak(gains, self._times)
+        return max(fitted, float(np.abs(smeared.amplitudes) @ gains_at(smeared.frequencies)))
+
     def _extend(self, values: Floats, missing: Ints) -> None:
         slots = np.concatenate(
             (self._slots, (self._slots[-1] if len(self._slots) else -1) + np.cumsum(missing + 1))
@@ -95,21 +106,27 @@ class SamplingCheck:
         self._values = np.concatenate((self._values, values))[first:]
         self._unfitted += len(values)
 
-    def _fit(self, n: int) -> None:
+    def _look_for_smeared(self, n: int) -> None:
+        judged = slice(-n if n >= _SELF_CONTAINED else 0, None)
+        slots, memory = self._slots[judged] - self._origin, max(_RECENT, _REMEMBERED * n)
+        self._smeared = self._find_smeared(slots, self._values[judged], self._sines, self._unfitted, memory)
         self._unfitted = 0
+
+    def _fit(self, n: int) -> None:
         slots, values = self._slots, self._values
         if n >= _SELF_CONTAINED:
             own = slots[-n:] - slots[-n]
             self._sines, self._times = fit_sines(own, values[-n:]), _finely(own)
+            self._origin = int(slots[-n])
             if n == len(values) or (len(self._sines.frequencies) and self._sines.frequencies.min() * n > 1.5):
                 return
         if len(values) >= 4:
             longer = fit_sines(slots, values)
             if n < _SELF_CONTAINED:
-                self._sines, self._times = longer, _finely(slots)
+                self._sines, self._times, self._origin = longer, _finely(slots), 0
             elif not (self._sines.frequencies * n > 2).any():
                 # Anything faster would have shown in this window, so it belongs to an earlier one.
-                self._sines, self._times = longer.slower_than(2 / n), _finely(slots)
+                self._sines, self._times, self._origin = longer.slower_than(2 / n), _finely(slots), 0
 
 
 def _finely(slots: Ints) -> Floats:

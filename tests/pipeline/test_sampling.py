@@ -88,6 +88,41 @@ def test_lost_readings_are_not_curvature():
     assert errors(checked(values, 500)) == pytest.approx([0.00101] * 2, rel=0.05)
 
 
+def uneven(kind, rng, size):
+    """The times, in intervals, at which readings were really taken."""
+    times = np.arange(float(size))
+    if kind == "jitter":
+        return np.sort(times + rng.exponential(0.8, size))
+    for at in (np.arange(0, size, 50) + rng.integers(50, size=size // 50)).tolist():
+        stall = rng.uniform(1, 12)
+        times[at:] = times[at:] + stall if kind == "jumps" else np.maximum(times[at:], times[at] + stall)
+    return times
+
+
+@pytest.mark.parametrize("kind", ["jitter", "jumps", "bunches"])
+@pytest.mark.parametrize("marked", [False, True])
+def test_stalls_and_jitter_do_not_hide_a_sine(kind, marked):
+    rng = np.random.default_rng(1)
+    values = np.sin(2 * math.pi * uneven(kind, rng, 1200) / 10) + rng.normal(0, 0.001, 1200)
+    stamps = np.arange(1400) + marked * 3 * ((np.arange(1400) + 60) // 100)
+    block = Block.of(stamps * SECOND, np.append(values, rng.normal(0, 0.001, 200)))
+    *found, _, calm = errors(checked(None, 100, block=block))
+    assert min(found) > 0.7 * (1 - math.cos(math.pi / 10))
+    assert calm == 0
+
+
+def test_a_sine_that_gives_way_to_noise_is_forgotten():
+    values = np.append(sine(10, 200, 0.01), np.random.default_rng(1).normal(3, 1, 1300))
+    assert errors(checked(values, 100))[-3:] == [0] * 3
+
+
+def test_smooth_noise_that_passes_for_a_sine_once_is_not_remembered():
+    values = noise.low_pass(0.027)(np.random.default_rng(5), 6000)
+    in_turn = flagged(checked(values, 100, 1e-9), "undersampled")
+    assert in_turn.any()
+    assert not (in_turn[:-2] & in_turn[1:-1] & in_turn[2:]).any()
+
+
 def test_sensor_lag_and_averaging_loss():
     """A reading a minute of an hourly cycle, through a sensor with τ = 60 s: 0.55 %."""
     sampling = checked(sine(60, 600), 5, time_constant=1.0)[-1]["sampling"]
