@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from daq.pipeline.flags import FATAL, Flag, quality
+from daq.pipeline.limiting import limiting
 
 # A title, what it means, and what to do.
 FLAGS: Mapping[str, tuple[str, str, str]] = {
@@ -122,30 +123,14 @@ def explained(flag: str, result: Mapping[str, Any]) -> dict[str, str]:
 
 
 def limitation(result: Mapping[str, Any]) -> str:
-    """Names the error that limits the result. Lines that are not independent count as one.
-
-    Of a bad result it says why there is no value.
-    """
-    together: dict[str, list[dict[str, Any]]] = {}
-    for line in result["budget"]:
-        key = line.get("covers") or line.get("group") or line.get("estimate") or line["source"]
-        together.setdefault(key, []).append(line)
+    """Names the error that limits the result. Of a bad result it says why there is no value."""
     if result["value"] is None:
         return " ".join(FLAGS[flag][1] for flag in result["flags"] if flag in FATAL).replace("`", "")
-    if not result["u"] or not together:
+    if not (limit := limiting(result["budget"])):
         return "No error is known for this result."
-
-    def share(lines: list[dict[str, Any]]) -> float:
-        return float(sum((line["u"] / result["u"]) ** 2 for line in lines))
-
-    largest = max(together.values(), key=share)
-    lines = [line for line in largest if "covers" not in line] or largest
-    names = " and ".join(line["name"] for line in lines[:2])
-    if len(lines) > 2:
-        names = f"{lines[0]['name']} and {len(lines) - 1} related errors"
-    percent = "over 99" if 0.995 <= share(largest) < 1 else f"{100 * share(largest):.0f}"
-    lead = "Limited by" if share(largest) >= 0.5 else "No one error dominates. The largest is"
-    return f"{lead} {names}: {percent} % of the variance. {_outlook(lines[0], result['flags'])}"
+    percent = "over 99" if 0.995 <= limit.share < 1 else f"{100 * limit.share:.0f}"
+    lead = "Limited by" if limit.share >= 0.5 else "No one error dominates. The largest is"
+    return f"{lead} {limit.names}: {percent} % of the variance. {_outlook(limit.line, result['flags'])}"
 
 
 def _outlook(line: Mapping[str, Any], flags: list[str]) -> str:

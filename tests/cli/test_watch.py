@@ -209,6 +209,14 @@ def test_malformed_messages_change_nothing_and_memory_is_bounded(board, monkeypa
     assert any("are kept" in line.text for line in screen(board, 80, 24)[0])
 
 
+def test_errors_that_are_not_independent_limit_a_result_together(board):
+    # (2 + 2)² = 16 of 25, though each line alone is smaller than the noise.
+    lines = ("noise", 3, {}), ("unknown", 8**0.5, {"covers": "g"}), *((n, 2, {"group": "g"}) for n in "ab")
+    shape = {"type": "B", "distribution": "normal", "dof": None}
+    budget = [{"name": name, "source": name, "u": u, **shape, **more} for name, u, more in lines]
+    assert give(board, fresh("v", u=5.0, budget=budget)).limit == "a and b (64%)"
+
+
 def test_a_broker_that_the_station_left_does_not_hide_its_news(board, monkeypatch):
     board.take_status("bench", HERE, Packet("", b'{"state": "online"}'))
     board.take_status("bench", THERE, Packet("", b'{"state": "offline"}', True))

@@ -1,6 +1,5 @@
 """What is known of the stations on some brokers. Anyone may publish, so all text is made safe here."""
 
-import math
 import time
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ import orjson
 from daq.access import Broker
 from daq.pipeline.block import SECOND
 from daq.pipeline.flags import quality
+from daq.pipeline.limiting import limiting
 from daq.pipeline.message import MAX_MESSAGE, decode
 from daq.pipeline.result import SCHEMA, timestamp
 from daq.publish.mqtt import Packet
@@ -155,9 +155,8 @@ def _row(payload: bytes, last: Row | None) -> Row:
     if not isinstance(text := message.get("text"), str):
         raise ValueError("it has no text")
     limit = ""
-    if result.quantity and (total := math.hypot(*(line["u"] for line in _lines(message)))):
-        largest = max(_lines(message), key=lambda line: abs(line["u"]))
-        limit = f"{legible(str(largest.get('name')), 80)} ({(largest['u'] / total) ** 2:.0%})"
+    if result.quantity and (largest := limiting(_lines(message))):
+        limit = f"{legible(largest.names, 80)} ({largest.share:.0%})"
     identity, end = (hash(result.epoch), result.seq), result.end / SECOND
     period = (result.end - result.start) / SECOND
     if last and last.identity == (identity[0], result.seq - 1):  # results may be further apart than long
