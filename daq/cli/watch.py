@@ -3,10 +3,10 @@
 import asyncio
 import os
 import re
-import secrets
 import threading
 from argparse import Namespace
 from contextlib import suppress
+from functools import partial
 
 from daq.access import Broker
 from daq.cli.live.board import Board
@@ -15,9 +15,9 @@ from daq.cli.live.views import View, view_of
 from daq.cli.signals import on_stop
 from daq.errors import InputError, RunError
 from daq.publish import mqtt
+from daq.publish.listening import follow
 
 _REFRESH = 0.25  # seconds
-_AGAIN = {False: 0.5, True: 3.0}  # seconds, by whether the broker refused us
 _LAST_RESORT = 5.0  # seconds after a signal, for an output that nobody reads
 
 
@@ -80,25 +80,16 @@ class _Watch:
             await asyncio.sleep(_REFRESH)
 
     async def _follow(self, broker: Broker) -> None:
-        while True:
-            try:
-                async with mqtt.connect(broker, f"daq-watch-{secrets.token_hex(6)}") as connection:
-                    for topic in self._topics:
-                        await connection.subscribe(topic)
-                    self.has_connected = True
-                    self._set_fault(broker, None)
-                    while True:
-                        self._take(broker, await connection.receive())
-            except mqtt.BrokerError as error:
-                self._set_fault(broker, str(error).rstrip("."))
-                await asyncio.sleep(_AGAIN[isinstance(error, mqtt.Refused)])
+        await follow(broker, self._topics, partial(self._take, broker), self._link_changed)
 
-    def _set_fault(self, broker: Broker, fault: str | None) -> None:
+    def _link_changed(self, broker: Broker, error: mqtt.BrokerError | None) -> None:
+        self.has_connected |= error is None
+        fault = None if error is None else str(error).rstrip(".")
         if self.board.faults[broker] != fault:
             self.board.faults[broker] = fault
             self._view.link_changed(broker)
 
-    def _take(self, broker: Broker, packet: mqtt.Packet) -> None:
+    async def _take(self, broker: Broker, packet: mqtt.Packet) -> None:
         match packet.topic.removeprefix(f"{self._prefix}/").split("/"):
             case [station, "status"]:
                 self.board.take_status(station, broker, packet)

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import secrets
 from collections import OrderedDict
-from collections.abc import AsyncGenerator, Hashable, Sequence
+from collections.abc import AsyncGenerator, Awaitable, Callable, Hashable, Sequence
 
 from daq.access import Broker
 from daq.publish import mqtt
@@ -20,16 +20,24 @@ async def listen(
 ) -> AsyncGenerator[mqtt.Packet]:
     """For ever, through every outage, with repeats. The brokers keep a named `session` while we are away."""
     arrived: asyncio.Queue[mqtt.Packet | Exception] = asyncio.Queue(1)
+    complaints = mqtt.Complaints()
 
-    async def follow(broker: Broker) -> None:
+    def tell(broker: Broker, error: mqtt.BrokerError | None) -> None:
+        if error is None:
+            complaints.forget(broker)
+        elif complaints.is_new(broker, error):
+            level = logging.WARNING if isinstance(error, mqtt.Refused) else logging.DEBUG
+            log.log(level, "cannot receive from %s: %s", broker, str(error).rstrip("."))
+
+    async def receive(broker: Broker) -> None:
         # The nodes of a cluster would take one name for one client, and each throw out the other.
         name = session if not session or len(brokers) == 1 else f"{session}-{_tag(broker)}"
         try:
-            await _follow(broker, topics, name, arrived)
+            await follow(broker, topics, arrived.put, tell, name)
         except Exception as error:  # raised again below
             await arrived.put(error)
 
-    tasks = [asyncio.create_task(follow(broker), name=f"listen to {broker}") for broker in brokers]
+    tasks = [asyncio.create_task(receive(broker), name=f"listen to {broker}") for broker in brokers]
     try:
         while isinstance(item := await arrived.get(), mqtt.Packet):
             yield item
@@ -44,13 +52,15 @@ def _tag(broker: Broker) -> str:
     return "".join(each if each.isalnum() else "_" for each in str(broker))
 
 
-async def _follow(
+async def follow(
     broker: Broker,
     topics: Sequence[str],
-    session: str | None,
-    arrived: asyncio.Queue[mqtt.Packet | Exception],
+    take: Callable[[mqtt.Packet], Awaitable[None]],
+    tell: Callable[[Broker, mqtt.BrokerError | None], None],
+    session: str | None = None,
 ) -> None:
-    client_id, complaints, subscribed = session or f"daq-{secrets.token_hex(8)}", mqtt.Complaints(), False
+    """One broker, for ever. `tell` is given None on each connection, and the error of each failure."""
+    client_id, subscribed = session or f"daq-{secrets.token_hex(8)}", False
     while True:
         try:
             async with mqtt.connect(broker, client_id, lasting=bool(session)) as connection:
@@ -58,14 +68,12 @@ async def _follow(
                 for topic in () if subscribed and connection.resumed else topics:
                     await connection.subscribe(topic)
                 subscribed = True
-                complaints.forget(broker)
+                tell(broker, None)
                 while True:
-                    await arrived.put(await connection.receive())
+                    await take(await connection.receive())
         except mqtt.BrokerError as error:
             refused = isinstance(error, mqtt.Refused)
-            if complaints.is_new(broker, error):
-                level = logging.WARNING if refused else logging.DEBUG
-                log.log(level, "cannot receive from %s: %s", broker, str(error).rstrip("."))
+            tell(broker, error)
         await asyncio.sleep(_AGAIN_IF_REFUSED if refused else _AGAIN)
 
 
