@@ -19,6 +19,7 @@ from daq.publish.state_dir import FILE_NAME
 from daq.tables.export import Messages, as_jsonl, events_as_csv, results_as_csv
 
 _UNIT_STATE = Path("/var/lib/metrodaq")  # where the shipped units keep it
+_STATE = ("lock", "reserve", "epoch-ended", "relays.json", "home-assistant.json", "broker")
 
 
 def main(arguments: Namespace) -> None:
@@ -137,8 +138,9 @@ def _print(lines: Iterable[bytes]) -> None:
 
 def _check_target(out: Path, store: Path, config: Path | None) -> None:
     own = [Path(f"{store}{suffix}") for suffix in ("", "-wal", "-shm", "-journal")]
-    own += [store.with_name(name) for name in ("lock", "reserve", "epoch-ended")]
-    if os.path.realpath(out) in [os.path.realpath(each) for each in (*own, config) if each]:
+    own += [*map(store.with_name, _STATE), *store.parent.glob("damaged-*.sqlite*")]
+    target = Path(os.path.realpath(out))
+    if any(target.is_relative_to(os.path.realpath(each)) for each in (*own, config) if each):
         raise InputError(f"--out: {out} is one of the daemon's own files. Choose another name.")
 
 
