@@ -21,6 +21,7 @@ _UNHEARD = logging.Logger("aiohttp", logging.CRITICAL)  # it gives a traceback f
 CONNECTIONS = 32
 _SEND_WITHIN = 30.0  # seconds, for each piece of an answer
 _UNSENT = 16_384  # bytes held for a client, beyond the piece that is being sent
+_IN_KERNEL = 65_536  # bytes; it would take megabytes for a stuck client, and filling them holds the loop
 _HOST = re.compile(r"(?:\[([0-9a-fA-F:.]+)\]|([\w.-]+))(?::\d{0,5})?", re.ASCII)
 # plotly adds an empty style element, and fills it by script. The hash is that of the empty text.
 _POLICY = (
@@ -94,6 +95,8 @@ class Server(web.Server):
         """The newest is let in, so that idle connections cannot shut out a health check."""
         super().connection_made(handler, transport)
         transport.set_write_buffer_limits(_UNSENT)
+        with suppress(OSError):  # it has gone already
+            transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _IN_KERNEL)
         self._open[handler] = transport
         if len(self._open) > CONNECTIONS:
             self._open.popitem(last=False)[1].abort()

@@ -97,6 +97,9 @@ def check_stuck_clients(station, stack):
     made = station.metric("daq_results_total", channel="v")
     wait_for(lambda: station.metric("daq_results_total", channel="v") > made)
     assert station.get("/healthz").status == 200
+    rows = [line.split() for line in Path("/proc/net/tcp").read_text().splitlines()]
+    queued = [int(row[4].split(":")[0], 16) for row in rows if row[1].endswith(f":{station.port:04X}")]
+    assert 0 < max(queued) < 300_000  # in the kernel, for one client
     received = 0
     with suppress(ConnectionResetError):
         while piece := links[0].recv(1 << 20):
