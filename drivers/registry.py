@@ -2,13 +2,10 @@
 
 import pkgutil
 from functools import cache
-from importlib import metadata
 from pathlib import Path
 
 from drivers.base import AnyDriver, Driver
 from drivers.errors import SettingError
-from drivers.meter import meter_driver
-from drivers.profile import load_profile, profile_names
 
 ENTRY_POINTS = "metrodaq.drivers"
 
@@ -33,10 +30,14 @@ _BUILT_IN = {
 
 @cache
 def _installed() -> dict[str, str]:
+    from importlib import metadata
+
     return {entry.name: entry.value for entry in metadata.entry_points(group=ENTRY_POINTS)}
 
 
 def built_in_names() -> list[str]:
+    from drivers.profile import profile_names
+
     return sorted([*_BUILT_IN, *profile_names()])
 
 
@@ -44,11 +45,16 @@ def driver_names() -> list[str]:
     return sorted({*built_in_names(), *_installed()})
 
 
+def is_driver(name: str) -> bool:
+    """Whether it is among `driver_names()`, which are slow to gather."""
+    return name in _BUILT_IN or name in built_in_names() or name in _installed()
+
+
 @cache
 def find_driver(name: str) -> type[AnyDriver]:
     """The driver for one of `driver_names()`. Another package cannot replace one of ours."""
-    if name in profile_names():
-        return meter_driver(load_profile(name))
+    if name not in _BUILT_IN and name in built_in_names():
+        return driver_from_profile(name)
     target = _BUILT_IN.get(name) or _installed()[name]
     try:
         driver = pkgutil.resolve_name(target)
@@ -61,6 +67,9 @@ def find_driver(name: str) -> type[AnyDriver]:
     return driver
 
 
-def driver_from_profile(path: Path) -> type[AnyDriver]:
-    """For a user's own meter. Raises `SettingError`."""
+def driver_from_profile(path: Path | str) -> type[AnyDriver]:
+    """For a user's own meter by its path, or one of ours by its name. Raises `SettingError`."""
+    from drivers.meter import meter_driver
+    from drivers.profile import load_profile
+
     return meter_driver(load_profile(path))

@@ -1,15 +1,20 @@
 """The entry point: chooses the subcommand, and turns its failures into a message and an exit status."""
 
+import gc
 import importlib
 import os
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 
 from daq.cli.arguments import parser
 from daq.cli.signals import defer_stops
 from daq.errors import InputError, RunError
 
 _UNTIL_STOPPED = ("demo", "run", "sim", "watch")
+# Read by libraries as they load. The arrays here are too small to gain from a pool of spinning threads, and
+# pydantic would search every installed package for plug-ins.
+_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "PYDANTIC_DISABLE_PLUGINS": "__all__"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -27,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # ± and µ on an ASCII terminal
     try:
-        importlib.import_module(f"daq.cli.{arguments.command}").main(arguments)
+        _command(f"daq.cli.{arguments.command}").main(arguments)
         sys.stdout.flush()
     except (InputError, RunError) as error:
         print(error, file=sys.stderr)
@@ -37,3 +42,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as in `daq replay ... | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
+
+
+def _command(module: str) -> ModuleType:
+    """What is imported lives as long as the process, so the collector need never search it, even at exit."""
+    if module not in sys.modules:
+        for name, value in _ENVIRONMENT.items():
+            os.environ.setdefault(name, value)
+        gc.disable()
+        try:
+            importlib.import_module(module)
+            gc.freeze()
+        finally:
+            gc.enable()
+    return sys.modules[module]

@@ -50,7 +50,7 @@ _Number = Annotated[float, PlainValidator(_number)]
 
 
 class _Section(BaseModel):
-    model_config = ConfigDict(extra="forbid")
+    model_config = ConfigDict(extra="forbid", defer_build=True)
 
 
 class _Variable(_Section):

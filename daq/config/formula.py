@@ -7,6 +7,7 @@ from collections.abc import Container, Mapping
 from typing import NamedTuple
 
 from daq.config import units
+from daq.config.common_units import Dimension
 from daq.errors import suggest
 from daq.metrology.formula import OPERATIONS, Call, Tree, evaluate, names_in
 from drivers.numbers import NUMBER
@@ -30,7 +31,7 @@ class _Typed(NamedTuple):
     """
 
     tree: Tree
-    dimension: units.Dimension
+    dimension: Dimension
     celsius: float = 0.0
     kelvins: float | None = None  # None: it is not a plain sum of temperatures
 
@@ -188,17 +189,17 @@ class _Compiler:
         )
 
     @staticmethod
-    def _dimension(name: str, a: _Typed, b: _Typed) -> units.Dimension:
+    def _dimension(name: str, a: _Typed, b: _Typed) -> Dimension:
         if name in ("*", "/"):
-            return units.rounded(a.dimension * b.dimension if name == "*" else a.dimension / b.dimension)
+            return units.product((a.dimension, 1), (b.dimension, 1 if name == "*" else -1))
         if name in ("abs", "hypot", "sqrt"):
-            return units.rounded(a.dimension ** (0.5 if name == "sqrt" else 1))
+            return units.product((a.dimension, 0.5 if name == "sqrt" else 1))
         if name == "**" and a.dimension != units.PURE:
             if (power := _fixed(b)) is None or not abs(power) <= 100:
                 raise ValueError(
                     "the power of a quantity with a unit must be a plain number up to 100. Write it so."
                 )
-            return units.rounded(a.dimension**power)
+            return units.product((a.dimension, power))
         if name != "atan2" and b.dimension != units.PURE:
             raise ValueError(
                 f"`{name}` needs a pure number, not {units.describe(b.dimension)}. Divide by a constant."

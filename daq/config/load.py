@@ -32,7 +32,7 @@ from daq.errors import suggest
 from daq.metrology.uncertain import Uncertain
 from daq.pipeline.block import Phase
 from daq.pipeline.spec import Temperature
-from drivers.registry import driver_from_profile, driver_names, find_driver
+from drivers.registry import driver_from_profile, driver_names, find_driver, is_driver
 from drivers.settable import Settable
 
 GivenT = TypeVar("GivenT")
@@ -151,7 +151,7 @@ def _settings(document: Document, file: schema.File) -> Settings:
 def _instrument(folder: Path, name: str, given: schema.Instrument) -> InstrumentSettings:
     if given.driver.endswith((".yaml", ".yml")):
         driver = driver_from_profile(folder / given.driver)
-    elif given.driver in driver_names():
+    elif is_driver(given.driver):
         driver = find_driver(given.driver)
     else:
         raise Mistake(

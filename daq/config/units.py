@@ -1,28 +1,18 @@
-"""Quantities as people write them, and their conversion. This is the only place that uses pint."""
+"""Quantities as people write them, and their conversion."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
 from functools import cache
 
-import pint
-from pint.util import UnitsContainer, string_preprocessor
-
+from daq.config.common_units import COMMON, Dimension
 from drivers.numbers import NUMBER
 
 _QUANTITY = re.compile(rf"({NUMBER})\s*(.*)", re.DOTALL)
 _FRACTIONS = {"%": 1e2, "ppm": 1e6, "ppb": 1e9}
-# pint evaluates what it is given, so it only gets names with small whole powers.
-_FACTOR = r"(?:(?:[^\W\d]|[°%])+(?:(?:\^|\*\*)-?\d)?|1)"
-_UNIT = re.compile(rf"\(?{_FACTOR}\)?(?:(?: ?[*/·] ?| )\(?{_FACTOR}\)?){{0,7}}")
-# It also makes powers of superscripts and of words such as `cubed`, and would work out a tower of them.
-_LARGE_POWER = re.compile(r"\*\*\(?-?\d(?:\d|\)?\s*\*\*)")
 _FAMILIAR = ("V", "A", "ohm", "W", "K", "s", "Hz", "m", "kg", "J", "S", "F", "Pa", "V**2", "A**2")
 _SMALLEST, _LARGEST = 1e-30, 1e30
-_LONGEST_UNIT = 60  # characters
 
-Dimension = UnitsContainer
-PURE = UnitsContainer()
+PURE: Dimension = {}
 
 
 @dataclass(frozen=True)
@@ -74,40 +64,53 @@ class Quantity:
         top, slash, bottom = (part.strip() for part in self.unit.partition("/"))
         if top in _FRACTIONS:
             return 0.0, _tidy(self.number / _FRACTIONS[top] * conversion(per, bottom if slash else "1")[0])
-        try:
-            return _tidy((self.number * _step(self.unit) * _step(per) / _step(unit)).m_as("")), 0.0
-        except pint.PintError:
-            raise ValueError(
-                f"{self.unit} is not a unit of {unit} per {per}. Write it like 0.5 {unit}/{per}."
-            ) from None
+        from daq.config import any_unit
+
+        return _tidy(any_unit.slope(self.number, self.unit, unit, per)), 0.0
 
 
 def check_unit(unit: str) -> str:
-    _parse(unit)
+    if unit not in COMMON:
+        from daq.config import any_unit
+
+        any_unit.check(unit)
     return unit
 
 
 @cache
 def in_si(unit: str) -> tuple[Dimension, float, float]:
     """The dimension, and the scale and offset that take a value to SI base units."""
-    zero = _registry().Quantity(0.0, _parse(unit)).to_base_units()
-    return zero.dimensionality, _tidy(_step(unit).to_base_units().magnitude), _tidy(zero.magnitude)
+    if common := COMMON.get(unit):
+        return common.dimension, common.scale, common.offset
+    from daq.config import any_unit
+
+    dimension, scale, offset = any_unit.in_si(unit)
+    return dimension, _tidy(scale), _tidy(offset)
 
 
-def rounded(dimension: Dimension) -> Dimension:
-    """So that the cube of a cube root is whole again."""
-    powers = {name: round(float(str(power)), 9) for name, power in dimension.items()}
-    return UnitsContainer({name: power for name, power in powers.items() if power})
+def product(*factors: tuple[Dimension, float]) -> Dimension:
+    """Of dimensions, each to a power. Rounded, so that the cube of a cube root is whole again."""
+    powers: dict[str, float] = {}
+    for dimension, exponent in factors:
+        for name, power in dimension.items():
+            powers[name] = powers.get(name, 0.0) + power * exponent
+    return {name: rounded for name, power in powers.items() if (rounded := round(power, 9))}
 
 
 def describe(dimension: Dimension) -> str:
     if dimension == PURE:
         return "a pure number"
-    return next((unit for unit in _FAMILIAR if in_si(unit)[0] == dimension), str(dimension))
+    from daq.config import any_unit
+
+    return next((unit for unit in _FAMILIAR if in_si(unit)[0] == dimension), any_unit.describe(dimension))
 
 
 def spelt_out(unit: str) -> str:
-    return f"{_parse(unit):D}"
+    if unit in COMMON:
+        return COMMON[unit].name
+    from daq.config import any_unit
+
+    return any_unit.spelt_out(unit)
 
 
 @cache
@@ -115,51 +118,15 @@ def conversion(source: str, target: str) -> tuple[float, float]:
     """The scale and offset that take a value in `source` to one in `target`."""
     if source == target:
         return 1.0, 0.0
-    try:
-        scale = (_step(source) / _step(target)).m_as("")
-        offset = _registry().Quantity(0.0, _parse(source)).m_as(_parse(target))
-    except pint.PintError:
-        raise ValueError(f"{source} cannot be converted to {target}. Use a unit of the same kind.") from None
+    if (one := COMMON.get(source)) and (other := COMMON.get(target)) and one.dimension == other.dimension:
+        scale, offset = one.scale / other.scale, (one.offset - other.offset) / other.scale
+    else:
+        from daq.config import any_unit
+
+        scale, offset = any_unit.conversion(source, target)
     return _tidy(scale), _tidy(offset)
-
-
-def _step(unit: str) -> "pint.Quantity[float]":
-    """One `unit` as a difference, which for °C is not the same as the temperature 1 °C."""
-    step: pint.Quantity[float] = _registry().Quantity(1.0, _parse(unit)) - _registry().Quantity(
-        0.0, _parse(unit)
-    )
-    return step
 
 
 def _tidy(number: float) -> float:
     """Without the last bit's noise, so that 100 mV is the 0.1 V of a table."""
     return float(f"{number:.15g}")
-
-
-@cache
-def _registry() -> "pint.UnitRegistry[float]":
-    registry: pint.UnitRegistry[float] = pint.UnitRegistry()
-    registry.define("@alias ohm = Ohm")
-    return registry
-
-
-@cache
-def _parse(unit: str) -> pint.Unit:
-    text = unicodedata.normalize("NFC", unit).replace("℃", "°C")
-    try:
-        if len(text) > _LONGEST_UNIT or not _UNIT.fullmatch(text):
-            raise ValueError(text)
-        if _LARGE_POWER.search(string_preprocessor(text)):
-            raise ValueError(text)
-        parsed = _registry().parse_units(text)
-        logarithmic = _registry().Quantity(1.0, parsed)._is_logarithmic
-        size = 1.0 if logarithmic else abs(_registry().Quantity(1.0, parsed).to_base_units().magnitude)
-    except Exception:  # pint's parser raises a dozen kinds
-        raise ValueError(
-            f'{unit!r} is not a known unit. Write it like V, mV, ohm or degC (case matters), or "1".'
-        ) from None
-    if logarithmic:
-        raise ValueError(f'{unit} is logarithmic and cannot be converted. Use "1", or a linear unit.')
-    if not _SMALLEST**2 <= size <= _LARGEST**2:
-        raise ValueError(f"{unit} is too large or too small a unit. Use one nearer to the SI's.")
-    return parsed
