@@ -14,7 +14,8 @@ from daq.metrology.arrays import Floats, Ints, Mask
 from daq.pipeline.block import Block, Phase, mark_holes
 from daq.tables.numbers import NumberColumn
 from daq.tables.options import FileOptions
-from daq.tables.table import Rows, Table
+from daq.tables.rows import Rows
+from daq.tables.table import Table
 
 _HOLE = 1.75  # times the usual pause: one missing reading is a hole, and jitter is not
 
@@ -130,7 +131,11 @@ class Feed:
 
     def _phases(self, rows: Rows, empty: Mask) -> Ints:
         phases = np.zeros(len(empty), np.int64)
-        for row, cell in enumerate(rows.column(self._phase_index) if self._phase_index is not None else ()):
+        if self._phase_index is None:
+            return phases
+        if (coded := rows.codes(self._phase_index, _PHASES)) and not (coded[1] & ~empty).any():
+            return coded[0]
+        for row, cell in enumerate(rows.column(self._phase_index)):
             if (name := cell.strip().lower()) in _PHASES:
                 phases[row] = _PHASES[name]
             elif name or not empty[row]:

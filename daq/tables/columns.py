@@ -16,7 +16,8 @@ from daq.tables.cells import is_numeric, kind, normal
 from daq.tables.dates import has_date
 from daq.tables.numbers import NumberColumn
 from daq.tables.options import FileOptions
-from daq.tables.table import Rows, Table
+from daq.tables.rows import Rows
+from daq.tables.table import Table
 from daq.tables.times import Times, is_time_name
 
 _COUNTER = re.compile(r"(reading|sample|row|point)?(#|no\.?|nr\.?|num|number|index)|idx")
@@ -130,7 +131,7 @@ def _only_readings(
     free = [index for index in range(len(table.names)) if index not in taken and index != time]
     found = [index for index in free if _holds_readings(table.names[index], first.column(index))]
     if not table.has_header:  # a cell of text may be the unit of its neighbour: 900 mV
-        found = [index for index in free if kind(first.cells[0][index]) != "time"]
+        found = [index for index in free if kind(first.top(1)[0][index]) != "time"]
     if len(found) == 1 or len(free) == len(table.names) == 1:
         return (found or free)[0]
     what = "several columns may hold the readings" if found else "no column looks like readings"

@@ -8,6 +8,7 @@ from typing import Literal
 from daq.pipeline.block import DAY, SECOND
 
 DateOrder = Literal["dmy", "mdy"]
+YEARS = range(1901, 2200)
 
 _DATE = r"(?P<a>\d{1,4})(?P<mark>[-/.])(?P<b>\d{1,2})(?P=mark)(?P<c>\d{1,4})"
 _CLOCK = r"(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,](?P<f>\d+))?)? ?(?P<half>[AP]M)?"
@@ -36,8 +37,8 @@ class Moments:
 
     def __init__(self, zone: tzinfo, order: DateOrder | None, start: int | None = None) -> None:
         self.order = order
-        self._zone = zone
-        self._previous = start
+        self.zone = zone
+        self.previous = start
 
     def read(self, text: str) -> int:
         """Nanoseconds since 1970. Raises `ValueError` with the remedy."""
@@ -56,23 +57,23 @@ class Moments:
                 hour = hour % 12 + 12 * afternoon
             if int(match["zh"] or 0) > 23 or int(match["zm"] or 0) > 59:
                 raise ValueError("there is no such offset from UTC")
-            local = datetime(*day, hour, int(match["m"] or 0), int(match["s"] or 0), tzinfo=self._zone)
-            if not 1900 < local.year < 2200:
+            local = datetime(*day, hour, int(match["m"] or 0), int(match["s"] or 0), tzinfo=self.zone)
+            if local.year not in YEARS:
                 raise ValueError("the year is out of range")
         except ValueError as error:
             raise ValueError(f"{text!r} is not a time: {error}. Mend it, or check --date-order.") from None
         moment = self._utc(local, match) + int((match["f"] or "")[:9].ljust(9, "0"))
-        if self._previous is not None and moment < self._previous:
-            if not match["a"] and self._previous - moment > DAY // 2:
+        if self.previous is not None and moment < self.previous:
+            if not match["a"] and self.previous - moment > DAY // 2:
                 moment += DAY
             elif not match["zone"]:  # the hour that comes twice when summer time ends
                 moment += _nanoseconds(local.replace(fold=1)) - _nanoseconds(local)
-        self._previous = moment
+        self.previous = moment
         return moment
 
     def _day(self, match: re.Match[str]) -> tuple[int, int, int]:
         if not match["a"]:
-            day = datetime.fromtimestamp((self._previous or 0) // SECOND, self._zone)
+            day = datetime.fromtimestamp((self.previous or 0) // SECOND, self.zone)
             return day.year, day.month, day.day
         a, b, c = int(match["a"]), int(match["b"]), int(match["c"])
         if len(match["a"]) == 4:

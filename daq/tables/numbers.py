@@ -2,14 +2,14 @@
 
 import math
 import re
-from typing import NamedTuple
 
 import numpy as np
 
-from daq.metrology.arrays import Floats, Mask
+from daq.metrology.arrays import Floats
 from daq.tables.cells import OVERLOAD, SHEET_ERROR, UNCALCULATED, kind
 from daq.tables.options import DecimalMark
-from daq.tables.table import Rows, Table
+from daq.tables.rows import Numbers, Rows
+from daq.tables.table import Table
 from drivers.numbers import NUMBER, OVERLOAD_MARKER
 
 _NUMBER = re.compile(NUMBER)
@@ -18,11 +18,6 @@ _OVERLOAD = re.compile(OVERLOAD, re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}((,\d{3})+\.\d+|([\xa0\u202f'’]\d{3})+(\.\d+)?)", re.ASCII)
 _HUNDREDS = re.compile(r"\s*[+-]?[1-9]\d\d\s*")
 _MAY_BE_THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2}[.,]\d{3}\s*")
-
-
-class Numbers(NamedTuple):
-    values: Floats  # NaN for `nan` and for an empty cell; an infinity for an overload
-    empty: Mask
 
 
 class NumberColumn:
@@ -34,16 +29,23 @@ class NumberColumn:
         self._decimal = decimal
 
     def read(self, rows: Rows) -> Numbers:
+        values, empty = rows.numbers(self._index, self._decimal) or self._from_cells(rows)
+        values[np.abs(values) >= OVERLOAD_MARKER] = np.inf
+        return Numbers(values, empty)
+
+    def _from_cells(self, rows: Rows) -> Numbers:
         cells = rows.column(self._index)
         joined = "".join(cells)
         if self._decimal is None and ("," in joined or "." in joined):
             self._decimal = self._decide(rows, cells)
+            if numbers := rows.numbers(self._index, self._decimal):
+                return numbers
         values = self._quickly(cells, joined)
         empty = np.zeros(len(cells), dtype=bool)
         if values is None:
             values = np.array([self._cell(line, cell) for line, cell in zip(rows.lines, cells, strict=True)])
             empty = np.array([not cell.strip() for cell in cells])
-        return Numbers(np.where(np.abs(values) >= OVERLOAD_MARKER, np.inf, values), empty)
+        return Numbers(values, empty)
 
     def _decide(self, rows: Rows, cells: list[str]) -> DecimalMark:
         marked = [
@@ -69,7 +71,7 @@ class NumberColumn:
         other = "." if mark == "," else ","
         if any(
             other in cell and kind(cell) == "number" and not _MAY_BE_THOUSANDS.fullmatch(cell)
-            for row in rows.cells[:1000]
+            for row in rows.top(1000)
             for cell in row
         ):
             return True

@@ -8,10 +8,12 @@ from typing import Protocol
 from daq.errors import InputError
 from daq.tables.cells import MAX_LINE
 from daq.tables.layout import SEPARATORS
+from daq.tables.lines import Lines, Stretch
 from daq.tables.options import FileOptions
 from daq.textfile import open_text
 
 _LONG = 2_000_000  # bytes
+_PIECE = 16_384  # characters; under MAX_LINE, so that only a piece's last line can be too long
 
 
 class Source(Protocol):
@@ -20,6 +22,9 @@ class Source(Protocol):
     length: int | None  # in the measure of `position`; None if too short for a progress bar
 
     def lines(self) -> Iterator[tuple[int, str]]: ...
+    def batches(self, begun: Lines, count: int, characters: int) -> Iterator[Lines | Stretch]:
+        """The last that `lines` gave, and the rest, cut as `take` would cut them."""
+
     def position(self) -> int: ...
     def close(self) -> None: ...
 
@@ -49,6 +54,7 @@ class _Text:
     def __init__(self, path: Path, options: FileOptions) -> None:
         self._path = path
         self._file = open_text(path, options.encoding)
+        self._number = 0  # of the last line given
         size = os.fstat(self._file.fileno()).st_size
         self.length = size if size >= _LONG else None
         if options.sheet is not None:
@@ -56,18 +62,45 @@ class _Text:
             raise InputError(f"{path}: this is a text file, and has no sheets. Leave out --sheet.")
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        number = 0
+        while line := self._read(0):
+            yield self._count(line), line
+
+    def batches(self, begun: Lines, count: int, characters: int) -> Iterator[Stretch]:
+        self._number = begun[0][0] - 1 if begun else self._number
+        rest = "".join(line for _, line in begun)
+        while True:
+            first, pieces, room = self._number + 1, [], characters
+            while (wanted := first + count - 1 - self._number) and room > 0:
+                if not (piece := rest or self._read(_PIECE)):
+                    break
+                end = piece.find("\n", room - 1) + 1 or len(piece)
+                if (ends := piece.count("\n", 0, end)) >= wanted:
+                    end, ends = len(piece) - len(piece.split("\n", wanted)[-1]), wanted
+                piece, rest = piece[:end], piece[end:]
+                self._number += ends - piece.endswith("\n")
+                self._count(piece[piece.rfind("\n", 0, -1) + 1 :])
+                pieces.append(piece)
+                room -= end
+            if not pieces:
+                return
+            yield Stretch(first, "".join(pieces))
+
+    def _read(self, characters: int) -> str:
+        """So many, and on to the end of a line."""
         try:
-            for number, line in enumerate(iter(lambda: self._file.readline(MAX_LINE), ""), 1):
-                if len(line) == MAX_LINE:
-                    raise InputError(
-                        f"{self._path}:{number}: the line is over {MAX_LINE} characters. Is this a table?"
-                    )
-                yield number, line
+            return self._file.read(characters) + self._file.readline(MAX_LINE)
         except (OSError, UnicodeError) as error:
             raise InputError(
-                f"{self._path}:{number + 1}: cannot be read: {error}. Save the file again as UTF-8."
+                f"{self._path}:{self._number + 1}: cannot be read: {error}. Save the file again as UTF-8."
             ) from None
+
+    def _count(self, line: str) -> int:
+        self._number += 1
+        if len(line) >= MAX_LINE:
+            raise InputError(
+                f"{self._path}:{self._number}: the line is over {MAX_LINE} characters. Is this a table?"
+            )
+        return self._number
 
     def position(self) -> int:
         return os.lseek(self._file.fileno(), 0, os.SEEK_CUR)

@@ -1,18 +1,19 @@
 """A data file as a stream of rows that know their line numbers."""
 
 import csv
-import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
 from daq.errors import InputError, suggest
 from daq.tables.cells import BLANKS, COMMENT, is_data, normal, place, split_rows, width
 from daq.tables.layout import Layout, find_layout
+from daq.tables.lines import Lines, Stretch, take
 from daq.tables.options import FileOptions
+from daq.tables.plain import PlainRows
+from daq.tables.rows import Rows
 from daq.tables.sources import open_source
 from drivers.errors import legible
 
@@ -21,6 +22,7 @@ HEADER_WITHIN = 500  # lines
 _HEAD_CHARACTERS = 500_000
 _CHUNK_LINES = 20_000
 _CHUNK_CHARACTERS = 16_000_000
+_FOOT = 10  # rows at a chunk's end, among which a summary is sought
 _SUMMARY = re.compile(
     r"((grand|sub)?totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|sd|st(an)?d(ard)?\.?d?ev\w*\.?"
     r"|summe|gesamt|mittelwert|moyenne|итого|сумма|среднее)[:=]?"
@@ -29,27 +31,8 @@ _ONE_OR_TWO = re.compile(r"\s*[-+]?\d+(,\d+([eE][-+]?\d+)?)?\s*")
 _UNIT_IN_NAME = re.compile(r"([^(\[]*)[(\[](.+)[)\]]")
 
 
-def _take(lines: Iterator[tuple[int, str]], count: int, characters: int) -> list[tuple[int, str]]:
-    """`count` lines, or fewer if they are long."""
-    taken = []
-    for pair in itertools.islice(lines, count):
-        taken.append(pair)
-        if (characters := characters - len(pair[1])) <= 0:
-            break
-    return taken
-
-
 def _without_unit(name: str) -> str:
     return named[1].strip() if (named := _UNIT_IN_NAME.fullmatch(name)) else name
-
-
-@dataclass(frozen=True)
-class Rows:
-    lines: Sequence[int]
-    cells: Sequence[Sequence[str]]
-
-    def column(self, index: int) -> list[str]:
-        return [row[index] for row in self.cells]
 
 
 class Table:
@@ -61,17 +44,15 @@ class Table:
         with ExitStack() as stack:
             self._source = open_source(path, options)
             stack.callback(self._source.close)
-            lines = self._source.lines()
-            head = _take(lines, HEADER_WITHIN, _HEAD_CHARACTERS)
+            head = take(self._source.lines(), HEADER_WITHIN, _HEAD_CHARACTERS)
             self.is_recording = len(head) > 1 and head[0][1].strip() == RECORDING
             self.cut_at: int | None = None  # a recording's last line, if it has no end
             if self.is_recording:  # half a number is still a number
                 head, wanted = list(filter(self._is_whole, head)), ["time_ns"]
-                lines = filter(self._is_whole, lines)
             self._layout = layout = self._find_layout([line for _, line in head], wanted)
             self._stack = stack.pop_all()
         self._header = {line for _, line in head[layout.header : layout.body]}
-        self._lines = itertools.chain(head[layout.body :], lines)
+        self._begun = head[layout.body :]
         self.preamble = [line for _, line in head[: layout.header]]
         self.has_header = layout.has_header
         self.header_line = layout.header + 1
@@ -124,6 +105,14 @@ class Table:
         """The rows, each as wide as the header. Comments, blank rows and repeated headers are passed over."""
         shortest: int | None = None
         for batch in self._batches():
+            if isinstance(batch, Stretch):
+                if plain := self._plain(batch):
+                    shortest = len(self.names) if shortest is None else shortest
+                    yield plain
+                    continue
+                batch = batch.lines()
+            if self.is_recording:
+                batch = list(filter(self._is_whole, batch))
             kept = [pair for pair in batch if is_data(pair[1]) and pair[1] not in self._header]
             if len(kept) < len(batch) and self.has_header:
                 self._check_comments(batch)
@@ -142,6 +131,18 @@ class Table:
         if shortest is None:
             raise self.error(self.header_line, "there are no readings below the header. Check the export.")
 
+    def _plain(self, stretch: Stretch) -> Rows | None:
+        """None if any line may need passing over, mending or refusing."""
+        first, text = stretch
+        if any(line in text for line in self._header) or (self.is_recording and not text.endswith("\n")):
+            return None
+        rows = PlainRows.of(first, text, self.separator, len(self.names))
+        if rows and any(
+            _SUMMARY.fullmatch(normal(cell)) for row in rows.bottom(_FOOT) for cell in row if cell
+        ):
+            return None
+        return rows
+
     def _is_whole(self, numbered: tuple[int, str]) -> bool:
         if not (whole := numbered[1].endswith("\n")):
             self.cut_at = numbered[0]
@@ -149,13 +150,13 @@ class Table:
 
     def _refuse_summary(self, numbers: Sequence[int], rows: Sequence[Sequence[str]]) -> None:
         """A total beneath a spreadsheet's table would pass for a reading. A word that recurs is a label."""
-        for number, row in zip(numbers[1:][-10:], rows[1:][-10:], strict=True):
+        for number, row in zip(numbers[1:][-_FOOT:], rows[1:][-_FOOT:], strict=True):
             for index, cell in enumerate(row):
                 if _SUMMARY.fullmatch(normal(cell)) and sum(each[index] == cell for each in rows) == 1:
                     message = f"{cell.strip()!r} looks like a summary. Remove the row, or begin it with #."
                     raise self.error(number, message)
 
-    def _check_comments(self, batch: list[tuple[int, str]]) -> None:
+    def _check_comments(self, batch: Lines) -> None:
         """A log that was appended to may announce other columns."""
         own = [normal(name) for name in self.names]
         distinct = set(own)
@@ -182,7 +183,7 @@ class Table:
         )
         raise self.error(layout.body + 1, message)
 
-    def _batches(self) -> Iterator[list[tuple[int, str]]]:
+    def _batches(self) -> Iterator[Lines | Stretch]:
         bar = None
         if self._options.progress and self._source.length:
             from tqdm import tqdm
@@ -190,7 +191,7 @@ class Table:
             shape = "{desc} {percentage:3.0f}%|{bar}| {remaining} left"
             bar = tqdm(desc=self.path.name, total=self._source.length, leave=False, bar_format=shape)
             self._stack.callback(bar.close)  # before an error is printed
-        while batch := _take(self._lines, _CHUNK_LINES, _CHUNK_CHARACTERS):
+        for batch in self._source.batches(self._begun, _CHUNK_LINES, _CHUNK_CHARACTERS):
             yield batch
             if bar is not None:
                 bar.update(min(self._source.position(), self._source.length or 0) - bar.n)

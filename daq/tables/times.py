@@ -11,7 +11,8 @@ from daq.tables.cells import normal
 from daq.tables.dates import Moments, has_date, order_shown_by
 from daq.tables.numbers import NumberColumn
 from daq.tables.options import FileOptions
-from daq.tables.table import Rows, Table
+from daq.tables.rows import Rows
+from daq.tables.table import Table
 
 _TIME_NAME = re.compile(
     r"(?:timestamp|date[/&]?time|(?:unix|epoch|relative|elapsed|utc|local)?time|unix|epoch|utc|elapsed|seconds|t)"
@@ -47,7 +48,8 @@ class Times:
         self._unit = SECOND
         self._rows_read = 0
         self._previous: int | None = None
-        if self._columns and not any(":" in text or has_date(text) for text in self._texts(first)[:20]):
+        texts = (" ".join(row[index].strip() for index in self._columns) for row in first.top(20))
+        if self._columns and not any(":" in text or has_date(text) for text in texts):
             self._seconds = NumberColumn(table, self._columns[0], options.decimal)
             self._unit = self._numeric_unit(first)
 
@@ -60,6 +62,8 @@ class Times:
         numbers = self._rows_read + np.arange(len(rows.lines))
         self._rows_read += len(rows.lines)
         if self._table.is_recording:  # whole nanoseconds, and in order only within each channel
+            if (stamps := rows.integers(0)) is not None:
+                return stamps
             try:
                 return np.array(rows.column(0), dtype=np.int64)
             except (ValueError, OverflowError):
@@ -96,7 +100,7 @@ class Times:
             named = [self._table.require(options.time_column, "Correct --time-column.")]
         else:
             named = sorted(index for index in self._free.values() if is_time_name(self._table.names[index]))
-        row = first.cells[0]
+        (row,) = first.top(1)
         dated = [index for index in sorted(self._free.values()) if has_date(row[index])]
         if not named:
             return dated[:1] or ([self._free["date"]] if "date" in self._free else [])
@@ -104,11 +108,18 @@ class Times:
             return [dated[0], named[0]]
         return named[:1]
 
-    def _texts(self, rows: Rows) -> list[str]:
-        return [" ".join(row[index].strip() for index in self._columns) for row in rows.cells]
-
     def _calendar(self, rows: Rows) -> Ints:
-        texts = self._texts(rows)
+        times = rows.times(self._columns[0], self._moments) if len(self._columns) == 1 else None
+        if times is None:
+            times = self._from_cells(rows)
+        if self._fraction:
+            times += self._scaled(rows, self._fraction.read(rows).values, SECOND)
+        return times
+
+    def _from_cells(self, rows: Rows) -> Ints:
+        texts = [
+            " ".join(map(str.strip, cells)) for cells in zip(*map(rows.column, self._columns), strict=True)
+        ]
         self._moments.order = self._moments.order or order_shown_by(texts)
         times = np.empty(len(texts), np.int64)
         for position, text in enumerate(texts):
@@ -116,8 +127,6 @@ class Times:
                 times[position] = self._moments.read(text)
             except ValueError as error:
                 raise self._table.error(rows.lines[position], str(error), self._columns[-1]) from None
-        if self._fraction:
-            times += self._scaled(rows, self._fraction.read(rows).values, SECOND)
         return times
 
     def _numeric_unit(self, first: Rows) -> int:

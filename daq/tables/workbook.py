@@ -5,7 +5,7 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from datetime import date, time, timedelta
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from openpyxl.cell.read_only import EMPTY_CELL
 
 from daq.errors import InputError, suggest
 from daq.tables.cells import MAX_LINE, UNCALCULATED, kind, normal, place
+from daq.tables.lines import Lines, take
 from drivers.errors import legible
 
 MAX_ROWS = 2**20  # the format's own
@@ -48,8 +49,17 @@ class Worksheet:
             self.close()
             raise
         self.length = stated[self._name] if stated[self._name] >= _LONG else None
+        self._lines = self._read_lines()
 
     def lines(self) -> Iterator[tuple[int, str]]:
+        return self._lines
+
+    def batches(self, begun: Lines, count: int, characters: int) -> Iterator[Lines]:
+        lines = chain(begun, self._lines)
+        while batch := take(lines, count, characters):
+            yield batch
+
+    def _read_lines(self) -> Iterator[tuple[int, str]]:
         while True:
             with self._reading():
                 batch = [self._line(row) for row in islice(self._rows, _BATCH)]
