@@ -149,12 +149,14 @@ def race(form="one column", readings=READINGS, rounds=2):
 
 def growth(readings=READINGS, rounds=2):
     """What a replay of one column uses, and of ten times as much."""
-    uses = []
     with tempfile.TemporaryDirectory() as name:
-        for count in (readings, 10 * readings):
-            write(Path(name) / "data.csv", FORMS["one column"], count)
-            uses.append(min(_ours(Path(name)) for _ in range(rounds)))
-    return uses
+        folder, form = Path(name), FORMS["one column"]
+        write(folder / "data.csv", form, readings)
+        small = min(_ours(folder) for _ in range(rounds))
+        rows = (folder / "data.csv").read_text().removeprefix(form.header)
+        with (folder / "data.csv").open("a") as file:
+            file.writelines([rows] * 9)
+        return small, min(_ours(folder) for _ in range(rounds))
 
 
 def start_up(rounds=5):
