@@ -17,6 +17,7 @@ from daq.config.load import load
 from daq.errors import InputError
 from daq.replay.feed import Feed
 from daq.tables import sources, table
+from daq.tables.dates import Moments
 from daq.tables.lines import take
 from daq.tables.options import FileOptions
 from daq.tables.plain import PlainRows
@@ -151,3 +152,17 @@ def test_a_short_cut_takes_no_number_that_float_would_not(cell):
         assert numbers.values.tobytes() == np.array([1.5, float(cell or "nan")]).tobytes()
     else:
         assert cell not in ("-0", "+0", " 7 ", "9.9e37", "")
+
+
+@pytest.mark.parametrize(
+    "form", ["2026-03-01T12:00:00", "2199-12-29 23:59:59.5-23:59", "1901-02-28T00:00:00Z"]
+)
+def test_a_time_with_any_one_character_changed_is_read_alike_or_left(form):
+    for at, character in itertools.product(range(len(form)), "012369/:-"):
+        changed = form[:at] + character + form[at + 1 :]
+        quick, careful = Moments(UTC, None), Moments(UTC, None)
+        times = PlainRows.of(1, f"{form}\n{changed}\n", ",", 1).times(0, quick)
+        assert times is not None or changed != form
+        if times is not None:
+            assert times.tolist() == [careful.read(form), careful.read(changed)]
+            assert quick.read("23:59:59") == careful.read("23:59:59")  # on the day of the one before
