@@ -57,7 +57,7 @@ class _TlsKeys(Section):
     key_password_credential: _Text | None = None
 
 
-class _BrokerKeys(Section):
+class BrokerKeys(Section):
     host: _Host | None = None
     port: int | None = Field(None, ge=1, le=65535)
     username: _Text | None = None
@@ -67,11 +67,11 @@ class _BrokerKeys(Section):
     tls: Annotated[_TlsKeys | None, BeforeValidator(_tls)] = None
 
 
-class _MqttKeys(_BrokerKeys):
+class MqttKeys(BrokerKeys):
     prefix: _Prefix = "daq"
     listen: str | None = None
     home_assistant: Annotated[_Prefix | None, BeforeValidator(_discovery_prefix)] = None
-    brokers: list[_BrokerKeys] | None = Field(None, min_length=1, max_length=16)
+    brokers: list[BrokerKeys] | None = Field(None, min_length=1, max_length=16)
 
 
 @dataclass(frozen=True)
@@ -122,9 +122,9 @@ def brokers(given: object, folder: Path) -> Mqtt:
     """Paths are relative to `folder`. Raises `Mistake`."""
     _refuse_secrets(given, ())
     if not isinstance(given, list):
-        return _mqtt(validate(_MqttKeys, given), folder, ("brokers",))
+        return _mqtt(validate(MqttKeys, given), folder, ("brokers",))
     try:
-        return _mqtt(validate(_MqttKeys, {"brokers": given}), folder, ())
+        return _mqtt(validate(MqttKeys, {"brokers": given}), folder, ())
     except Mistake as mistake:
         raise Mistake(mistake.key[1:], str(mistake)) from None
 
@@ -148,7 +148,7 @@ def _refuse_secrets(given: Any, key: Key) -> None:
         raise Mistake(key, "give the host alone. The rest goes in `port`, `username` and `password_file`.")
 
 
-def _mqtt(given: _MqttKeys, folder: Path, listed_at: Key) -> Mqtt:
+def _mqtt(given: MqttKeys, folder: Path, listed_at: Key) -> Mqtt:
     if given.listen and (given.host or given.brokers):
         raise Mistake(("listen",), "is for the embedded broker. Remove it, or the other brokers.")
     if not given.brokers:
@@ -174,7 +174,7 @@ def _mqtt(given: _MqttKeys, folder: Path, listed_at: Key) -> Mqtt:
     return Mqtt(tuple(found), given.prefix, False, tuple(places), given.home_assistant)
 
 
-def _broker(given: _BrokerKeys, folder: Path) -> Broker:
+def _broker(given: BrokerKeys, folder: Path) -> Broker:
     password, tls = _secret(given, "password", folder), _files(given.tls, folder)
     if password and not given.username:
         raise Mistake(("username",), "is missing. MQTT sends a password only with a user name.")
@@ -182,7 +182,7 @@ def _broker(given: _BrokerKeys, folder: Path) -> Broker:
     return Broker(given.host or LOOPBACK, port, given.username, password, tls)
 
 
-def _embedded(broker: Broker, given: _MqttKeys) -> Broker:
+def _embedded(broker: Broker, given: MqttKeys) -> Broker:
     try:
         address = ipaddress.ip_address(
             LOOPBACK if given.listen in (None, "localhost") else given.listen or ""

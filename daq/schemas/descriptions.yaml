@@ -25,12 +25,12 @@ storage.RecordKeys:
   file_time: A new file begins after this time.
   keep: The oldest files are deleted to stay within this size.
 
-brokers._MqttKeys:
+brokers.MqttKeys:
   prefix: The first levels of every topic.
   listen: The embedded broker's address. By default 127.0.0.1; any other needs a password.
   brokers: Several brokers, in order of preference.
   home_assistant: "`true` announces the channels to Home Assistant; or its discovery prefix."
-brokers._BrokerKeys:
+brokers.BrokerKeys:
   host: The broker's name or address. With none, the daemon runs its own.
   port: By default 1883, or 8883 with `tls`.
   username: The name to log in with.

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Mapping, Sequence
 
 from daq.config import schema as keys
-from daq.config.brokers import _BrokerKeys, _MqttKeys
+from daq.config.brokers import BrokerKeys, MqttKeys
 from daq.schemas.models import Translator, label
 from daq.schemas.scalars import Schema, either, pattern, words
 from drivers import meter_setup
@@ -48,13 +48,13 @@ def _loadable(names: Sequence[str]) -> dict[str, type[AnyDriver]]:
 
 
 def _mqtt(translator: Translator) -> Schema:
-    translator.definition(_BrokerKeys)["required"] = ["host"]  # it is referred to only from lists
+    translator.definition(BrokerKeys)["required"] = ["host"]  # it is referred to only from lists
     (listed,) = (
         form
-        for form in translator.definition(_MqttKeys)["properties"]["brokers"]["anyOf"]
+        for form in translator.definition(MqttKeys)["properties"]["brokers"]["anyOf"]
         if form["type"] == "array"
     )
-    return either(translator.reference(_MqttKeys), listed)
+    return either(translator.reference(MqttKeys), listed)
 
 
 def _add_instrument_keys(translator: Translator, drivers: Mapping[str, type[AnyDriver]]) -> None:

@@ -9,7 +9,7 @@ import yaml
 from jsonschema import Draft7Validator
 
 from daq.config import schema as keys
-from daq.config.brokers import _MqttKeys
+from daq.config.brokers import MqttKeys
 from daq.config.validation import _models_in
 from daq.schemas.models import Translator
 from drivers.registry import built_in_names, find_driver
@@ -108,7 +108,7 @@ def test_no_key_is_marked_for_a_value_that_its_model_takes():
     drivers = [find_driver(name) for name in built_in_names()]
     tops = {
         keys.File,
-        _MqttKeys,
+        MqttKeys,
         *(one for each in drivers for one in (each.instrument_keys, each.channel_keys)),
     }
     translator, taken, wrong = Translator(), 0, []
