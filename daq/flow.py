@@ -1,5 +1,6 @@
 """From the rings to results. Its methods are called one at a time, in the store's thread."""
 
+import math
 import secrets
 import time
 from collections.abc import Collection, Iterable
@@ -28,14 +29,16 @@ class Flow:
         if self._recorder:
             self._recorder.close()
 
-    def step(self, received: Iterable[tuple[RemoteSpec, Result]] = ()) -> list[Result]:
-        """One pass. `received` are results of remote channels."""
+    def step(
+        self, received: Iterable[tuple[RemoteSpec, Result]] = (), within: float = math.inf
+    ) -> list[Result]:
+        """One pass, or about `within` seconds of one. `received` are results of remote channels."""
         pipeline, clock = self._pipeline, self._bench.clock
         for spec, result in received:
             if self._settings.remotes.get(spec.name) == spec:  # else it was meant for other settings
                 pipeline.receive(spec.name, result)
         results = list(pipeline.advance_remotes(clock.check() + clock.offset))
-        for channel, block, horizon in self._bench.collect():
+        for channel, block, horizon in self._bench.collect(pipeline.due, within):
             if block is not None:
                 if self._recorder:
                     self._recorder.add(channel, block)

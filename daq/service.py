@@ -3,6 +3,7 @@
 import asyncio
 import importlib
 import logging
+import math
 import socket
 import time
 from collections.abc import Collection
@@ -30,7 +31,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_CYCLE = 0.05  # seconds between two passes over the rings; each pass is one sync at most
+_CYCLE = 0.05  # seconds between two passes over the rings, and of work between two commits
+_BREATH = 0.005  # the pause instead while work waits
 _DRAIN_WITHIN = 3.0
 _LOOK_EVERY = 0.1
 
@@ -141,7 +143,7 @@ class _Service:
     async def _work(self) -> None:
         states = self._bench.states()
         while True:
-            await self._outbox.commit(self._step)
+            await self._outbox.commit(partial(self._step, _CYCLE), routine=True)
             if self._bench.clock.jump and not self._changing.locked():
                 async with self._changing:
                     while jump := self._bench.clock.jump:
@@ -153,11 +155,11 @@ class _Service:
                 self._supervisor.feed()
             if states != (states := self._bench.states()):
                 self._delivery.announce()
-            await asyncio.sleep(_CYCLE)
+            await asyncio.sleep(_BREATH if self._bench.behind else _CYCLE)
 
-    def _step(self) -> list[Result]:
+    def _step(self, within: float = math.inf) -> list[Result]:
         received = self._inbox.received if self._inbox else None
-        return self._flow.step([received.popleft() for _ in range(len(received))] if received else ())
+        return self._flow.step([received.popleft() for _ in range(len(received))] if received else (), within)
 
     async def _look_around(self) -> None:
         """Apart from the passes, so that a slow disk is not taken for a suspend."""

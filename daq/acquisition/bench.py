@@ -1,7 +1,8 @@
 """All the instruments of a station, acquiring."""
 
+import math
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from daq.acquisition.clock import SLEW, WallClock
@@ -18,6 +19,7 @@ from daq.pipeline.result import Result
 from daq.pipeline.spec import MAX_WINDOW, Averaging
 
 _REMIND_EVERY = 60.0  # seconds between two events about one channel's losses
+_SWEEP_EVERY = 1.0
 _LEAVE_WITHIN = 1.0  # for an instrument to finish what it was asked
 _JOIN_WITHIN = 2.0
 _WINDOWS_A_PASS = 300  # of one channel, so that a flood of results cannot hold up the others, or a stop
@@ -35,6 +37,9 @@ class Bench:
         self._taps: dict[str, Tap] = {}
         self._healths: dict[str, Health] = {}
         self._reported: dict[str, tuple[int, int, float]] = {}
+        self._switched: list[Rig] = []
+        self._sweep_due = 0.0
+        self.behind = False  # the last `collect` left work undone
         self._memory = RouteMemory(settings.state_dir / "relays.json")
         self.rebuild(settings)
 
@@ -58,7 +63,14 @@ class Bench:
             name: told for name, told in self._reported.items() if taps.get(name) is self._taps[name]
         }
         self._rigs, self._stopped, self._taps, self._healths = rigs, [], taps, healths
-        self._portions = {name: _portion(each.spec.averaging) for name, each in settings.channels.items()}
+        self._round = [
+            (name, taps[name].ring, _portion(settings.channels[name].spec.averaging), worker.reader)
+            for rig in rigs.values()
+            for worker, channels in rig.workers.items()
+            for name in channels
+        ]
+        self._resume_at = 0
+        self._switched = [rig for rig in rigs.values() if rig.switches]
         self._watching: dict[str | None, list[Switching]] = {}
         for switching in filter(None, (tap.switching for tap in taps.values())):
             self._watching.setdefault(switching.settings.watched, []).append(switching)
@@ -100,24 +112,41 @@ class Bench:
             for worker, own in rig.workers.items():
                 worker.reader.afresh.extend(rig.taps[name] for name in own if name in channels)
 
-    def collect(self) -> Iterator[tuple[str, Block | None, int]]:
+    def collect(
+        self, due: Mapping[str, float] | None = None, within: float = math.inf
+    ) -> Iterator[tuple[str, Block | None, int]]:
         """Each channel's new readings in UTC, and the time before which it will have no more.
 
-        Those from after a jump of the clock wait until that has been crossed.
+        Those from after a jump of the clock wait until that has been crossed. A channel with no readings is
+        left out until that time reaches its `due`. After `within` seconds the round is broken off, and the
+        next call with such a limit finishes it.
         """
         self._note_routes()
-        self.clock.follow()
-        until, offset = self.clock.check(), self.clock.offset
-        for rig in self._rigs.values():
-            for worker, channels in rig.workers.items():
-                horizon = min(worker.reader.horizon(), until)
-                for name in channels:
-                    block = self._taps[name].ring.take(self._portions[name], until)
-                    behind = block is not None and block.size >= self._portions[name]
-                    reached = int(block.times[-1]) if block is not None and behind else horizon
-                    dated = None if block is None else block._replace(times=block.times + offset)
-                    yield name, dated, reached + offset - SLEW
-                    self._report_losses(name)
+        if not self._resume_at:  # once a round, since a horizon allows for only one slew
+            self.clock.follow()
+        until, offset, deadline = self.clock.check(), self.clock.offset, time.monotonic() + within
+        first = self._resume_at if within < math.inf else 0
+        self._resume_at, self.behind = 0, False
+        asked, horizon = None, 0
+        for place, (name, ring, portion, reader) in enumerate(self._round[first:], first):
+            if reader is not asked:
+                asked, horizon = reader, min(reader.horizon(), until) + offset - SLEW
+            if (block := ring.take(portion, until)) is not None:
+                block, more = Block(block.times + offset, *block[1:]), block.size >= portion
+                self.behind |= more
+                yield name, block, int(block.times[-1]) - SLEW if more else horizon
+                self._report_losses(name)
+            elif due is None or horizon >= due[name]:
+                yield name, None, horizon
+            else:
+                continue
+            if time.monotonic() > deadline and place + 1 < len(self._round):
+                self._resume_at, self.behind = place + 1, True
+                return
+        if time.monotonic() >= self._sweep_due:  # for losses that were held back, on a channel now silent
+            self._sweep_due = time.monotonic() + _SWEEP_EVERY
+            for name in self._taps:
+                self._report_losses(name)
 
     def unprocessed(self, until: int, channels: Collection[str] | None = None) -> int:
         """How many readings from up to the monotonic time `until` are still to be collected."""
@@ -142,7 +171,7 @@ class Bench:
         }
 
     def _note_routes(self) -> None:
-        self._memory.note([route for rig in self._rigs.values() for route in rig.routes_used()])
+        self._memory.note([route for rig in self._switched for route in rig.routes_used()])
 
     def _workers(self) -> list[Worker]:
         return [worker for rig in self._rigs.values() for worker in rig.workers]

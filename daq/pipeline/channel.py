@@ -62,6 +62,11 @@ class Channel:
             block = block.with_values(np.where(clipped, np.inf, block.values))
         return self._windows.push(self._corrector.push(block) if self._corrector else block)
 
+    @property
+    def due(self) -> float:
+        """`advance` does nothing with a horizon before this."""
+        return self._windows.due
+
     def advance(self, horizon: int) -> Iterator[Window]:
         return self._windows.advance(self._corrector.horizon(horizon) if self._corrector else horizon)
 

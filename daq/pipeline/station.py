@@ -90,6 +90,8 @@ class Pipeline:
             )
             for name, spec in specs.items()
         }
+        # For each channel, the horizon before which `advance` may be left out.
+        self.due: dict[str, float] = dict.fromkeys(self._lanes, -_END_OF_TIME)
         for lane in self._lanes.values():
             for need in lane.tracks:
                 self._lanes[need].needed_by.append(lane)
@@ -145,9 +147,11 @@ class Pipeline:
         for window in windows:
             lane.waiting.append(window)
             yield from self._release(lane)
-        lane.horizon = horizon
-        if lane.waiting or lane.needed_by or lane.channel.spec.name in self._cluster_of:
+        lane.horizon, name = horizon, lane.channel.spec.name
+        if lane.tracks or lane.needed_by or name in self._cluster_of:
             yield from self._release(lane)
+        else:
+            self.due[name] = lane.channel.due
 
     def _has_conditions(self, lane: _Lane) -> bool:
         return all(

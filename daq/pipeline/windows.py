@@ -1,5 +1,6 @@
 """Cutting a channel's readings into windows. The windows never depend on how the blocks were cut."""
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -143,6 +144,10 @@ class CountWindows:
             yield self._close()
         self._pending.add(block.take(slice(position, None)))
 
+    @property
+    def due(self) -> float:
+        return math.inf
+
     def advance(self, horizon: int) -> Iterator[Window]:
         """Time alone does not end a count window."""
         return iter(())
@@ -200,6 +205,11 @@ class PeriodWindows:
                 continue
             yield from self.advance(start)
             self._pending.add(part)
+
+    @property
+    def due(self) -> float:
+        """The least horizon that closes a window."""
+        return math.inf if self._start is None else self._start + self._period
 
     def advance(self, horizon: int) -> Iterator[Window]:
         """Close the windows that end by `horizon`, before which no more readings will come."""

@@ -40,5 +40,9 @@ class Events:
         }
         self._waiting.append(Message(self._station, None, None, now, orjson.dumps(message | fields)))
 
+    @property
+    def waiting(self) -> int:
+        return len(self._waiting)
+
     def take(self) -> list[Message]:
         return [self._waiting.popleft() for _ in range(len(self._waiting))]

@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 
 _RETRY = 1.0  # seconds
 _REMIND_EVERY = 60.0
+_UPKEEP_EVERY = 1.0
 _PORTION = 1_000_000  # bytes moved from memory to the store in one transaction
 
 
@@ -41,7 +42,7 @@ class Ledger:
         self._offset = 0
         self._fault: str | None = None  # why results go to memory
         self._announced = self._was_tight = False
-        self._retry_due = self._remind_due = self._renew_due = 0.0
+        self._retry_due = self._remind_due = self._renew_due = self._upkeep_due = 0.0
         self._dropped = self._unreported = 0
         self.epoch = new_epoch()
         self.last_seq: dict[str, int] = {}
@@ -74,8 +75,14 @@ class Ledger:
             "dropped": self._dropped,
         }
 
+    def needs_upkeep(self) -> bool:
+        """Whether `add` has work to do even without results."""
+        busy = self._fault or self._events.waiting or (self._pruner and self._pruner.busy)
+        return bool(busy) or time.monotonic() >= self._upkeep_due
+
     def add(self, results: Sequence[Result]) -> list[Message]:
         """With the events that wait. Returns them all, as they will be published."""
+        self._upkeep_due = time.monotonic() + _UPKEEP_EVERY
         self._watch()
         messages = self._events.take()
         if not self._fault:
@@ -83,9 +90,10 @@ class Ledger:
             with self._faults():
                 self._write(messages + numbered, self.epoch, counters)
                 self._memory.first += len(messages) + len(numbered)
-                self.last_seq = counters
+                self.last_seq |= counters
                 return messages + numbered
-        numbered, self.last_seq = self._numbered(results)
+        numbered, counters = self._numbered(results)
+        self.last_seq |= counters
         messages += self._events.take() + numbered
         self._count_dropped(self._memory.add(messages))
         self._retry(2 * spill.weight(messages))
@@ -119,9 +127,10 @@ class Ledger:
             self._store.close()
 
     def _numbered(self, results: Sequence[Result]) -> tuple[list[Message], dict[str, int]]:
-        messages, counters = [], dict(self.last_seq)
+        """With the counters that they change."""
+        messages, counters = [], {each.channel: self.last_seq.get(each.channel, 0) for each in results}
         for each in results:
-            seq = counters[each.channel] = counters.get(each.channel, 0) + 1
+            seq = counters[each.channel] = counters[each.channel] + 1
             payload = each.numbered(self.epoch, seq).encode()
             messages.append(Message(each.station, each.channel, seq, each.end, payload))
         return messages, counters

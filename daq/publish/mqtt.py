@@ -1,9 +1,8 @@
-"""A connection to an MQTT broker. This is the only module that knows aiomqtt."""
+"""A connection to an MQTT broker. Only this module and `mqtt_client` know aiomqtt."""
 
 import asyncio
 import logging
 import math
-import socket
 import ssl
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
@@ -14,14 +13,13 @@ import aiomqtt
 
 from daq.access import Broker
 from daq.pipeline.message import MAX_MESSAGE
+from daq.publish.mqtt_client import Client
 from daq.publish.sockets import explain, open_socket
 
 IN_FLIGHT = 100
 SILENCE = 10.0  # seconds without a byte from a broker that owes an answer
 _SLOWEST = 1000  # bytes a second: a long packet is given that much more time
 _KEEPALIVE = 15
-_KEPT = MAX_MESSAGE + 70_000  # of an incoming packet: enough, with the longest topic, to be seen as too long
-_READ_AHEAD = 64  # incoming packets; the rest wait at the broker
 
 # The library's warnings repeat what its exceptions say, on every retry.
 _library_log = logging.getLogger(f"{__name__}.library")
@@ -52,110 +50,10 @@ class Packet(NamedTuple):
         return len(self.topic) + len(self.payload)
 
 
-class _Client(aiomqtt.Client):
-    """Everything that reaches into the library's insides.
-
-    As it comes, it connects in a thread that cannot be cancelled, hides why a connection ended, misses an
-    end that comes before the broker's greeting, and takes in any number of packets of any size.
-    """
-
-    def attach(self, link: socket.socket) -> None:
-        paho: Any = self._client
-        self.heard = time.monotonic()
-        self.resumed = False
-        self.lost: asyncio.Future[None] = self._loop.create_future()
-        self.cause: OSError | None = None
-        self._paused = False
-        self._receive, paho._sock_recv = paho._sock_recv, self._receive_bounded
-        paho._create_socket = lambda: link
-        paho.connect(self._hostname, self._port, self._keepalive)
-
-    def _client_connect(self) -> None:
-        """`attach` has done it."""
-
-    def _receive_bounded(self, size: int) -> bytes:
-        paho: Any = self._client
-        del paho._in_packet["packet"][_KEPT:]
-        try:
-            data: bytes = self._receive(min(size, 65536))
-        except OSError as error:
-            if not isinstance(error, BlockingIOError):
-                self.cause = error.with_traceback(None)
-            raise
-        self.heard = time.monotonic()
-        return data
-
-    def _read(self) -> None:
-        try:
-            self._client.loop_read()
-            while isinstance(link := self._client.socket(), ssl.SSLSocket) and link.pending():
-                self._client.loop_read()
-        except Exception:  # whatever the parser makes of something that is not MQTT
-            self.cause = OSError("it does not speak MQTT")
-            self.close()
-        if len(self.messages) >= _READ_AHEAD and (open_link := self._client.socket()):
-            self._loop.remove_reader(open_link.fileno())
-            self._paused = True
-
-    def take(self) -> aiomqtt.Message | None:
-        if self._paused and len(self.messages) < _READ_AHEAD // 2 and (link := self._client.socket()):
-            self._loop.add_reader(link.fileno(), self._read)
-            self._paused = False
-        return None if self._queue.empty() else self._queue.get_nowait()
-
-    def arrival(self) -> Awaitable[aiomqtt.Message]:
-        return self._queue.get()
-
-    def _on_socket_open(self, client: Any, userdata: Any, sock: Any) -> None:
-        self._loop.add_reader(sock.fileno(), self._read)
-        self._misc_task = self._loop.create_task(self._misc_loop())
-
-    async def _misc_loop(self) -> None:
-        while not self._client.loop_misc():
-            await asyncio.sleep(1)
-            if self._paused:
-                self._client._ping_t = 0.0  # the answer to a ping waits unread, and is not missing
-
-    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
-        self._loop.add_writer(sock.fileno(), self._write)
-
-    def _write(self) -> None:
-        if not self._connected.done():
-            self._read()  # TLS 1.3 refuses a certificate after the handshake; a failed write would hide why
-        self._client.loop_write()
-
-    def _on_socket_close(self, client: Any, userdata: Any, sock: Any) -> None:
-        super()._on_socket_close(client, userdata, sock)
-        if not self.lost.done():
-            self.lost.set_result(None)
-
-    def _on_connect(self, client: Any, userdata: Any, flags: Any, *rest: Any, **more: Any) -> None:
-        self.resumed = flags.session_present
-        super()._on_connect(client, userdata, flags, *rest, **more)
-
-    def _on_disconnect(self, *_: Any, **__: Any) -> None:
-        """`lost` stands for it."""
-
-    def refusal(self) -> str | None:
-        greeting = self._connected
-        error = greeting.exception() if greeting.done() and not greeting.cancelled() else None
-        return str(getattr(error, "rc", error)).lower() if error else None
-
-    async def greeting(self) -> None:
-        await asyncio.wait([self._connected])
-
-    def say_goodbye(self) -> None:
-        self._client.disconnect()
-        self._client.loop_write()
-
-    def close(self) -> None:
-        self._client._sock_close()
-
-
 class Connection:
     """Everything goes at QoS 1, and fails with `BrokerError`."""
 
-    def __init__(self, client: _Client) -> None:
+    def __init__(self, client: Client) -> None:
         self._client = client
 
     @property
@@ -167,17 +65,12 @@ class Connection:
         self, packets: Sequence[Packet], acknowledged: Callable[[Packet], object] = lambda _: None
     ) -> None:
         """Send in order, and return when the broker has acknowledged them all. Each is reported in order."""
-        sending = [
-            asyncio.create_task(self._client.publish(topic, payload, 1, retain))
-            for topic, payload, retain in packets
-        ]
-        try:
-            for packet, task in zip(packets, sending, strict=True):
-                await self._answer(task, packet.size / _SLOWEST)
+        for first in range(0, len(packets), IN_FLIGHT):
+            window = packets[first : first + IN_FLIGHT]
+            for packet, answer in zip(window, self._client.send(window), strict=True):
+                if not answer.done():
+                    await self._answer(answer, packet.size / _SLOWEST)
                 acknowledged(packet)
-        finally:
-            for task in sending:
-                _abandon(task)
 
     async def subscribe(self, topic: str) -> None:
         (granted,) = await self._answer(self._client.subscribe(topic, qos=1))
@@ -244,7 +137,7 @@ async def connect(
     except (OSError, ValueError) as error:  # the latter from a secret, or a malformed host name
         raise _failure(error) from None
     with link:
-        client = _Client(
+        client = Client(
             broker.host,
             broker.port,
             username=broker.username,
@@ -254,7 +147,6 @@ async def connect(
             clean_session=not lasting,
             timeout=math.inf,
             keepalive=_KEEPALIVE,
-            max_inflight_messages=IN_FLIGHT,
             logger=_library_log,
         )
         connection = Connection(client)

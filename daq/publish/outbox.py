@@ -62,12 +62,20 @@ class Outbox:
         """New retention applies from the next commit. `state_dir` stays as it is."""
         self._ledger.limits = settings.storage.retention
 
-    async def commit(self, produce: Callable[[], Sequence[Result]]) -> None:
+    async def commit(self, produce: Callable[[], Sequence[Result]], *, routine: bool = False) -> None:
         """Give what `produce` returns its `epoch` and `seq`, and keep it.
 
-        `produce` runs in the store's thread, and cancelling cannot part the two.
+        `produce` runs in the store's thread, and cancelling cannot part the two. A `routine` commit
+        with nothing to keep mostly leaves the store alone.
         """
-        messages = await self._run(lambda: self._ledger.add(produce()))
+
+        def keep() -> list[Message]:
+            results = produce()
+            if routine and not results and not self._ledger.needs_upkeep():
+                return []
+            return self._with_stock(self._ledger.add, results)
+
+        messages = await self._run(keep)
         if self.listener:
             self.listener(messages)
         if self.backlog:
@@ -75,23 +83,23 @@ class Outbox:
 
     async def undelivered(self, limit: int) -> list[tuple[int, Message]]:
         """The oldest, with rising ids. There may be fewer than `limit` although more wait."""
-        return await self._run(lambda: self._ledger.undelivered(limit))
+        return await self._run(lambda: self._with_stock(self._ledger.undelivered, limit))
 
     async def mark_delivered(self, last_id: int, count: int) -> None:
         """`count` is not relied on: retention may have taken some of them meanwhile."""
-        await self._run(lambda: self._ledger.mark_delivered(last_id))
+        await self._run(lambda: self._with_stock(self._ledger.mark_delivered, last_id))
 
     def close(self) -> None:
         self._opened.close()
 
     async def _run(self, work: Callable[[], T]) -> T:
-        def run() -> T:
-            try:
-                return work()
-            finally:
-                self._take_stock()
+        return await asyncio.wrap_future(self._thread.submit(work))
 
-        return await asyncio.wrap_future(self._thread.submit(run))
+    def _with_stock(self, work: Callable[..., T], *arguments: object) -> T:
+        try:
+            return work(*arguments)
+        finally:
+            self._take_stock()
 
     def _take_stock(self) -> None:
         """The event loop reads these, never the ledger in mid-change."""

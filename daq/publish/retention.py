@@ -31,6 +31,7 @@ class Pruner:
         self._shrinks = store.number("PRAGMA auto_vacuum") == 2
         self._ticked = time.monotonic_ns()
         self._age_due = self._log_limit = 0
+        self.busy = False  # the last `make_room` found something to do, and there may be more
         self._passed = 0  # the id up to which all that is left is dated in the future
 
     @property
@@ -57,9 +58,10 @@ class Pruner:
         """For `count` messages of `size` bytes."""
         store, target = self._store, self.size - self.log_size
         self.check_log()
+        self.busy = False
         self._expire()
+        total, free = self._pages()
         for _ in range(2 + 2 * count // _STEP):  # faster than they come
-            total, free = self._pages()
             if (excess := total - free + size - target) > 0:
                 done = self._delete_oldest(excess, only_delivered=False)
             elif self._state.full and free < _SPARE + 2 * size < total // 2:  # a small store is no help
@@ -68,9 +70,11 @@ class Pruner:
                 break
             if not done:
                 break
-        total, free = self._pages()
+            total, free = self._pages()
+            self.busy = True
         if self._shrinks and (pages := min(total - target - _SLACK, free) // self._page) > 0:
             store.script(f"PRAGMA incremental_vacuum({min(pages, 200)})")
+            self.busy = True
 
     def _pages(self) -> tuple[int, int]:
         """In bytes: all, and the free ones."""
@@ -120,3 +124,4 @@ class Pruner:
             with store.writing(store.delivered) as db:
                 db.executemany("DELETE FROM messages WHERE id = ?", old)
         self._passed, self._age_due = passed, now + (0 if more else SECOND)
+        self.busy = more

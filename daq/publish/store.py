@@ -9,6 +9,7 @@ import sqlite3
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -107,6 +108,16 @@ def _message(row: Sequence[Any]) -> Message:
     raise Damaged(f"message {row[0]} is garbled")
 
 
+def _insert(db: sqlite3.Connection, command: str, rows: Sequence[tuple[Any, ...]]) -> None:
+    """Many rows a statement, since each statement gives up the interpreter and must wait to get it back."""
+    done = 0
+    for size in (64, 8, 1):  # few sizes, as each is compiled and kept
+        while len(rows) - done >= size:
+            places = ",".join([f"({','.join('?' * len(rows[0]))})"] * size)
+            db.execute(f"{command} VALUES {places}", [*chain.from_iterable(rows[done : done + size])])
+            done += size
+
+
 class Store:
     """For one thread at a time. Call `load` first. Methods raise `Damaged` and `Unavailable`.
 
@@ -118,7 +129,7 @@ class Store:
         self.path = path
         self.alone = alone
         self.epoch = ""
-        self.last_seq: dict[str, int] = {}
+        self.last_seq: dict[str, int] = {}  # as it was loaded
         self.delivered = self.last_id = 0
         self.clock = self.inherited = self.dropped = 0  # the table `upkeep`, saved with each write
         self._names: set[str] = set()
@@ -164,17 +175,19 @@ class Store:
     def append(
         self, messages: Sequence[Message], epoch: str, counters: Mapping[str, int], *, sent: bool = False
     ) -> None:
-        """All or none, with the epoch and its counters, in one sync. `sent` needs an empty backlog."""
+        """All or none, in one sync. Of a stored epoch, only the `counters` that have changed are needed.
+
+        `sent` needs an empty backlog.
+        """
         last_id = self.last_id + len(messages)
-        rows = ((number, *message) for number, message in enumerate(messages, self.last_id + 1))
-        known = self.last_seq if epoch == self.epoch else {}
+        rows = [(number, *message) for number, message in enumerate(messages, self.last_id + 1)]
         with self.writing(last_id if sent else self.delivered, synced=True) as db:
-            db.executemany("INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?)", rows)
+            _insert(db, "INSERT INTO messages", rows)
             if epoch != self.epoch:
                 db.execute("UPDATE state SET epoch = ?", (epoch,))
                 db.execute("DELETE FROM channels")
-            db.executemany("INSERT OR REPLACE INTO channels VALUES (?, ?)", counters.items() - known.items())
-        self.last_id, self.epoch, self.last_seq = last_id, epoch, dict(counters)
+            _insert(db, "INSERT OR REPLACE INTO channels", [*counters.items()])
+        self.last_id, self.epoch = last_id, epoch
 
     def undelivered(self, limit: int) -> list[tuple[int, Message]]:
         """The oldest, with their ids."""
