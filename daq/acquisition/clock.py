@@ -16,6 +16,7 @@ SLEW = SECOND // 20_000  # in one pass
 STALL = 3 * SECOND // 10
 FROZEN = 2 * SECOND
 _PROMPT = SECOND // 2000
+_SINCE_BOOT = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
 
 
 def utc_offset() -> int:
@@ -28,7 +29,7 @@ def utc_offset() -> int:
 
 def _time_asleep() -> int:
     """Since boot. The monotonic clock stands still in a suspend, and Linux has another that does not."""
-    return time.clock_gettime_ns(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)) - time.monotonic_ns()
+    return time.clock_gettime_ns(_SINCE_BOOT) - time.monotonic_ns()
 
 
 class Jump(NamedTuple):

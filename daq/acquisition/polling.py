@@ -2,7 +2,6 @@
 
 import logging
 import math
-import random
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,7 +10,7 @@ from typing import Any
 from daq.acquisition.clock import WallClock, utc_offset
 from daq.acquisition.health import Health
 from daq.acquisition.reader import Reader, Tap
-from daq.acquisition.schedule import Schedule
+from daq.acquisition.schedule import Agenda, Schedule
 from daq.acquisition.switching import Switching
 from daq.pipeline.block import SECOND, Phase
 from drivers.base import PolledDriver
@@ -47,13 +46,9 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         self._most_held = math.inf
         self._failures = [0] * len(taps)  # in a row
         self._rest_until = [0] * len(taps)
-        self._schedules: list[Schedule] = []
-        self._inherited = [
-            tap.schedule for tap in taps
-        ]  # what they miss while the link is reopened is a loss
-        self._off_grid_due: dict[int, int] = {}
-        self._ticks = [0] * len(taps)
-        self._random = random.Random(0)
+        self._agenda = Agenda([tap.off_grid for tap in taps])
+        # What they miss while the link is reopened is a loss.
+        self._inherited = [tap.schedule for tap in taps]
 
     def run(self) -> None:
         self._resume()
@@ -76,10 +71,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
                 self.health.working()
             if self.driver.upkeep_due():
                 self._upkeep()
-            ticks = [(schedule.due, index, False) for index, schedule in enumerate(self._schedules)]
-            due, index, off_grid = min(
-                ticks + [(due, index, True) for index, due in self._off_grid_due.items()]
-            )
+            due, index, off_grid = self._agenda.first()
             if (wait := due - time.monotonic_ns()) > 0:
                 if self._held and wait > min(self._confirming_takes, _HOLD):
                     self._confirm()
@@ -104,8 +96,8 @@ class Poller(Reader[PolledDriver[Any, Any]]):
     def _begin_afresh(self, tap: Tap) -> None:
         """The wall clock, to which the ticks are aligned, may have been set."""
         index, now = next(at for at, each in enumerate(self._taps) if each is tap), time.monotonic_ns()
-        tap.schedule = self._schedules[index] = Schedule(tap.interval, now, now + utc_offset())
-        self._off_grid_due.pop(index, None)
+        tap.schedule = Schedule(tap.interval, now, now + utc_offset())
+        self._agenda.replace(index, tap.schedule)
         if tap.switching:
             tap.switching.restart()
 
@@ -126,12 +118,13 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         now = time.monotonic_ns()
         utc = now + utc_offset()
         rests = [0 if all(self._failures) else max(until - now, 0) for until in self._rest_until]
-        self._schedules = []
+        schedules = []
         for tap, rest, inherited in zip(self._taps, rests, self._inherited, strict=True):
             tap.schedule = inherited or Schedule(tap.interval, now + rest, utc + rest)
-            self._schedules.append(tap.schedule)
+            schedules.append(tap.schedule)
+        self._agenda.start(schedules)
         self._inherited = [None] * len(self._taps)
-        self._busy_since, self._off_grid_due = now, {}
+        self._busy_since = now
 
     def _attend(self, index: int, off_grid: bool) -> bool:
         """Whether a reading was got."""
@@ -139,12 +132,12 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         try:
             self.driver.select(index)
             if off_grid:
-                del self._off_grid_due[index]
+                self._agenda.take_extra(index)
             if switching := self._taps[index].switching:
                 with self._turn(switching):
                     self._switched(index, switching, off_grid)
             else:
-                if any(each.astray for each in self._switchings):  # the meter has one input for all we know
+                if self._switchings:  # the meter has one input for all we know
                     self._return_to_signals()
                 if not off_grid:
                     self._tick(index)
@@ -164,13 +157,9 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         return self.health.readings > readings
 
     def _tick(self, index: int) -> None:
-        tap, schedule = self._taps[index], self._schedules[index]
-        if skipped := schedule.take(time.monotonic_ns()):
-            tap.missed += skipped
+        if skipped := self._agenda.take(index, time.monotonic_ns()):
+            self._taps[index].missed += skipped
             self._mark(index, Phase.SIGNAL)
-        self._ticks[index] += 1
-        if tap.off_grid and tap.interval and self._ticks[index] % tap.off_grid == 0:
-            self._off_grid_due[index] = schedule.due - round(tap.interval * self._random.uniform(0.2, 0.8))
 
     def _read(self, index: int, phase: Phase) -> None:
         asked = self._stamp()
@@ -272,8 +261,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         yield
         for index in range(len(self._taps)):
             self._mark(index, Phase.SETTLE)
-        for schedule in self._schedules:
-            schedule.excuse(time.monotonic_ns())
+        self._agenda.excuse(time.monotonic_ns())
 
     @contextmanager
     def _turn(self, switching: Switching) -> Iterator[None]:

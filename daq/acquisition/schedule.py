@@ -1,5 +1,9 @@
 """When to take a channel's readings."""
 
+import heapq
+import random
+from collections.abc import Sequence
+
 from daq.pipeline.block import SECOND
 
 _CATCH_UP = SECOND // 4  # an operating system's hiccup should not cost readings
@@ -14,20 +18,76 @@ class Schedule:
     """
 
     def __init__(self, interval: int | None, now: int, utc: int) -> None:
-        self._interval = interval
+        self.interval = interval
         self.due = now + (-utc % interval if interval else 0)
 
     def excuse(self, now: int) -> None:
         """After a pause that was meant: only the latest of the overdue ticks is still wanted."""
-        if self._interval and now > self.due:
-            self.due += (now - self.due) // self._interval * self._interval
+        if self.interval and now > self.due:
+            self.due += (now - self.due) // self.interval * self.interval
 
     def take(self, now: int) -> int:
         """Use up the tick that is due. Returns how many were skipped, being too long overdue."""
-        if self._interval is None:
+        if self.interval is None:
             self.due = now
             return 0
         late = now - self.due
-        skipped = late // self._interval if late > _CATCH_UP else 0
-        self.due += (skipped + 1) * self._interval
+        skipped = late // self.interval if late > _CATCH_UP else 0
+        self.due += (skipped + 1) * self.interval
         return skipped
+
+
+class Agenda:
+    """Which of an instrument's channels is next. It costs about the same however many there are."""
+
+    def __init__(self, off_grid: Sequence[int | None]) -> None:
+        """Each channel gets an extra reading between its ticks after every `off_grid` of them."""
+        self._off_grid = off_grid
+        self._ticks = [0] * len(off_grid)
+        self._random = random.Random(0)
+        self._schedules: list[Schedule] = []
+        self._extras: dict[int, int] = {}  # when they are due, by channel
+        # A heap. A schedule only moves on, so an entry can be early, but never late.
+        self._queue: list[tuple[int, int, bool]] = []
+
+    def start(self, schedules: Sequence[Schedule]) -> None:
+        self._schedules, self._extras = list(schedules), {}
+        self._sort()
+
+    def replace(self, index: int, schedule: Schedule) -> None:
+        self._schedules[index] = schedule
+        self._extras.pop(index, None)
+        self._sort()
+
+    def first(self) -> tuple[int, int, bool]:
+        """When it is due, the channel, and whether it is an extra reading."""
+        while True:
+            due, index, extra = entry = self._queue[0]
+            if due == (self._extras.get(index) if extra else self._schedules[index].due):
+                return entry
+            if extra:
+                heapq.heappop(self._queue)
+            else:
+                heapq.heapreplace(self._queue, (self._schedules[index].due, index, False))
+
+    def take(self, index: int, now: int) -> int:
+        """As `Schedule.take`."""
+        schedule = self._schedules[index]
+        skipped = schedule.take(now)
+        if (every := self._off_grid[index]) and schedule.interval:
+            self._ticks[index] += 1
+            if self._ticks[index] % every == 0:
+                self._extras[index] = schedule.due - round(schedule.interval * self._random.uniform(0.2, 0.8))
+                heapq.heappush(self._queue, (self._extras[index], index, True))
+        return skipped
+
+    def take_extra(self, index: int) -> None:
+        del self._extras[index]
+
+    def excuse(self, now: int) -> None:
+        for schedule in self._schedules:
+            schedule.excuse(now)
+
+    def _sort(self) -> None:
+        ticks = [(schedule.due, index, False) for index, schedule in enumerate(self._schedules)]
+        self._queue = sorted(ticks + [(due, index, True) for index, due in self._extras.items()])
