@@ -15,6 +15,8 @@ from daq.config.values import Section, matching
 
 _SOURCES = ("file", "env", "credential")
 _YES, _NO = ("true", "yes", "on"), ("false", "no", "off")
+# One message a round trip keeps their order through an interruption, but is too slow for a large station.
+_FEW_CHANNELS, _MANY_IN_FLIGHT = 100, 50
 
 _Host = Annotated[
     str,
@@ -70,6 +72,7 @@ class _BrokerKeys(Section):
 class _MqttKeys(_BrokerKeys):
     prefix: _Prefix = "daq"
     listen: str | None = None
+    in_flight: int | None = Field(None, ge=1, le=1000)
     home_assistant: Annotated[_Prefix | None, BeforeValidator(_discovery_prefix)] = None
     brokers: list[_BrokerKeys] | None = Field(None, min_length=1, max_length=16)
 
@@ -84,6 +87,7 @@ class Mqtt:
     # Where each broker's own keys stand in the section, and which it has; the others are shared.
     places: tuple[tuple[Key, frozenset[str]], ...] = field(default=(((), frozenset()),), compare=False)
     home_assistant: str | None = None  # the discovery prefix
+    in_flight: int = 1  # from the embedded broker to each subscription
 
     @property
     def host(self) -> str | None:
@@ -118,11 +122,13 @@ class Mqtt:
                 ) from None
 
 
-def brokers(given: object, folder: Path) -> Mqtt:
-    """Paths are relative to `folder`. Raises `Mistake`."""
+def brokers(given: object, folder: Path, channels: int = 0) -> Mqtt:
+    """Paths are relative to `folder`. The station publishes so many `channels`. Raises `Mistake`."""
     _refuse_secrets(given, ())
     if not isinstance(given, list):
-        return _mqtt(validate(_MqttKeys, given), folder, ("brokers",))
+        mqtt = _mqtt(keys := validate(_MqttKeys, given), folder, ("brokers",))
+        usual = _MANY_IN_FLIGHT if mqtt.embedded and channels > _FEW_CHANNELS else 1
+        return replace(mqtt, in_flight=keys.in_flight or usual)
     try:
         return _mqtt(validate(_MqttKeys, {"brokers": given}), folder, ())
     except Mistake as mistake:
@@ -149,8 +155,9 @@ def _refuse_secrets(given: Any, key: Key) -> None:
 
 
 def _mqtt(given: _MqttKeys, folder: Path, listed_at: Key) -> Mqtt:
-    if given.listen and (given.host or given.brokers):
-        raise Mistake(("listen",), "is for the embedded broker. Remove it, or the other brokers.")
+    for key in ("listen", "in_flight"):
+        if getattr(given, key) and (given.host or given.brokers):
+            raise Mistake((key,), "is for the embedded broker. Remove it, or the other brokers.")
     if not given.brokers:
         broker = _broker(given, folder)
         broker = broker if given.host else _embedded(broker, given)

@@ -141,7 +141,7 @@ def _settings(document: Document, file: schema.File) -> Settings:
     )
     folder = document.path.parent
     with at("mqtt"):
-        mqtt = brokers(file.mqtt, folder)
+        mqtt = brokers(file.mqtt, folder, len(built) + len(formulas))
     if file.web and mqtt.embedded and file.web.port == mqtt.port:
         raise Mistake(("web", "port"), f"the embedded broker has port {mqtt.port}. Choose another.")
     kept = storage(file, folder)

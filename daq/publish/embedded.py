@@ -204,6 +204,7 @@ class EmbeddedBroker:
         try:
             async with asyncio.timeout(mqtt.SILENCE):
                 await nats.limit_queue(self._own_port, self._token, size, in_memory=self._in_memory)
+                await nats.limit_in_flight(self._own_port, self._token, self._settings.in_flight)
         except (OSError, ValueError) as error:
             self._give_up(f"its queue cannot be set up: {error}")
         else:

@@ -14,13 +14,15 @@ _KEEPER = "metrodaq-keeper"  # the only user of the broker's own protocol
 OWNER = "metrodaq-owner"  # the daemon's publisher
 _INSIDES = ["$JS.>", "$JSC.>", "$NRG.>", "$SYS.>", "$MQTT.>"]  # subjects that would reach its streams
 
+_Ask = Callable[..., Awaitable[dict[str, Any]]]
+
 
 def configuration(settings: Mqtt, station: str, folder: Path, token: str) -> str:
     """`token` is the password of the daemon's own users. Raises `AccessError`."""
     own: Broker = settings.brokers[0]
     password, _ = own.credentials()
     # After an interruption it sends new messages ahead of unacknowledged ones, unless one goes at a time.
-    mqtt: dict[str, Any] = {"listen": str(own), "max_ack_pending": 1, "ack_wait": "1s"}
+    mqtt: dict[str, Any] = {"listen": str(own), "max_ack_pending": settings.in_flight, "ack_wait": "1s"}
     if own.tls:
         files = {"cert_file": str(own.tls.cert), "key_file": str(own.tls.key or own.tls.cert)}
         mqtt["tls"] = files | {"timeout": 10}
@@ -57,7 +59,7 @@ def fileless(folder: Path) -> Path:
 
 
 @asynccontextmanager
-async def _api(port: int, token: str) -> AsyncIterator[Callable[..., Awaitable[dict[str, Any]]]]:
+async def _api(port: int, token: str) -> AsyncIterator[_Ask]:
     reader, writer = await asyncio.open_connection(LOOPBACK, port, limit=2**22)
 
     async def ask(subject: str, body: object = None) -> dict[str, Any]:
@@ -94,11 +96,30 @@ async def limit_queue(port: int, token: str, size: int, *, in_memory: bool) -> N
                 raise OSError(answer["error"].get("description"))
 
 
+async def limit_in_flight(port: int, token: str, most: int) -> None:
+    """A lasting session would keep the limit that it began with. Raises `OSError`."""
+    async with _api(port, token) as ask:
+        for consumer in await _consumers(ask):
+            if consumer["config"].get("max_ack_pending") != most:
+                change = {"stream_name": "$MQTT_msgs", "action": "update"}
+                change["config"] = consumer["config"] | {"max_ack_pending": most}
+                await ask(f"CONSUMER.CREATE.$MQTT_msgs.{consumer['name']}", change)  # it may just have ended
+
+
+async def _consumers(ask: _Ask) -> list[dict[str, Any]]:
+    """One for each subscription at QoS 1 or 2. They come in pages."""
+    found: list[dict[str, Any]] = []
+    while True:
+        page = await ask("CONSUMER.LIST.$MQTT_msgs", {"offset": len(found)})
+        found += page.get("consumers") or ()
+        if not page.get("consumers") or len(found) >= page["total"]:
+            return found
+
+
 async def passed_on(port: int, token: str) -> None:
     """Returns when the subscribers that are connected have everything. Raises `OSError`."""
     async with _api(port, token) as ask:
         while True:
             await asyncio.sleep(0.05)
-            consumers = (await ask("CONSUMER.LIST.$MQTT_msgs")).get("consumers") or ()
-            if not any(each.get("push_bound") and each["num_pending"] for each in consumers):
+            if not any(each.get("push_bound") and each["num_pending"] for each in await _consumers(ask)):
                 return

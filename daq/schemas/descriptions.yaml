@@ -28,6 +28,7 @@ storage.RecordKeys:
 brokers._MqttKeys:
   prefix: The first levels of every topic.
   listen: The embedded broker's address. By default 127.0.0.1; any other needs a password.
+  in_flight: Unacknowledged messages from the embedded broker to each subscription. By default 1, which keeps their order; 50 with over 100 channels.
   brokers: Several brokers, in order of preference.
   home_assistant: "`true` announces the channels to Home Assistant; or its discovery prefix."
 brokers._BrokerKeys:

@@ -1,4 +1,4 @@
-"""The whole daemon, from instruments to a subscriber: cd tests && python -m benchmarks.station [PART] [--quick]
+"""The whole daemon, from instruments to a subscriber: cd tests && python -m benchmarks.station [PART]
 
 The simulators, the broker and the subscriber (mosquitto_sub at QoS 1) are other processes on this machine.
 Every part runs with Mosquitto and with the embedded broker. It needs Linux.

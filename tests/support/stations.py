@@ -1,4 +1,4 @@
-"""A whole station for benchmarks: the daemon, its broker, its instruments and a subscriber, each a process."""
+"""A station for benchmarks: the daemon, its broker, its instruments and a subscriber, each a process."""
 
 import json
 import multiprocessing
