@@ -52,7 +52,7 @@ class Dialogue:
         link = connect()
         self._connection = link, Lines(link, self._cancelled)
         self._warm, self._echoes, self._newcomer = False, False, ""
-        self._synchronise()
+        self.synchronise()
         return legible(self._identity, MAX_IDENTITY)
 
     def close(self) -> None:
@@ -102,6 +102,8 @@ class Dialogue:
 
     def check_quiet(self) -> None:
         lines = self._open()[1]
+        if lines.is_quiet():
+            return
         for line in lines.waiting():
             if not (self._is_filler(line) or self._is_owed_identity(line)):
                 raise LinkError(f"a reply came that was not asked for: {quoted(line)}")
@@ -139,7 +141,8 @@ class Dialogue:
         self._identities_owed -= owed
         return owed
 
-    def _synchronise(self) -> None:
+    def synchronise(self) -> None:
+        """Drop whatever the instrument still has to say."""
         give_up = time.monotonic() + self._patience
         while True:
             self.write("*IDN?")

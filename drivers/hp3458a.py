@@ -36,6 +36,7 @@ class _Dialogue(Dialogue):
 class Hp3458a(Meter):
     instrument_keys = InstrumentKeys
     profile = load_profile("_hp-3458a")
+    joins_queries = False
     keys: InstrumentKeys
 
     def __init__(

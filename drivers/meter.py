@@ -14,10 +14,11 @@ from typing import ClassVar
 from drivers.base import DEFAULT_TIMEOUT, Burst, Function, Input, PolledDriver, Reading, SwitchDriver
 from drivers.dialogue import Dialogue, quoted
 from drivers.errors import LinkError, SettingError
+from drivers.joined import JoinedQueries
 from drivers.links import visa
 from drivers.links.base import Link, SerialKeys
 from drivers.meter_setup import ChannelKeys, Setup, Step, check_channel, describe, named_range, says
-from drivers.numbers import scpi_reading, scpi_readings
+from drivers.numbers import scpi_reading, scpi_readings, scpi_sole_reading
 from drivers.profile import Profile
 from drivers.visa_driver import VisaDriver
 
@@ -36,6 +37,7 @@ class Meter(VisaDriver[SerialKeys, ChannelKeys], PolledDriver[SerialKeys, Channe
     channel_keys = ChannelKeys
     forgets = True
     profile: ClassVar[Profile]
+    joins_queries: ClassVar[bool] = True
 
     def __init__(
         self,
@@ -50,9 +52,16 @@ class Meter(VisaDriver[SerialKeys, ChannelKeys], PolledDriver[SerialKeys, Channe
         super().__init__(resource, keys, inputs, timeout)
         self.timeout = max(self.timeout, 1.25 * self._longest_reply())
         self._dialogue = self._new_dialogue()
+        self._joined = JoinedQueries(self._dialogue)
+        self._impossible = [
+            _IMPOSSIBLE * (measured.range or max(setup.function.ranges))
+            for measured, setup in zip(inputs, self._setups, strict=True)
+        ]
         self._in_force: dict[int, Setup] = {}  # by `_place`
         self._unconfirmed: set[int] = set()
         self._has_query: dict[str, bool] = {}
+        witness = self.profile.commands.witness
+        self._witness = [Step("its reset", witness.query, says(witness.reply))] if witness else []
         self._count = 1
         self._taken_over = False
 
@@ -91,6 +100,7 @@ class Meter(VisaDriver[SerialKeys, ChannelKeys], PolledDriver[SerialKeys, Channe
         if commands.remote and visa.is_byte_stream(self.resource):
             self._dialogue.write(commands.remote)
         self._in_force, self._unconfirmed, self._count = {}, set(), 1
+        self._joined.forget()
         self._reset()
         return identity
 
@@ -105,12 +115,27 @@ class Meter(VisaDriver[SerialKeys, ChannelKeys], PolledDriver[SerialKeys, Channe
         self._dialogue.close()
 
     def confirm(self) -> None:
-        if witness := self.profile.commands.witness:
-            self._check(Step("its reset", witness.query, says(witness.reply)))
+        steps = self._joinable()
+        queries = [*(step.query or "" for step in steps), self.profile.commands.error_query]
+
+        def judge(replies: Sequence[str]) -> None:
+            for step, reply in zip(steps, replies, strict=False):
+                self._judge(step, reply)
+            self._judge_error("reports", replies[-1])
+
+        if steps and (replies := self._joined.ask(queries)):
+            judge(replies)
+            self._unconfirmed.clear()
+            return
+        began = time.monotonic()
+        for step in self._witness:
+            self._check(step)
         for place in sorted(self._unconfirmed):
             self._read_back(place)
         # No other reply has the form of this one, so it also shows that the replies are in step.
         self._check_errors("reports")
+        if steps and self._joined.consider(queries, time.monotonic() - began, judge):
+            self._command("*CLS")
 
     def select(self, index: int) -> None:
         setup = self._setups[index]
@@ -129,10 +154,10 @@ class Meter(VisaDriver[SerialKeys, ChannelKeys], PolledDriver[SerialKeys, Channe
         self._unconfirmed.add(self._place(setup))
 
         def parse(reply: str) -> float | None:
-            values = scpi_readings(reply, setup.function.unit)
-            return values[0] if values and len(values) == 1 and self._can_give(index, values) else None
+            value = scpi_sole_reading(reply, setup.function.unit)
+            return None if value is None or self._impossible[index] < abs(value) < math.inf else value
 
-        value = self._dialogue.measure(setup.fill(self.profile.commands.read), parse)
+        value = self._dialogue.measure(setup.read_query, parse)
         if self.inputs[index].range is not None or not math.isfinite(value):
             return Reading(value, math.nan)
         reply = self._dialogue.ask(setup.range_query)
@@ -167,8 +192,8 @@ class Meter(VisaDriver[SerialKeys, ChannelKeys], PolledDriver[SerialKeys, Channe
 
     def _can_give(self, index: int, values: list[float]) -> bool:
         """A reply that has lost its decimal point is millions of times too large."""
-        span = self.inputs[index].range or max(self._setups[index].function.ranges)
-        return not any(_IMPOSSIBLE * span < abs(value) < math.inf for value in values)
+        limit = self._impossible[index]
+        return max(map(abs, values)) <= limit or not any(limit < abs(value) < math.inf for value in values)
 
     def _new_dialogue(self) -> Dialogue:
         return Dialogue(self.timeout, self.cancelled)
@@ -202,6 +227,15 @@ class Meter(VisaDriver[SerialKeys, ChannelKeys], PolledDriver[SerialKeys, Channe
             self._command(setup.fill(burst.count, count=count))
             self._count = count
 
+    def _joinable(self) -> list[Step]:
+        """All that `confirm` has to read back, if that is one set-up, of a meter with no time to spare."""
+        if not self.joins_queries or len(self._unconfirmed) != 1 or all(each.rate for each in self.inputs):
+            return []
+        steps = [step for place in self._unconfirmed for step in self._in_force[place].steps if step.query]
+        if any(step.query not in self._has_query for step in steps):
+            return []
+        return [*self._witness, *(step for step in steps if step.query and self._has_query[step.query])]
+
     def _read_back(self, place: int) -> None:
         for step in self._in_force[place].steps:
             if step.query and step.query not in self._has_query:
@@ -215,7 +249,7 @@ class Meter(VisaDriver[SerialKeys, ChannelKeys], PolledDriver[SerialKeys, Channe
         self._has_query[query] = True
         if (reply := self._dialogue.ask_briefly(query, _TRY_OUT)) is not None:
             self._judge(step, reply)
-        elif self._next_error()[0] == _UNDEFINED_HEADER:
+        elif _error_code(self._dialogue.ask(self.profile.commands.error_query)) == _UNDEFINED_HEADER:
             self._has_query[query] = False
             self._command("*CLS")
         else:
@@ -238,16 +272,18 @@ class Meter(VisaDriver[SerialKeys, ChannelKeys], PolledDriver[SerialKeys, Channe
         self._check_errors(f"refused {'; '.join(commands)}")
 
     def _check_errors(self, verb: str) -> None:
-        code, reply = self._next_error()
-        if code:
+        self._judge_error(verb, self._dialogue.ask(self.profile.commands.error_query))
+
+    def _judge_error(self, verb: str, reply: str) -> None:
+        if _error_code(reply):
             raise LinkError(f"the {self.profile.model} {verb}: {quoted(reply)}")
 
-    def _next_error(self) -> tuple[float, str]:
-        reply = self._dialogue.ask(self.profile.commands.error_query)
-        number, _, text = reply.partition(",")
-        if (code := scpi_reading(number)) is None or not any(map(str.isalpha, text.replace("E", ""))):
-            raise LinkError(f"the replies are out of step: {quoted(reply)} came from the error queue")
-        return code, reply
+
+def _error_code(reply: str) -> float:
+    number, _, text = reply.partition(",")
+    if (code := scpi_reading(number)) is None or not any(map(str.isalpha, text.replace("E", ""))):
+        raise LinkError(f"the replies are out of step: {quoted(reply)} came from the error queue")
+    return code
 
 
 class Scanner(Meter, SwitchDriver[SerialKeys, ChannelKeys]):

@@ -106,6 +106,7 @@ class Setup:
         self.channel = channel_of(profile, keys)
         nplc = _nplc(profile, keys)
         self._fields = {"function": table.scpi, "channel": self.channel, "range": span or 0, "nplc": nplc}
+        self.read_query = self.fill(commands.read)
         self.range_query = self.fill(commands.range_query)
         self.steps = [self._step(commands.function, table.scpi)]
         if commands.channel and not profile.scanner:
@@ -139,6 +140,8 @@ class Setup:
 
     def commands_after(self, earlier: "Setup | None") -> list[str]:
         """What must be sent to a meter that is set up as `earlier`."""
+        if earlier is self:
+            return []
         own = [step.command for step in self.steps]
         if earlier is None or (earlier.function.name, earlier.channel) != (self.function.name, self.channel):
             return own

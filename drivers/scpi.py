@@ -124,6 +124,8 @@ class ScpiDriver(
 
 
 def _pick(reply: str, field: int | None, unit: str | None) -> float | None:
+    if not field and (value := scpi_reading(reply, unit)) is not None:
+        return value
     elements = reply.replace(";", ",").split(",")
     if field is not None:
         return scpi_reading(elements[field], unit) if field < len(elements) else None

@@ -3,23 +3,29 @@
 import logging
 import math
 import time
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from daq.acquisition.clock import WallClock, utc_offset
 from daq.acquisition.health import Health
+from daq.acquisition.held import Held
 from daq.acquisition.reader import Reader, Tap
+from daq.acquisition.ring import pack, pack_block
 from daq.acquisition.schedule import Agenda, Schedule
 from daq.acquisition.switching import Switching
-from daq.pipeline.block import SECOND, Phase
+from daq.pipeline.block import SECOND, Block, Phase
 from drivers.base import PolledDriver
 from drivers.errors import LinkError, LinkTimeout
 
 log = logging.getLogger(__name__)
 
 _HOLD = SECOND // 2  # before the readings of a busy instrument are confirmed
-_LONGEST_HOLD = 2 * SECOND  # on a link so slow that confirming would take over a tenth of its time
+_LONGEST_HOLD = 2 * SECOND  # on a link so slow that confirming would take over a tenth of its time,
+_UNPACED = 150  # or over one part in so many at `rate: max`, where that time costs readings
 _CONFIRM_ALONE = 5 * SECOND
 _JITTER = SECOND // 1000
 _NAP = SECOND // 2
@@ -40,9 +46,11 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         clock: WallClock | None = None,
     ) -> None:
         super().__init__(driver, taps, health, clock)
-        self._held: list[tuple[int, int, float, float, Phase]] = []
+        self._held = Held(taps)
         self._busy_since = 0
-        self._confirming_takes = 0
+        self._confirming_took = deque([0], maxlen=3)
+        self._hold_for = _HOLD
+        self._unpaced = any(tap.interval is None for tap in taps)
         self._most_held = math.inf
         self._failures = [0] * len(taps)  # in a row
         self._rest_until = [0] * len(taps)
@@ -52,7 +60,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
 
     def run(self) -> None:
         self._resume()
-        self._held = []
+        self._held.drop()
         # A fault costs what is held. So hold little at first, or frequent faults would let nothing through.
         self._most_held = 1 if self.driver.forgets else math.inf
         if not any(self._failures):
@@ -62,22 +70,22 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         while not self.driver.cancelled.is_set():
             self.alive()
             if self.leaving:
-                if self._held:
+                if self._held.count:
                     self._confirm()
                 return
             while self.afresh:
                 self._begin_afresh(self.afresh.popleft())
-            if not unread and not (self.driver.forgets and self._held):
+            if not unread and not (self.driver.forgets and self._held.count):
                 self.health.working()
             if self.driver.upkeep_due():
                 self._upkeep()
             due, index, off_grid = self._agenda.first()
             if (wait := due - time.monotonic_ns()) > 0:
-                if self._held and wait > min(self._confirming_takes, _HOLD):
+                if self._held.count and wait > min(self._confirming_took[-1], _HOLD):
                     self._confirm()
                 else:
                     self.driver.cancelled.wait(min(wait, _NAP) / SECOND)
-                    if not self._held:
+                    if not self._held.count:
                         self._busy_since = time.monotonic_ns()
                 continue
             if self._attend(index, off_grid):
@@ -151,7 +159,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
                 now = time.monotonic_ns()
                 self._rest_until[index] = now + _REST * max(now - began, SECOND)
             # A question behind, a reply would have come. But silence says nothing for the set-up.
-            if isinstance(error, LinkTimeout) and self._held and not self.driver.forgets:
+            if isinstance(error, LinkTimeout) and self._held.count and not self.driver.forgets:
                 self._release()
             raise
         return self.health.readings > readings
@@ -167,7 +175,9 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         answered = time.monotonic_ns()
         if 2 * self._stalled(asked, answered) > answered - asked:  # the middle says nothing of its time
             value = math.nan
-        self._hold(index, (asked + answered) // 2, value, in_force, phase)
+        scale, lost = self._taps[index].scale, math.isnan(value)
+        self._held.add(index, pack((asked + answered) // 2, value * scale, in_force * scale, phase))
+        self._count(index, 1 - lost, lost)
 
     def _read_burst(self, index: int) -> None:
         """Each reading is stamped in the middle of its share of the burst."""
@@ -176,30 +186,32 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         began, ended, answered = began - offset, ended - offset, time.monotonic_ns()
         if not asked - _JITTER <= began <= ended <= answered + _JITTER:  # the clock was set meanwhile
             began, ended = asked, answered
+        tap, count = self._taps[index], len(values)
+        scaled = np.array(values, float) * tap.scale
         if 2 * self._stalled(began, ended) > ended - began:
-            values = [math.nan] * len(values)
-        for place, value in enumerate(values):
-            stamp = began + (ended - began) * (2 * place + 1) // (2 * len(values))
-            self._hold(index, stamp, value, math.nan, Phase.SIGNAL)
+            scaled[:] = math.nan
+        stamps = began + (ended - began) * np.arange(1, 2 * count, 2) // (2 * count)
+        self._held.add(index, pack_block(Block.of(stamps, scaled)))
+        lost = int(np.isnan(scaled).sum())
+        self._count(index, count - lost, lost)
 
-    def _hold(self, index: int, stamp: int, value: float, in_force: float, phase: Phase) -> None:
-        tap = self._taps[index]
-        self._held.append((index, stamp, value * tap.scale, in_force * tap.scale, phase))
-        if math.isnan(value):
-            tap.missed += 1
-        else:
-            self.health.readings += 1
+    def _count(self, index: int, got: int, lost: int) -> None:
+        self._taps[index].missed += lost
+        if got:
+            self.health.readings += got
             self._failures[index] = self._rest_until[index] = 0
 
     def _mark(self, index: int, phase: Phase) -> None:
-        self._held.append((index, self._stamp(), math.nan, math.nan, phase))
+        self._held.add(index, pack(self._stamp(), math.nan, math.nan, phase))
 
     def _confirm_if_due(self) -> None:
-        hold = min(max(_HOLD, 10 * self._confirming_takes), _LONGEST_HOLD)
-        if len(self._held) >= self._most_held:
+        held = self._held
+        if held.count >= self._most_held:
             self._most_held *= 2
             self._confirm()
-        elif time.monotonic_ns() - self._busy_since > (hold if self._held else _CONFIRM_ALONE):
+        elif held.crowded or time.monotonic_ns() - self._busy_since > (
+            self._hold_for if held.count else _CONFIRM_ALONE
+        ):
             self._confirm()
 
     def _confirm(self) -> None:
@@ -207,12 +219,14 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         self.driver.confirm()
         self._release()
         self._busy_since = time.monotonic_ns()
-        self._confirming_takes = self._busy_since - began
+        took = self._confirming_took
+        took.append(self._busy_since - began)
+        # The least of late: one hiccup should not keep the next results waiting.
+        self._hold_for = min(max(_HOLD, 10 * took[-1], self._unpaced * _UNPACED * min(took)), _LONGEST_HOLD)
 
     def _release(self) -> None:
-        for index, stamp, value, in_force, phase in self._held:
-            self._taps[index].ring.put(stamp, value, in_force, phase)
-        self._held, self._unsettled_since = [], None
+        self._held.release(self._taps)
+        self._unsettled_since = None
 
     def _switched(self, index: int, switching: Switching, off_grid: bool) -> None:
         if off_grid:

@@ -112,9 +112,9 @@ class Reader(ABC, Generic[DriverT]):
 
     def _stamp(self) -> int:
         """The time. The horizon stays before it until `_unsettled_since` is cleared."""
-        self.alive()
         self._unsettled_since = self._unsettled_since or time.monotonic_ns()
-        return time.monotonic_ns()
+        self._expected = now = time.monotonic_ns()
+        return now
 
     def _stalled(self, since: int, now: int) -> int:
         """For how much of this time the process stood still, so that data may have waited unread."""

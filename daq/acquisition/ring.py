@@ -12,8 +12,16 @@ from daq.pipeline.block import Block, Phase
 _ALL = 2**62
 # Packed bytes cost far less than arrays for a reading or two, and a bytearray drops its start for nothing.
 _PACKING = struct.Struct("=qddq")
-_SIZE = _PACKING.size
+RECORD_SIZE = _PACKING.size
 _RECORD = np.dtype([("time", np.int64), ("value", float), ("range", float), ("phase", np.int64)])
+
+pack = _PACKING.pack  # a time, a value, the range in force and a phase
+
+
+def pack_block(block: Block) -> bytes:
+    records = np.empty(block.size, _RECORD)
+    records["time"], records["value"], records["range"], records["phase"] = block
+    return records.tobytes()
 
 
 class Ring:
@@ -24,8 +32,9 @@ class Ring:
     """
 
     def __init__(self, capacity: int) -> None:
+        self.capacity = capacity
         self._records = bytearray()
-        self._room = capacity * _SIZE
+        self._room = capacity * RECORD_SIZE
         self._lock = threading.Lock()
         self._lost_between: tuple[int, int] | None = None
         self.overruns = 0
@@ -33,12 +42,17 @@ class Ring:
     def put(
         self, time: int, value: float, range_in_force: float = math.nan, phase: Phase = Phase.SIGNAL
     ) -> None:
-        self._add(_PACKING.pack(time, value, range_in_force, phase))
+        self.add(pack(time, value, range_in_force, phase))
 
     def extend(self, block: Block) -> None:
-        records = np.empty(block.size, _RECORD)
-        records["time"], records["value"], records["range"], records["phase"] = block
-        self._add(records.tobytes())
+        self.add(pack_block(block))
+
+    def add(self, records: bytes | bytearray) -> None:
+        """Readings that are packed already."""
+        with self._lock:
+            self._records += records
+            if len(self._records) > self._room:
+                self._overwrite((len(self._records) - self._room) // RECORD_SIZE)
 
     def waiting(self, until: int = _ALL) -> int:
         with self._lock:
@@ -49,35 +63,29 @@ class Ring:
         if not self._records:
             return None
         with self._lock:
-            if not (size := min(most, self._count(until)) * _SIZE):
+            if not (size := min(most, self._count(until)) * RECORD_SIZE):
                 return None
             taken = self._records[:size]
             del self._records[:size]
             lost, self._lost_between = self._lost_between, None
         records = np.frombuffer(taken, _RECORD)
         block = Block(records["time"], records["value"], records["range"], records["phase"])
-        if size > _SIZE:  # the pipeline is quicker on columns that lie apart
+        if size > RECORD_SIZE:  # the pipeline is quicker on columns that lie apart
             block = Block(block.times.copy(), block.values.copy(), block.ranges.copy(), block.phases.copy())
         return block.with_losses(np.zeros(2, np.int64), np.array(lost)) if lost else block
-
-    def _add(self, records: bytes) -> None:
-        with self._lock:
-            self._records += records
-            if len(self._records) > self._room:
-                self._overwrite((len(self._records) - self._room) // _SIZE)
 
     def _overwrite(self, count: int) -> None:
         first = self._lost_between[0] if self._lost_between else self._time(0)
         self._lost_between = first, self._time(count - 1)
-        del self._records[: count * _SIZE]
+        del self._records[: count * RECORD_SIZE]
         self.overruns += count
 
     def _count(self, until: int) -> int:
-        count = len(self._records) // _SIZE
+        count = len(self._records) // RECORD_SIZE
         if not count or self._time(count - 1) <= until:
             return count
         return bisect_right(range(count), until, key=self._time)
 
     def _time(self, place: int) -> int:
-        time: int = _PACKING.unpack_from(self._records, place * _SIZE)[0]
+        time: int = _PACKING.unpack_from(self._records, place * RECORD_SIZE)[0]
         return time

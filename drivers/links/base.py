@@ -38,6 +38,10 @@ class WholeReplies:
     """Marks a link whose wait for a reply cannot be taken in slices: a time-out may drop bytes."""
 
 
+def link_error(error: Exception) -> LinkError:
+    return LinkError(" ".join(str(error).split()) or type(error).__name__)
+
+
 @contextmanager
 def link_errors(*kinds: type[Exception]) -> Iterator[None]:
     """Turn a transport's errors into `LinkError`. An unplugged port raises `termios.error`, no `OSError`."""
@@ -47,4 +51,4 @@ def link_errors(*kinds: type[Exception]) -> Iterator[None]:
     except LinkError:
         raise
     except caught as error:
-        raise LinkError(" ".join(str(error).split()) or type(error).__name__) from error
+        raise link_error(error) from error

@@ -1,6 +1,6 @@
 """Framing: bytes in, whole lines out."""
 
-import re
+import math
 import threading
 import time
 from collections import deque
@@ -9,7 +9,6 @@ from drivers.errors import LinkError, LinkTimeout
 from drivers.links.base import Link, WholeReplies
 
 MAX_LINE = 65536
-_LINE_END = re.compile(rb"[\r\n]+")
 _SLICE = 0.1  # how soon a cancellation is noticed
 
 
@@ -20,6 +19,7 @@ class Lines:
         """With `mid_line`, everything up to the first line end is dropped as a fragment."""
         self._link = link
         self._cancelled = cancelled
+        self._slice = math.inf if isinstance(link, WholeReplies) else _SLICE
         self._mid_line = mid_line
         self._partial = b""
         self._complete: deque[str] = deque()
@@ -47,6 +47,11 @@ class Lines:
         self._await_line(deadline)
         return self._take()
 
+    def is_quiet(self) -> bool:
+        """Whether nothing at all has arrived that is still to be read."""
+        self._fill(0)
+        return not (self._complete or self._partial)
+
     def waiting(self) -> list[str]:
         """The lines that have arrived already."""
         self._fill(0)
@@ -63,14 +68,20 @@ class Lines:
                 raise LinkError("cancelled")
             if (left := deadline - time.monotonic()) <= 0:
                 raise LinkTimeout("half a line" if self.in_mid_line else "nothing")
-            self._fill(left if isinstance(self._link, WholeReplies) else min(left, _SLICE))
+            self._fill(left if left < self._slice else self._slice)
 
     def _fill(self, wait: float) -> None:
-        *ended, self._partial = _LINE_END.split(self._partial + self._link.receive(wait))
-        if max(map(len, (*ended, self._partial))) > MAX_LINE:
+        if not (data := self._link.receive(wait)):
+            return
+        data = self._partial + data
+        ended = data.replace(b"\r", b"\n").split(b"\n")
+        self._partial = ended.pop()
+        if len(data) > MAX_LINE and max(map(len, (*ended, self._partial))) > MAX_LINE:
             raise LinkError(f"over {MAX_LINE} bytes came with no line end; check the baud rate")
         if ended and self._mid_line:
             self._mid_line = False
             del ended[0]
         # Latin-1 decodes any byte, so junk fails as a number instead of raising here.
-        self._complete.extend(text for line in ended if (text := line.decode("latin-1").strip(" \t")))
+        for line in ended:
+            if text := line.strip(b" \t"):
+                self._complete.append(text.decode("latin-1"))

@@ -4,7 +4,6 @@ import errno
 import os
 import re
 import select
-import socket
 import termios
 from contextlib import suppress
 
@@ -13,12 +12,12 @@ import serial
 from drivers.errors import LinkError, SettingError
 from drivers.links import usb
 from drivers.links.base import SerialKeys, link_errors
+from drivers.links.tcp import SocketLink
 
 _PARITY = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
 _SOCKET_URL = re.compile(r"socket://([^/?\s]+):([0-9]{1,5})")
 _PSEUDO_TERMINALS = "/dev/pts/"
 _CHUNK = 65536
-CONNECT_WITHIN = 2.0  # seconds; then a new attempt finds a returning peer sooner than TCP's own retries
 
 
 def serial_port(resource: str) -> str | None:
@@ -54,42 +53,41 @@ def _open_port(path: str, keys: SerialKeys, timeout: float) -> serial.Serial:
     return port
 
 
-class SerialLink:
-    """A device path, `usb:` and a serial number, or `socket://host:port` for a serial server."""
-
+class _PortLink:
     def __init__(self, resource: str, keys: SerialKeys, timeout: float) -> None:
-        self._port: serial.Serial | socket.socket
         with link_errors(ValueError):
-            if url := _SOCKET_URL.fullmatch(resource):
-                # pyserial's own sockets delay small writes, and sleep on closing.
-                self._port = socket.create_connection((url[1].strip("[]"), int(url[2])), CONNECT_WITHIN)
-                self._port.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                self._port.settimeout(timeout)
-            else:
-                try:
-                    self._port = _open_port(path := usb.locate(resource), keys, timeout)
-                except serial.SerialException as error:
-                    if error.errno == errno.EWOULDBLOCK:
-                        raise LinkError(f"{path} is in use, and must be had exclusively") from error
-                    raise
+            try:
+                self._port = _open_port(path := usb.locate(resource), keys, timeout)
+            except serial.SerialException as error:
+                if error.errno == errno.EWOULDBLOCK:
+                    raise LinkError(f"{path} is in use, and must be had exclusively") from error
+                raise
 
     def send(self, data: bytes) -> None:
         with link_errors():
-            if isinstance(self._port, socket.socket):
-                self._port.sendall(data)
-            else:
-                self._port.write(data)
+            self._port.write(data)
 
     def receive(self, wait: float) -> bytes:
         with link_errors(ValueError):
-            if not select.select([self._port], [], [], wait)[0]:
-                return b""
-            if not isinstance(self._port, socket.socket):
-                return self._port.read(_CHUNK)
-            if not (data := self._port.recv(_CHUNK)):
-                raise LinkError("the instrument closed the connection")
-            return data
+            return self._port.read(_CHUNK) if select.select([self._port], [], [], wait)[0] else b""
 
     def close(self) -> None:
         with suppress(LinkError), link_errors():
             self._port.close()
+
+
+class SerialLink:
+    """A device path, `usb:` and a serial number, or `socket://host:port` for a serial server."""
+
+    def __init__(self, resource: str, keys: SerialKeys, timeout: float) -> None:
+        url = _SOCKET_URL.fullmatch(resource)
+        self._link = SocketLink(url[1], int(url[2]), timeout) if url else _PortLink(resource, keys, timeout)
+
+    def send(self, data: bytes) -> None:
+        self._link.send(data)
+
+    def receive(self, wait: float) -> bytes:
+        return self._link.receive(wait)
+
+    def close(self) -> None:
+        self._link.close()

@@ -6,7 +6,6 @@ may have dropped something is an error.
 """
 
 import math
-import select
 import socket
 import threading
 from contextlib import suppress
@@ -24,8 +23,9 @@ from drivers.errors import LinkError, LinkTimeout, SettingError
 from drivers.links.base import START_UP_ALLOWANCE, Link, SerialKeys, WholeReplies, link_errors
 from drivers.links.prologix import PrologixLink
 from drivers.links.resources import behind_adapter
-from drivers.links.serial_port import CONNECT_WITHIN, SerialLink
+from drivers.links.serial_port import SerialLink
 from drivers.links.serial_port import serial_port as plain_port
+from drivers.links.tcp import CONNECT_WITHIN, SocketLink
 
 _CHUNK = 4096
 _SERIAL_SLICE_MS = 100
@@ -98,14 +98,15 @@ def open_visa(
     with link_errors(Exception):
         with _manager_lock:
             manager = _manager()
-        opened = manager.open_resource(resource, open_timeout=round(min(timeout, CONNECT_WITHIN) * 1000))
+        parsed, connect_within = parse_resource(resource), min(timeout, CONNECT_WITHIN)
+        if isinstance(parsed, rname.TCPIPSocket) and isinstance(manager.visalib, PyVisaLibrary):
+            return SocketLink(parsed.host_address, int(parsed.port), timeout, connect_within)
+        opened = manager.open_resource(resource, open_timeout=round(connect_within * 1000))
         try:
             if not isinstance(opened, MessageBasedResource):
                 raise LinkError("this kind of VISA resource does not exchange messages")
             if isinstance(opened, SerialInstrument):
                 return _SerialLink(opened, keys)
-            if isinstance(transport := _transport(opened), socket.socket):
-                return _SocketLink(opened, transport, timeout)
             return _MessageLink(opened, timeout)
         except BaseException:
             opened.close()
@@ -144,25 +145,6 @@ class _VisaLink:
         if (read := self._read(count)) is None:
             raise LinkError("bytes were lost while reading")
         return read[0]
-
-
-class _SocketLink(_VisaLink):
-    """Waits on the socket itself: pyvisa-py spins on one that the peer has closed."""
-
-    def __init__(self, resource: MessageBasedResource, transport: socket.socket, timeout: float) -> None:
-        super().__init__(resource)
-        self._socket = transport
-        transport.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        resource.timeout = timeout * 1000
-
-    def receive(self, wait: float) -> bytes:
-        with link_errors(pyvisa.Error):
-            readable, _, _ = select.select([self._socket], [], [], wait)
-            if not readable:
-                return b""
-            if not (waiting := len(self._socket.recv(_CHUNK, socket.MSG_PEEK))):
-                raise LinkError("the instrument closed the connection")
-            return self._read_waiting(waiting)
 
 
 class _SerialLink(_VisaLink):

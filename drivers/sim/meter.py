@@ -52,7 +52,12 @@ def on_or_off(argument: str) -> bool:
 def convert(value: float, setup: Setup, ranges: Sequence[float], overload: float = 9.9e37) -> float:
     """Range it, and replace it by the marker if it is beyond full scale."""
     if setup.autorange:
-        setup.range = next((span for span in ranges if abs(value) <= 1.2 * span), ranges[-1])
+        for span in ranges:
+            setup.range = span
+            if abs(value) <= 1.2 * span:
+                break
+    if abs(value) <= setup.range:
+        return value
     has_overrange = setup.range != ranges[-1] or setup.range not in (3, 300, 1000)
     full_scale = setup.range * (1.2 if has_overrange else 1.0)
     return value if abs(value) <= full_scale else math.copysign(overload, value)

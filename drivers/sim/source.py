@@ -24,8 +24,10 @@ class Source:
         self._random = random.Random(self.seed)
 
     def truth(self) -> float:
+        if not self.amplitude:
+            return self.value
         return self.value + self.amplitude * math.cos(2 * math.pi * (self.frequency * time.time() % 1))
 
     def read(self) -> float:
-        error = self.offset + self.drift * (time.monotonic() - self._started)
+        error = self.offset + self.drift * (time.monotonic() - self._started) if self.drift else self.offset
         return self.truth() * (1 + self.gain_error) + error + self._random.gauss(0, self.noise)

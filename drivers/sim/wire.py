@@ -59,7 +59,7 @@ class Wire:
             os.write(self._descriptor, text.encode("latin-1") if isinstance(text, str) else text)
 
     def pause(self, seconds: float) -> None:
-        if self._stopping.wait(seconds):
+        if self._stopping.wait(seconds) if seconds > 0 else self._stopping.is_set():
             raise Hangup
 
 
