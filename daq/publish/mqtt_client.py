@@ -5,6 +5,7 @@ import socket
 import ssl
 import time
 from collections.abc import Awaitable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import aiomqtt
@@ -16,6 +17,7 @@ _READ_AHEAD = 64  # incoming packets; the rest wait at the broker
 _LEAST_READ = 512  # bytes: the acknowledgements of all that is in flight
 _WRITE = 65536  # bytes of packets that are joined
 _PUBLISH, _QOS_1 = 0x30, 0x02
+_QUICK_ACK = getattr(socket, "TCP_QUICKACK", None)  # Linux has it
 
 
 def _publish_packet(number: int, topic: str, payload: bytes, retain: bool) -> bytes:
@@ -103,6 +105,10 @@ class Client(aiomqtt.Client):
         except Exception:  # whatever the parser makes of something that is not MQTT
             self.cause = OSError("it does not speak MQTT")
             self.close()
+        if self._unanswered and _QUICK_ACK and (link := self._client.socket()):
+            # Mosquitto holds its next small packets until TCP has confirmed the last, which waits 40 ms.
+            with suppress(OSError):
+                link.setsockopt(socket.IPPROTO_TCP, _QUICK_ACK, 1)  # type: ignore[union-attr]
         if len(self.messages) >= _READ_AHEAD and (open_link := self._client.socket()):
             self._loop.remove_reader(open_link.fileno())
             self._paused = True

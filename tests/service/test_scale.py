@@ -4,6 +4,7 @@ import asyncio
 import math
 import time
 from contextlib import closing
+from pathlib import Path
 
 import paho.mqtt.client as paho
 import pytest
@@ -26,7 +27,7 @@ def settings_of(write, count, more=""):
     channel = "{instrument: m, unit: V, accuracy: none, rate: 2 Hz, average: {period: 1 s}}"
     meter = "instruments: {m: {driver: scpi, resource: 'TCPIP::127.0.0.1::5025::SOCKET'}}"  # never opened
     channels = "".join(f"  v{at}: {channel}\n" for at in range(count))
-    return load(write("bench.yaml", f"{more}\n{meter}\nchannels:\n{channels}"))
+    return load(Path(write("bench.yaml", f"{more}\n{meter}\nchannels:\n{channels}")))
 
 
 def test_a_pass_skips_idle_channels_and_one_that_is_broken_off_goes_on(write, monkeypatch):
