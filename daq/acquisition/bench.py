@@ -140,7 +140,7 @@ class Bench:
                 yield name, None, horizon
             else:
                 continue
-            if time.monotonic() > deadline and place + 1 < len(self._round):
+            if time.monotonic() >= deadline and place + 1 < len(self._round):
                 self._resume_at, self.behind = place + 1, True
                 return
         if time.monotonic() >= self._sweep_due:  # for losses that were held back, on a channel now silent

@@ -108,7 +108,7 @@ class Client(aiomqtt.Client):
         if self._unanswered and _QUICK_ACK and (link := self._client.socket()):
             # Mosquitto holds its next small packets until TCP has confirmed the last, which waits 40 ms.
             with suppress(OSError):
-                link.setsockopt(socket.IPPROTO_TCP, _QUICK_ACK, 1)  # type: ignore[union-attr]
+                link.setsockopt(socket.IPPROTO_TCP, _QUICK_ACK, 1)  # type: ignore[attr-defined]
         if len(self.messages) >= _READ_AHEAD and (open_link := self._client.socket()):
             self._loop.remove_reader(open_link.fileno())
             self._paused = True
