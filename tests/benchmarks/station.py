@@ -1,7 +1,8 @@
 """The whole daemon, from instruments to a subscriber: cd tests && python -m benchmarks.station [PART]
 
 The simulators, the broker and the subscriber (mosquitto_sub at QoS 1) are other processes on this machine.
-Every part runs with Mosquitto and with the embedded broker. It needs Linux.
+Every part runs with Mosquitto and with the embedded broker. It needs Linux, and takes 25 minutes, 20 of them
+for memory.
 """
 
 import argparse
@@ -102,7 +103,7 @@ def throughput(broker, seconds=5):
         bench.store.parent.mkdir()
         with closing(Store(bench.store)) as store:
             store.load(patient=True)
-            count = round(20_000 * seconds)
+            count = round(40_000 * seconds)
             rows = [Message("bench", "v0", seq, time.time_ns(), payload) for seq in range(count)]
             store.append(rows, store.epoch, {})
         bench.start(bench.meters(1, 1, SLOW))
@@ -183,12 +184,11 @@ def show_load(broker, quick):
 
 
 def show_memory(broker, quick):
-    for page in (False, True):
-        used = memory(broker, 4 if quick else 600, page)
-        yield (
-            f"16 channels{' and the page' * page}: {used.halfway:.1f} MB halfway, {used.daemon:.1f} MB at "
-            f"the end (target 130)" + f"; the broker {used.broker:.0f} MB" * bool(used.broker)
-        )
+    page = broker == "embedded"  # which is a process apart, so one run shows what each adds
+    used = memory(broker, 4 if quick else 600, page)
+    yield f"16 channels{' and the page' * page}: {used.halfway:.1f} MB, then {used.daemon:.1f} (target 130)"
+    if used.broker:
+        yield f"the broker's process: {used.broker:.0f} MB"
 
 
 def show_idle(broker, quick):
