@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 _HOLD = SECOND // 2  # before the readings of a busy instrument are confirmed
 _LONGEST_HOLD = 2 * SECOND  # on a link so slow that confirming would take over a tenth of its time,
-_UNPACED = 150  # or over one part in so many at `rate: max`, where that time costs readings
+_UNPACED = 300  # or over one part in so many at `rate: max`, where that time costs readings
 _CONFIRM_ALONE = 5 * SECOND
 _JITTER = SECOND // 1000
 _NAP = SECOND // 2

@@ -3,7 +3,7 @@ import threading
 import numpy as np
 
 from daq.acquisition.ring import Ring
-from daq.acquisition.schedule import Schedule
+from daq.acquisition.schedule import Agenda, Schedule
 from daq.pipeline.block import SECOND, Block
 
 
@@ -67,3 +67,19 @@ def test_a_stall_skips_ticks_and_keeps_the_grid():
     schedule = Schedule(SECOND, now=0, utc=0)
     assert schedule.take(5 * SECOND + SECOND // 2) == 5
     assert schedule.due == 6 * SECOND
+
+
+def test_an_agenda_gives_channels_in_the_order_of_their_ticks():
+    intervals = [300, 200, 500, 200]
+    agenda, ticks, extras = Agenda([None, None, 2, None]), [], []
+    agenda.start([Schedule(interval, now=0, utc=0) for interval in intervals])
+    while (first := agenda.first())[0] < 3000:
+        due, index, extra = first
+        (extras if extra else ticks).append((due, index))
+        agenda.take_extra(index) if extra else agenda.take(index, due)
+    assert ticks == sorted((due, at) for at, each in enumerate(intervals) for due in range(0, 3000, each))
+    assert [(due // 500, index) for due, index in extras] == [(1, 2), (3, 2), (5, 2)]
+    agenda.excuse(10_150)
+    assert agenda.first() == (9900, 0, False)
+    agenda.replace(3, Schedule(200, now=9000, utc=0))
+    assert agenda.first() == (9000, 3, False)
