@@ -1,7 +1,9 @@
 """A raw socket. That of pyvisa-py is slow, and spins once the peer has closed it."""
 
+import os
 import select
 import socket
+import time
 from contextlib import suppress
 
 from drivers.errors import LinkError
@@ -9,6 +11,7 @@ from drivers.links.base import link_error, link_errors
 
 CONNECT_WITHIN = 2.0  # seconds; then a new attempt finds a returning peer sooner than TCP's own retries
 _CHUNK = 65536
+_PROMPT = 0.0004  # seconds; for a reply that comes within this, waking from sleep is much of the wait
 
 
 class SocketLink:
@@ -22,6 +25,8 @@ class SocketLink:
             self._socket.setblocking(False)
         self._arrivals = select.poll()
         self._arrivals.register(self._socket, select.POLLIN)
+        self._asked: float | None = None
+        self._prompt = False  # the last reply
 
     def send(self, data: bytes) -> None:
         try:
@@ -35,10 +40,11 @@ class SocketLink:
                 self._socket.setblocking(False)
         except OSError as error:
             raise link_error(error) from error
+        self._asked = time.monotonic()
 
     def receive(self, wait: float) -> bytes:
         try:
-            if not self._arrivals.poll(wait * 1000 if wait > 0 else 0):
+            if not (self._await(wait) if wait > 0 else self._arrivals.poll(0)):
                 return b""
             data = self._socket.recv(_CHUNK)
         except BlockingIOError:
@@ -52,3 +58,16 @@ class SocketLink:
     def close(self) -> None:
         with suppress(OSError):
             self._socket.close()
+
+    def _await(self, wait: float) -> bool:
+        """Stays awake for a moment after a question, so long as the replies are prompt."""
+        asked, self._asked = self._asked, None
+        if asked is None:
+            return bool(self._arrivals.poll(wait * 1000))
+        while self._prompt and time.monotonic() - asked < _PROMPT:
+            if self._arrivals.poll(0):
+                return True
+            os.sched_yield()
+        came = bool(self._arrivals.poll(wait * 1000))
+        self._prompt = came and time.monotonic() - asked < _PROMPT
+        return came
