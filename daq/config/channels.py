@@ -25,7 +25,7 @@ from drivers.registry import built_in_names, find_driver
 _AUTO_AT_MOST = 100_000
 _BUFFER_SECONDS = 30
 _SMALLEST_BUFFER = 1024
-_UNPACED_BUFFER = 2**17
+_UNPACED_BUFFER = 2**20
 
 
 class Wiring(NamedTuple):
