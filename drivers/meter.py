@@ -11,18 +11,18 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import ClassVar
 
-from drivers.base import DEFAULT_TIMEOUT, Burst, Function, Input, PolledDriver, Reading, SwitchDriver
+from drivers.base import DEFAULT_TIMEOUT, Burst, Function, Input, PolledDriver, Reading
 from drivers.dialogue import Dialogue, quoted
 from drivers.errors import LinkError, SettingError
 from drivers.joined import JoinedQueries
 from drivers.links import visa
 from drivers.links.base import Link, SerialKeys
-from drivers.meter_setup import ChannelKeys, Setup, Step, check_channel, describe, named_range, says
+from drivers.meter_setup import ChannelKeys, Setup, Step, describe, named_range, says
 from drivers.numbers import scpi_reading, scpi_readings, scpi_sole_reading
 from drivers.profile import Profile
 from drivers.visa_driver import VisaDriver
 
-__all__ = ["ChannelKeys", "Meter", "Scanner", "meter_driver"]
+__all__ = ["ChannelKeys", "Meter"]
 
 _IMPOSSIBLE = 100  # times the range
 _TRY_OUT = 1.0  # seconds
@@ -31,7 +31,7 @@ _BITS_A_READING = 200  # of a burst, on a serial line
 
 
 class Meter(VisaDriver[SerialKeys, ChannelKeys], PolledDriver[SerialKeys, ChannelKeys]):
-    """Use `meter_driver` to get the subclass for a model."""
+    """`registry.driver_from_profile` makes the subclass for a model."""
 
     instrument_keys = SerialKeys
     channel_keys = ChannelKeys
@@ -284,72 +284,3 @@ def _error_code(reply: str) -> float:
     if (code := scpi_reading(number)) is None or not any(map(str.isalpha, text.replace("E", ""))):
         raise LinkError(f"the replies are out of step: {quoted(reply)} came from the error queue")
     return code
-
-
-class Scanner(Meter, SwitchDriver[SerialKeys, ChannelKeys]):
-    """Scans one channel at a time, so that each reading has its own time and cannot be another's."""
-
-    def __init__(
-        self,
-        resource: str,
-        keys: SerialKeys,
-        inputs: Sequence[Input[ChannelKeys]],
-        timeout: float | None = None,
-    ) -> None:
-        super().__init__(resource, keys, inputs, timeout)
-        self._scanned: int | None = None
-        self._relays: dict[str, bool] = {}
-
-    @classmethod
-    def check_position(cls, position: str) -> None:
-        if not (position.isascii() and position.isdecimal()):
-            raise ValueError(f"{position!r} is not a channel. Write it like 201, for slot 2, channel 1.")
-        try:
-            check_channel(cls.profile, int(position))
-        except SettingError as error:
-            raise ValueError(str(error)) from None
-
-    def switch(self, position: str, closed: bool) -> None:
-        # A relay that has dropped out must show before this command hides it.
-        self.check_link()
-        self._command(f"ROUT:{'CLOS' if closed else 'OPEN'} (@{position})")
-        self._relays[position] = closed
-
-    def check_link(self) -> None:
-        self._dialogue.check_quiet()
-        for position in (position for position, closed in self._relays.items() if closed):
-            self._check(Step("closing it", f"ROUT:CLOS? (@{position})", says("1")))
-
-    def confirm(self) -> None:
-        self.check_link()
-        self._check_scan()
-        super().confirm()
-
-    def select(self, index: int) -> None:
-        super().select(index)
-        setup, choose = self._setups[index], self.profile.commands.channel
-        if choose and setup.channel != self._scanned:
-            self._check_scan()
-            self._command(setup.fill(choose.set))
-            self._scanned = setup.channel
-
-    def _reset(self) -> None:
-        self._scanned, self._relays = None, {}
-        if self.inputs:
-            super()._reset()
-        else:
-            self._command("*CLS")  # a reset would open relays that are none of ours
-
-    def _set_up(self, commands: Sequence[str]) -> None:
-        self._check_scan()
-        self._scanned = None  # configuring a channel may replace the scan list
-        super()._set_up(commands)
-
-    def _check_scan(self) -> None:
-        if self._scanned and (choose := self.profile.commands.channel):
-            listed = f"(@{self._scanned})"
-            self._check(Step(f"scanning {listed}", choose.query, lambda reply: reply.endswith(listed)))
-
-
-def meter_driver(profile: Profile) -> type[Meter]:
-    return type(f"Meter{profile.model}", (Scanner if profile.scanner else Meter,), {"profile": profile})

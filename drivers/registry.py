@@ -69,7 +69,9 @@ def find_driver(name: str) -> type[AnyDriver]:
 
 def driver_from_profile(path: Path | str) -> type[AnyDriver]:
     """For a user's own meter by its path, or one of ours by its name. Raises `SettingError`."""
-    from drivers.meter import meter_driver
+    from drivers.meter import Meter
     from drivers.profile import load_profile
+    from drivers.scanner import Scanner
 
-    return meter_driver(load_profile(path))
+    profile = load_profile(path)
+    return type(f"Meter{profile.model}", (Scanner if profile.scanner else Meter,), {"profile": profile})
