@@ -13,7 +13,7 @@ from drivers.dialogue import Dialogue, quoted
 from drivers.errors import MAX_IDENTITY, LinkError, LinkTimeout, SettingError, legible
 from drivers.links import visa
 from drivers.links.base import START_UP_ALLOWANCE, SerialKeys
-from drivers.links.lines import Lines
+from drivers.links.connection import Connection
 from drivers.links.serial_port import SerialLink, serial_port
 from drivers.scpi import Command
 from drivers.settable import Scale, Settable, not_held
@@ -137,7 +137,12 @@ class Qr10x(Settable[QrKeys, Keys]):
     instrument_keys = QrKeys
     channel_keys = Keys
     setting_key = "resistance"
-    _connection: tuple[SerialLink, Lines] | None = None
+
+    def __init__(
+        self, resource: str, keys: QrKeys, inputs: Sequence[Input[Keys]], timeout: float | None = None
+    ) -> None:
+        super().__init__(resource, keys, inputs, timeout)
+        self._connection = Connection(self.cancelled)
 
     @classmethod
     def serial_port(cls, resource: str) -> str | None:
@@ -153,13 +158,10 @@ class Qr10x(Settable[QrKeys, Keys]):
         return Function("resistance", "ohm", (), None)
 
     def close(self) -> None:
-        if self._connection:
-            self._connection[0].close()
-            self._connection = None
+        self._connection.close()
 
     def _connect(self) -> str:
-        link = SerialLink(self.resource, self.keys, self.timeout)
-        self._connection = link, Lines(link, self.cancelled)
+        self._connection.open(SerialLink(self.resource, self.keys, self.timeout))
         give_up = time.monotonic() + max(self.timeout, START_UP_ALLOWANCE)
         while time.monotonic() < give_up:
             with suppress(LinkTimeout):
@@ -196,11 +198,9 @@ class Qr10x(Settable[QrKeys, Keys]):
         return self._exchange(f"AT+{name}?", f"+{name}=", timeout)
 
     def _exchange(self, command: str, label: str, timeout: float) -> str:
-        if self._connection is None:
-            raise LinkError("not connected")
-        link, lines = self._connection
+        lines = self._connection.lines()
         lines.waiting()  # what came before the question is not its answer
-        link.send(f"{command}\r\n".encode("ascii"))
+        self._connection.send(f"{command}\r\n".encode("ascii"))
         deadline = time.monotonic() + timeout
         try:
             while not (line := lines.read(deadline)).startswith(label):

@@ -19,7 +19,7 @@ from contextlib import suppress
 
 from drivers.errors import MAX_IDENTITY, LinkError, LinkTimeout, legible
 from drivers.links.base import START_UP_ALLOWANCE, Link
-from drivers.links.lines import Lines
+from drivers.links.connection import Connection
 from drivers.numbers import scpi_reading
 
 _ASK_AGAIN_AFTER = 1.0
@@ -37,9 +37,8 @@ class Dialogue:
     def __init__(self, timeout: float, cancelled: threading.Event, line_end: str = "\n") -> None:
         self._timeout = timeout
         self._patience = max(timeout, START_UP_ALLOWANCE)
-        self._cancelled = cancelled
         self._line_end = line_end
-        self._connection: tuple[Link, Lines] | None = None
+        self._connection = Connection(cancelled)
         self._identity = ""
         self._newcomer = ""
         self._sent: deque[str] = deque(maxlen=100)
@@ -49,20 +48,17 @@ class Dialogue:
         self._identities_before_abandoned = 0
 
     def open(self, connect: Callable[[], Link]) -> str:
-        link = connect()
-        self._connection = link, Lines(link, self._cancelled)
+        self._connection.open(connect())
         self._warm, self._echoes, self._newcomer = False, False, ""
         self.synchronise()
         return legible(self._identity, MAX_IDENTITY)
 
     def close(self) -> None:
-        if self._connection:
-            self._connection[0].close()
-            self._connection = None
+        self._connection.close()
 
     def write(self, command: str) -> None:
         self._sent.append(command.strip())
-        self._open()[0].send((command + self._line_end).encode("ascii"))
+        self._connection.send((command + self._line_end).encode("ascii"))
 
     def ask(self, query: str) -> str:
         return self._ask(query, self._timeout if self._warm else self._patience)
@@ -95,13 +91,8 @@ class Dialogue:
         if reply != self._identity:
             raise LinkError(f"the replies are out of step: {quoted(reply)} came for *IDN?")
 
-    def _open(self) -> tuple[Link, Lines]:
-        if self._connection is None:
-            raise LinkError("not connected")
-        return self._connection
-
     def check_quiet(self) -> None:
-        lines = self._open()[1]
+        lines = self._connection.lines()
         if lines.is_quiet():
             return
         for line in lines.waiting():
@@ -129,7 +120,7 @@ class Dialogue:
         return reply
 
     def _next_line(self, deadline: float) -> str:
-        while self._is_filler(line := self._open()[1].read(deadline)):
+        while self._is_filler(line := self._connection.lines().read(deadline)):
             pass
         return line
 
@@ -161,7 +152,7 @@ class Dialogue:
         self._identities_before_abandoned = 0
 
     def _await_identity(self, deadline: float) -> None:
-        lines = self._open()[1]
+        lines = self._connection.lines()
         while True:
             if (line := lines.read(deadline)) in self._sent:
                 self._echoes = True

@@ -16,9 +16,9 @@ from pydantic import Field
 
 from drivers.base import Input, Keys, StreamingDriver
 from drivers.dialogue import quoted
-from drivers.errors import LinkError, LinkTimeout, SettingError
+from drivers.errors import LinkTimeout, SettingError
 from drivers.links.base import START_UP_ALLOWANCE, SerialKeys
-from drivers.links.lines import Lines
+from drivers.links.connection import Connection
 from drivers.links.serial_port import SerialLink, serial_port
 from drivers.numbers import LONGEST_NUMBER, NUMBER, measured
 
@@ -72,7 +72,7 @@ class SerialLinesDriver(StreamingDriver[InstrumentKeys, ChannelKeys]):
     ) -> None:
         super().__init__(resource, keys, inputs, timeout)
         self._wanted = [wanted.keys.field for wanted in self.inputs]
-        self._connection: tuple[SerialLink, Lines] | None = None
+        self._connection = Connection(self.cancelled)
         self._form: Form | None = None
         self._candidates: list[tuple[Form, Scan]] = []
         self._last_line = ""
@@ -88,25 +88,20 @@ class SerialLinesDriver(StreamingDriver[InstrumentKeys, ChannelKeys]):
             raise SettingError("field", f"the lines have {keys.fields} fields. Count them from zero.")
 
     def open(self) -> str:
-        link = SerialLink(self.resource, self.keys, self.timeout)
-        self._connection = link, Lines(link, self.cancelled, mid_line=True)
+        self._connection.open(SerialLink(self.resource, self.keys, self.timeout), mid_line=True)
         self._form, self._candidates, self._last_line = None, [], ""
         # Opening the port restarts many boards, and the first line is dropped.
         self._deadline = time.monotonic() + max(3 * self.timeout, START_UP_ALLOWANCE)
         return ""
 
     def close(self) -> None:
-        if self._connection:
-            self._connection[0].close()
-            self._connection = None
+        self._connection.close()
 
     def read(self) -> NDArray[np.float64]:
-        if self._connection is None:
-            raise LinkError("not connected")
         rows: list[Scan] = []
         while not rows:
             try:
-                lines = self._connection[1].read_all(self._deadline)
+                lines = self._connection.lines().read_all(self._deadline)
             except LinkTimeout:
                 raise LinkTimeout(self._why_nothing()) from None
             for line in lines:
