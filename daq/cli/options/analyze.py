@@ -1,17 +1,10 @@
 """The arguments of `daq analyze`."""
 
-from argparse import ArgumentParser, ArgumentTypeError
-from contextlib import suppress
+from argparse import ArgumentParser
 from pathlib import Path
 
 from daq.cli.options import files
-
-
-def _probability(text: str) -> float:
-    with suppress(ValueError):
-        if 0.5 <= (value := float(text)) <= 0.9999:
-            return value
-    raise ArgumentTypeError(f"{text} is not a probability from 0.5 to 0.9999. Write it as 0.95")
+from daq.cli.options.values import probability
 
 
 def add(parser: ArgumentParser) -> None:
@@ -20,11 +13,11 @@ def add(parser: ArgumentParser) -> None:
     parser.add_argument("--group", metavar="C", help="compare and pool the groups that this column labels")
     parser.add_argument("--against", metavar="C", help="give the correlation with this column")
     parser.add_argument(
-        "--p", type=_probability, default=0.95, help="the probability of the intervals; default: 0.95"
+        "--p", type=probability, default=0.95, help="the probability of the intervals; default: 0.95"
     )
     parser.add_argument(
         "--content",
-        type=_probability,
+        type=probability,
         default=0.95,
         metavar="SHARE",
         help="of all readings, for the tolerance interval to hold; default: 0.95",

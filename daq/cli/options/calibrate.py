@@ -2,23 +2,14 @@
 
 import math
 from argparse import ArgumentParser, ArgumentTypeError
-from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 
 from daq.cli.options import files
+from daq.cli.options.values import number, probability
 
 METHODS = "least-squares huber trimmed york orthogonal known-variance wald bartlett housner-brennan"
 FORMS = "exp exp-reciprocal reciprocal hyperbola saturation log reciprocal-log power"
-
-
-def _number(low: float, high: float) -> Callable[[str], float]:
-    def number(text: str) -> float:
-        if not low <= (value := float(text)) <= high:
-            raise ArgumentTypeError(f"{text} is not a number from {low:g} to {high:g}")
-        return value
-
-    return number
 
 
 def _numbers(text: str) -> tuple[float, ...]:
@@ -46,9 +37,9 @@ def add(parser: ArgumentParser) -> None:
     option("--y", metavar="C", help="the column of y")
     option("--ux", metavar="C", action="append", default=[], help="standard uncertainties, for each --x")
     option("--uy", metavar="C", help="standard uncertainties; the covariance is then not rescaled")
-    size = _number(0, 1e30)
+    size = number(0, 1e30)
     option("--ux-value", metavar="U", type=size, action="append", default=[], help="one --ux for all points")
-    option("--uy-value", metavar="U", type=_number(1e-30, 1e30), help="one --uy for all points")
+    option("--uy-value", metavar="U", type=number(1e-30, 1e30), help="one --uy for all points")
     option("--weight", metavar="C", help="relative weights; the covariance is rescaled by the residuals")
     option("--x-unit", metavar="UNIT", action="append", default=[], help="default: from the column's name")
     option("--y-unit", metavar="UNIT", help="default: from the column's name")
@@ -59,8 +50,8 @@ def add(parser: ArgumentParser) -> None:
     methods = f"{METHODS.replace(' ', ', ')}; default: by the uncertainties given"
     option("--method", metavar="METHOD", choices=METHODS.split(), help=methods)
     option("--select", action="store_true", help="drop the terms that are not significant")
-    option("--trim", metavar="SHARE", type=_number(0.001, 0.5), help="for trimmed; default: 0.1")
-    ratio = _number(1e-60, 1e60)
+    option("--trim", metavar="SHARE", type=number(0.001, 0.5), help="for trimmed; default: 0.1")
+    ratio = number(1e-60, 1e60)
     option("--variance-ratio", metavar="R", type=ratio, help="for orthogonal: u(y)²/u(x)²; default: 1")
 
     option = parser.add_argument_group("the results").add_argument
@@ -68,7 +59,7 @@ def add(parser: ArgumentParser) -> None:
     option("--at", metavar="X[,Z]", type=_numbers, action="append", default=[], help="predict y here")
     option("--inverse", metavar="Y[,Z]", type=_numbers, action="append", default=[], help="find x from y")
     option("--u-reading", metavar="U", type=size, help="of the y of --inverse; default: as the points")
-    option("--p", metavar="P", type=_number(0.5, 0.9999), default=0.95, help="coverage; default: 0.95")
+    option("--p", metavar="P", type=probability, default=0.95, help="coverage; default: 0.95")
     option("--date", metavar="DATE", type=_date, help="of the calibration; default: today, in UTC")
     option("--json", action="store_true", help="print JSON instead of text")
     option("--out", metavar="FILE", type=Path, help="write the curve, for a channel's `calibration`")

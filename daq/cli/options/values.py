@@ -3,15 +3,23 @@
 import argparse
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 
 def number(low: float = -math.inf, high: float = math.inf) -> Callable[[str], float]:
-    def checked(text: str) -> float:
+    def number(text: str) -> float:
         if not (math.isfinite(value := float(text)) and low <= value <= high):
             raise argparse.ArgumentTypeError(f"{text} is not a number from {low:g} to {high:g}")
         return value
 
-    return checked
+    return number  # argparse names it in its complaint about text that is no number
+
+
+def probability(text: str) -> float:
+    with suppress(ValueError):
+        if 0.5 <= (value := float(text)) <= 0.9999:
+            return value
+    raise argparse.ArgumentTypeError(f"{text} is not a probability from 0.5 to 0.9999. Write it as 0.95")
 
 
 def port(text: str) -> int:
