@@ -85,8 +85,7 @@ class Outbox:
         """The oldest, with rising ids. There may be fewer than `limit` although more wait."""
         return await self._run(lambda: self._with_stock(self._ledger.undelivered, limit))
 
-    async def mark_delivered(self, last_id: int, count: int) -> None:
-        """`count` is not relied on: retention may have taken some of them meanwhile."""
+    async def mark_delivered(self, last_id: int) -> None:
         await self._run(lambda: self._with_stock(self._ledger.mark_delivered, last_id))
 
     def close(self) -> None:

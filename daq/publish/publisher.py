@@ -218,7 +218,7 @@ class Publisher:
             raise
         finally:
             if done:
-                await self._outbox.mark_delivered(batch[done - 1][0], done)
+                await self._outbox.mark_delivered(batch[done - 1][0])
 
     async def _say_online(self, connection: mqtt.Connection) -> None:
         self._skipped.report()

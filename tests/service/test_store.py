@@ -67,7 +67,7 @@ class Station:
 
     def acknowledge(self, batch):
         self.got += [json.loads(message.payload) for _, message in batch]
-        self.run(self.outbox.mark_delivered(batch[-1][0], len(batch)))
+        self.run(self.outbox.mark_delivered(batch[-1][0]))
 
     def deliver(self):
         while batch := self.peek():
