@@ -1,15 +1,14 @@
 """The daemon: the one place where acquisition, the pipeline and publishing are wired together."""
 
 import asyncio
-import importlib
 import logging
 import math
 import socket
 import time
 from collections.abc import Collection
-from contextlib import closing, suppress
+from contextlib import closing
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from daq import logs
 from daq.acquisition.bench import Bench
@@ -25,9 +24,7 @@ from daq.publish.events import Events
 from daq.publish.inbox import Inbox
 from daq.publish.outbox import Outbox
 from daq.supervisor import Supervisor
-
-if TYPE_CHECKING:
-    from daq.web.page import Page
+from daq.web.host import PageHost
 
 log = logging.getLogger(__name__)
 
@@ -51,12 +48,12 @@ async def serve(
     with closing(Outbox(settings, events)) as outbox:
         service = _Service(settings, outbox, events)
         try:
-            await service.open_page(settings, page_socket)
+            await service.page.open(settings, page_socket)
             await service.run(stop, reload or asyncio.Event())
         except* (InputError, RunError) as errors:
             raise errors.exceptions[0] from None
         finally:
-            await service.close_page()
+            await service.page.close()
 
 
 def _load_again(settings: Settings) -> Settings:
@@ -81,23 +78,8 @@ class _Service:
         self._inbox: Inbox | None = None
         self._listening: asyncio.Task[None] | None = None
         self._changing = asyncio.Lock()
-        self._page: Page | None = None
+        self.page = PageHost(settings, outbox, self._page_status)
         self._stuck: list[str] = []
-
-    async def open_page(self, settings: Settings, listening: socket.socket | None = None) -> None:
-        """Or move it, if the settings have one. Raises `InputError`, and then it is as it was."""
-        if not settings.web:
-            return
-        # Only now: a station with no page does without the 10 MB of its imports.
-        module = await asyncio.to_thread(importlib.import_module, "daq.web.page")
-        page = self._page or module.Page(self._settings, self._outbox, self._page_status)
-        await page.listen(settings, listening)
-        self._page = page
-
-    async def close_page(self) -> None:
-        page, self._page = self._page, None
-        if page:
-            await page.close()
 
     async def run(self, stop: asyncio.Event, reload: asyncio.Event) -> None:
         await self._delivery.check()
@@ -206,16 +188,9 @@ class _Service:
         for key in ("station", "state_dir"):
             if getattr(old, key) != getattr(new, key):
                 raise new.error(key, message="cannot change while the daemon runs. Restart it.")
-        await self.open_page(new)
-        try:
+        async with self.page.moving(new):
             if new.mqtt != old.mqtt:
                 await self._change_brokers(new)
-        except InputError:
-            with suppress(InputError):  # if its old port has gone meanwhile, the page stays at the new one
-                await (self.open_page(old) if old.web else self.close_page())
-            raise
-        if not new.web:
-            await self.close_page()
         if new.mqtt != old.mqtt or not same(old.remotes, new.remotes):
             self._listen(new)
         kept = unchanged(old, new)
@@ -226,8 +201,7 @@ class _Service:
         self._settings = new
         self._outbox.configure(new)
         self._delivery.configure(new)
-        if self._page:
-            self._page.configure(new, kept)
+        self.page.configure(new, kept)
         names = {"added": after - before, "changed": after & before - kept, "removed": before - after}
         fields = {how: sorted(which) for how, which in names.items()}
         told = "; ".join(f"{how} {', '.join(which)}" for how, which in fields.items() if which)
