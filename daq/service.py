@@ -188,10 +188,11 @@ class _Service:
         for key in ("station", "state_dir"):
             if getattr(old, key) != getattr(new, key):
                 raise new.error(key, message="cannot change while the daemon runs. Restart it.")
+        other_brokers = not new.mqtt.connects_as(old.mqtt)
         async with self.page.moving(new):
-            if new.mqtt != old.mqtt:
+            if other_brokers:
                 await self._change_brokers(new)
-        if new.mqtt != old.mqtt or not same(old.remotes, new.remotes):
+        if other_brokers or not same(old.remotes, new.remotes):
             self._listen(new)
         kept = unchanged(old, new)
         before, after = ({*each.channels, *each.remotes, *each.derived} for each in (old, new))

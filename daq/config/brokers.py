@@ -111,6 +111,10 @@ class Mqtt:
             return f"the embedded broker, port {self.port}"
         return ", or else ".join(map(str, self.brokers))
 
+    def connects_as(self, other: "Mqtt") -> bool:
+        """Whether the connections, and the embedded broker, can go on from one to the other."""
+        return replace(self, home_assistant=other.home_assistant) == other
+
     def check_files(self) -> None:
         """Read every secret and certificate, which a replay does not need. Raises `Mistake`."""
         for broker, (place, own) in zip(self.brokers, self.places, strict=True):

@@ -78,7 +78,7 @@ class Delivery:
         raise self._settings.error("mqtt", "port", message=message)
 
     def configure(self, settings: Settings) -> None:
-        """Take up new channels. Other brokers need a new `Delivery`."""
+        """Take up new channels, and a change of `home_assistant`. Other brokers need a new `Delivery`."""
         self._discovery.configure(settings)
 
     def announce(self) -> None:

@@ -15,7 +15,7 @@ from drivers.sim.wire import TcpServer
 
 from support import ROOT, wait_for
 from support.brokers import Embedded
-from support.daemon import good, stop
+from support.daemon import children, good, stop
 
 CHANNEL = "unit: V, range: 1 V, rate: 10, accuracy: {absolute: %s}, average: {samples: 4}"
 
@@ -78,6 +78,8 @@ def test_sighup_changes_what_changed_and_keeps_the_old_settings_if_the_new_are_w
         "state_dir" in reload("settings_refused", broker, instruments, channels(a=1), "state_dir: x")["text"]
     )
 
+    broker.settings = f"mqtt: {{port: {broker.port}, home_assistant: true}}"
+    sensors, broker_process = subscribe(broker, "homeassistant/#"), children(daemon)
     twice = "derived: {twice: {formula: 2 * a, unit: V}}"
     loaded = reload(
         "settings_loaded", broker, instruments, channels(a=0.003, b=0.03, c=0.003, d=0.003), twice
@@ -87,6 +89,8 @@ def test_sighup_changes_what_changed_and_keeps_the_old_settings_if_the_new_are_w
     assert good(subscriber.results("twice"))[0]["value"] == 0.5
     assert wait_for(lambda: good(subscriber.results("b"))[-1]["u"] == pytest.approx(0.03 / 3**0.5))
     assert [each.connections for each in devices] == [1, 2]  # a new input needs a new set-up
+    wait_for(lambda: manager.heard() and sensors.on("/twice/config"))
+    assert children(daemon) == broker_process != []  # discovery needs no restart of the broker
 
     moved, later = subscriber, Embedded()
     subscriber = subscribe(later)
