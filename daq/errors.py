@@ -18,3 +18,8 @@ def suggest(given: str, choices: Iterable[str]) -> str:
     if close := difflib.get_close_matches(given.casefold(), known, n=1, cutoff=0.7):
         return f"Did you mean {known[close[0]]}?"
     return f"Use one of: {', '.join(known.values())}." if known else "None is defined."
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    """As "1 reading" and "2 readings". `many` is for words that an s does not make plural."""
+    return f"{count} {one if count == 1 else many or one + 's'}"

@@ -9,6 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TextIO
 
+from daq.errors import counted
+
 _FIRST_COUNT, _LAST_COUNT = 60.0, 3600.0  # seconds between two counts; it doubles while the repeats go on
 _REMEMBERED = 2000
 _NUMBER = re.compile(r"(?<![^ (])[-+]?\d[\d.e+-]*(?![^ ,)])")  # a word of its own, and no part of a name
@@ -53,7 +55,7 @@ class Counting(logging.StreamHandler[TextIO]):
                     del self._said[key]
                 if not (due and (count := repeated.count)):
                     continue
-                text = f"{repeated.latest.getMessage()} [repeated {count} time{'s' * (count > 1)}]"
+                text = f"{repeated.latest.getMessage()} [repeated {counted(count, 'time')}]"
                 plain = {"msg": text, "args": None, "exc_info": None, "exc_text": None}
                 super().emit(logging.makeLogRecord(vars(repeated.latest) | plain))
                 repeated.pause = min(2 * repeated.pause, _LAST_COUNT)

@@ -14,6 +14,7 @@ from daq.acquisition.switching import Switching
 from daq.acquisition.worker import Worker
 from daq.config.changes import same
 from daq.config.settings import Settings
+from daq.errors import counted
 from daq.pipeline.block import Block
 from daq.pipeline.result import Result
 from daq.pipeline.spec import MAX_WINDOW, Averaging
@@ -189,13 +190,15 @@ class Bench:
         causes = []
         if missed > missed_before:
             causes.append(
-                f"{missed - missed_before} readings were garbled, or not taken in time (is `rate` too high?)"
+                f"{_were(missed - missed_before)} garbled, or not taken in time (is `rate` too high?)"
             )
         if overruns > overruns_before:
-            causes.append(
-                f"{overruns - overruns_before} readings were overwritten (see `average` and `buffer`)"
-            )
+            causes.append(f"{_were(overruns - overruns_before)} overwritten (see `average` and `buffer`)")
         self._notify("gap", f"{name}: {'; '.join(causes)}", channel=name, missed=missed, overruns=overruns)
+
+
+def _were(count: int) -> str:
+    return counted(count, "reading was", "readings were")
 
 
 def _portion(averaging: Averaging) -> int:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from enum import StrEnum
 from typing import Any
 
+from daq.errors import counted
 from drivers.errors import LinkError
 
 log = logging.getLogger(__name__)
@@ -56,7 +57,7 @@ class Health:
         identity = f": {self.identity}" if self.identity else ""
         if self.state is State.DOWN:
             failures = self._failures - self._failures_before
-            text = f"{self.name} is back after {failures} failure{'s' * (failures > 1)}{identity}"
+            text = f"{self.name} is back after {counted(failures, 'failure')}{identity}"
             self._notify("link_back", text, instrument=self.name, failures=failures)
         else:
             log.info("%s is connected%s", self.name, identity)

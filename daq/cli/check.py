@@ -11,7 +11,7 @@ import numpy as np
 from daq.acquisition.probe import probe
 from daq.config.load import load
 from daq.config.settings import ChannelSettings, InstrumentSettings, Settings
-from daq.errors import RunError
+from daq.errors import RunError, counted
 from daq.metrology.arrays import Floats
 from daq.metrology.coverage import systematic_limit, useful_readings
 from daq.metrology.uncertain import Uncertain
@@ -163,7 +163,7 @@ def _useful_averaging(spec: ChannelSpec, theta: float, noise: float | None) -> s
     readings = max(1, math.ceil(round(useful_readings(noise, theta), 6)))
     seconds = f" ({readings * spec.interval / SECOND:.3g} s)" if spec.interval else ""
     return (
-        f"averaging is useful up to {readings} reading{'s' * (readings > 1)}{seconds}, "
+        f"averaging is useful up to {counted(readings, 'reading')}{seconds}, "
         f"for independent noise of {noise:.2g} {spec.result_unit} against θ = {theta:.3g} {spec.result_unit}"
     )
 

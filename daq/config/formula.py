@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from daq.config import units
 from daq.config.common_units import Dimension
-from daq.errors import suggest
+from daq.errors import counted, suggest
 from daq.metrology.formula import OPERATIONS, Call, Tree, evaluate, names_in
 from drivers.numbers import NUMBER
 
@@ -129,7 +129,7 @@ class _Compiler:
                 if name not in _FUNCTIONS:
                     raise ValueError(f"there is no function {name!r}. {suggest(name, _FUNCTIONS)}")
                 if len(arguments) != (arity := OPERATIONS[name].arity if name in OPERATIONS else 1):
-                    raise ValueError(f"{name} takes {arity} argument{'s' * (arity > 1)}. Check the commas.")
+                    raise ValueError(f"{name} takes {counted(arity, 'argument')}. Check the commas.")
                 return self._apply(name, [self.visit(each, depth + 1) for each in arguments])
         raise ValueError(
             "holds something that is not arithmetic. Use numbers, names, + - * / ** and functions."

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from daq.config.settings import Settings
-from daq.errors import RunError
+from daq.errors import RunError, counted
 from daq.pipeline.block import Block, Phase
 from daq.pipeline.result import timestamp
 from daq.publish.events import Events
@@ -61,7 +61,7 @@ class Recorder:
                 self._pause(error)
             else:
                 if self._lost:
-                    text = f"the recording goes on; it lacks {self._missed} readings"
+                    text = f"the recording goes on; it lacks {counted(self._missed, 'reading')}"
                     self._events.notify("recording_resumed", text, missed=self._missed)
                     self._lost, self._missed = {}, 0
                 return

@@ -52,6 +52,15 @@ def test_a_pass_skips_idle_channels_and_one_that_is_broken_off_goes_on(write, mo
     assert flow.step(within=0) == []
 
 
+@pytest.mark.parametrize(("missed", "words"), [(1, "v0: 1 reading was garbled"), (2, "v0: 2 readings were")])
+def test_a_loss_on_a_silent_channel_is_reported(write, missed, words):
+    told = []
+    bench = Bench(settings_of(write, 1), lambda event, text, **_: told.append((event, text[: len(words)])))
+    bench._taps["v0"].missed = missed
+    assert not list(bench.collect({"v0": math.inf}))
+    assert told == [("gap", words)]
+
+
 def test_the_store_keeps_any_number_of_rows_and_the_counters_that_did_not_change(tmp_path):
     messages = [Message("bench", f"v{at}", 1, at, b'{"at": %d}' % at) for at in range(2 * 64 + 8 + 3)]
     with closing(Store(tmp_path / "store")) as store:

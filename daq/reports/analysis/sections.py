@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from daq.errors import counted
 from daq.metrology.rounding import rounded
 from daq.metrology.statistics.normality import Composite
 from daq.reports.analysis.study import Study
@@ -231,7 +232,7 @@ def _allan(study: Study) -> Section | None:
     if not (allan := study.analysis.allan):
         return None
     best = allan.useful
-    length = f"{best.readings} reading{'s' * (best.readings > 1)}"
+    length = counted(best.readings, "reading")
     length += f" ({_short(best.seconds)} s)" if best.seconds else ""
     verdict = f"{length}: longer gains little or nothing" if allan.floor_reached else f"at least {length}"
     rows: Rows = [("useful averaging", verdict), ("deviation there", _short(best.deviation, 3))]
