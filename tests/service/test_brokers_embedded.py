@@ -5,7 +5,6 @@ import os
 import resource
 import shutil
 import signal
-import subprocess
 from contextlib import closing
 from pathlib import Path
 
@@ -13,6 +12,7 @@ import pytest
 
 from daq.publish import embedded, publisher
 
+from support import disks
 from support.brokers import Embedded, Subscriber, listening
 from support.links import Proxy
 from support.sending import seqs, station, up_to
@@ -114,10 +114,7 @@ def test_damaged_files_do_not_stop_it(subscribe):
 
 @pytest.fixture
 def small_disk(write, stack):
-    FOLDER.mkdir(parents=True)
-    if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=40m", "tmpfs", FOLDER], check=False).returncode:
-        pytest.skip("cannot mount a tmpfs")
-    stack.callback(subprocess.run, ["umount", "-l", FOLDER.absolute()], check=True)
+    stack.enter_context(disks.small_disk(FOLDER.absolute(), "40m"))
 
 
 def fill():

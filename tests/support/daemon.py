@@ -1,5 +1,6 @@
 """Looking at a running daemon from outside."""
 
+import re
 import signal
 import sqlite3
 from contextlib import closing
@@ -21,6 +22,11 @@ def stored(query="SELECT seq FROM messages WHERE channel = 'v' ORDER BY id"):
 def children(process):
     lists = Path(f"/proc/{process.pid}/task").glob("*/children")
     return [int(pid) for each in lists for pid in each.read_text().split()]
+
+
+def status_number(pid, name):
+    """From Linux's account of a process. Sizes are in KiB."""
+    return int(re.search(rf"^{name}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text(), re.M)[1])
 
 
 def stop(daemon, number=signal.SIGTERM):

@@ -9,7 +9,7 @@ import pytest
 
 @contextmanager
 def small_disk(folder, size="8m"):
-    folder.mkdir()
+    folder.mkdir(parents=True)
     mount = subprocess.run(
         ["mount", "-t", "tmpfs", "-o", f"size={size}", "none", folder], capture_output=True
     )

@@ -2,7 +2,6 @@
 
 import json
 import multiprocessing
-import re
 import socket
 import sqlite3
 import subprocess
@@ -20,7 +19,7 @@ from drivers.sim.wire import TcpServer
 
 from support import free_port, wait_for
 from support.brokers import Embedded, Mosquitto, listening, program
-from support.daemon import children
+from support.daemon import children, status_number
 
 ACCURACY = "unit: V, range: 10 V, accuracy: {reading: 35 ppm, range: 5 ppm}"
 
@@ -49,7 +48,7 @@ def _board(rate, ports):
 
 
 def megabytes(pid):
-    return int(re.search(r"VmRSS:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) * 1024 / 1e6
+    return status_number(pid, "VmRSS") * 1024 / 1e6
 
 
 class Station:

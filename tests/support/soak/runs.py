@@ -2,13 +2,13 @@
 
 import json
 import random
-import re
 import signal
 from collections import Counter
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from support.daemon import status_number
 from support.soak.faults import KILLS, KINDS, Faults, plan
 from support.soak.rig import STEADY_CHANNELS, Rig, Stuck
 
@@ -87,8 +87,7 @@ def _usage(rig, pid):
     looks = []
     for _ in range(10):
         rig.pause(0.2)
-        status = Path(f"/proc/{pid}/status").read_text()
-        counts = [int(re.search(rf"^{name}:\s+(\d+)", status, re.M)[1]) for name in ("VmRSS", "Threads")]
+        counts = [status_number(pid, name) for name in ("VmRSS", "Threads")]
         looks.append([*counts, len([*Path(f"/proc/{pid}/fd").iterdir()])])
     return dict(zip(("memory", "threads", "files"), map(min, zip(*looks, strict=True)), strict=True))
 
