@@ -154,16 +154,10 @@ def _refuse_secrets(given: Any, key: Key) -> None:
         raise Mistake(key, "give the host alone. The rest goes in `port`, `username` and `password_file`.")
 
 
-<<<<<<< HEAD
 def _mqtt(given: MqttKeys, folder: Path, listed_at: Key) -> Mqtt:
-    if given.listen and (given.host or given.brokers):
-        raise Mistake(("listen",), "is for the embedded broker. Remove it, or the other brokers.")
-=======
-def _mqtt(given: _MqttKeys, folder: Path, listed_at: Key) -> Mqtt:
     for key in ("listen", "in_flight"):
         if getattr(given, key) and (given.host or given.brokers):
             raise Mistake((key,), "is for the embedded broker. Remove it, or the other brokers.")
->>>>>>> scale
     if not given.brokers:
         broker = _broker(given, folder)
         broker = broker if given.host else _embedded(broker, given)
