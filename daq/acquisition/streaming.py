@@ -58,11 +58,8 @@ class StreamReader(Reader[StreamingDriver[Any, Any]]):
             arrived = self._stamp()
             pause = arrived - (previous or arrived)
             link_stalled = usual and pause > 2 * usual + STALL and len(scans) > 1
-            if (
-                stalled := pause
-                if link_stalled
-                else self._just_stalled(pause if previous else FROZEN, arrived)
-            ):
+            stalled = pause if link_stalled else self._just_stalled(pause if previous else FROZEN, arrived)
+            if stalled:
                 piled_until = arrived + min(stalled // 4, _READ_OFF)
             if arrived < piled_until:
                 scans = np.full_like(scans, math.nan)

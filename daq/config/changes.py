@@ -52,9 +52,8 @@ def _affected(settings: Settings, kept: set[str]) -> set[str]:
     for name, formula in settings.derived.items():
         if not kept.issuperset((*formula.inputs, *formula.inlined)):
             affected.add(name)
-        if (
-            name not in kept and len(formula.timed_by) > 1
-        ):  # count windows line up only if they start together
+        # Count windows line up only if they start together.
+        if name not in kept and len(formula.timed_by) > 1:
             inputs = (settings.channels[each].spec for each in formula.timed_by & settings.channels.keys())
             affected |= {
                 each.name for each in inputs if not each.averaging.period and each.averaging.samples > 1

@@ -75,10 +75,8 @@ class Systematic:
 
         `corrected` marks the readings whose zero, or zero and span, were corrected.
         """
-        bias, parts = (
-            0.0,
-            dict(self._instrument_error(readings, corrected, mean, end, conditions, flags).parts),
-        )
+        bias = 0.0
+        parts = dict(self._instrument_error(readings, corrected, mean, end, conditions, flags).parts)
         for error, source in zip(self._spec.errors, self._sources, strict=True):
             bias += error.bias.at(mean)
             if error.u:

@@ -92,8 +92,7 @@ class Discovery:
             return False
         await self._remember(self._told | {name: sorted({*self._told.get(name, ()), *wanted})})
         async with mqtt.connect(broker, client_id) as connection:
-            for first in range(0, len(packets), mqtt.IN_FLIGHT):
-                await connection.publish(packets[first : first + mqtt.IN_FLIGHT])
+            await connection.publish(packets)
         if last:
             listed = {each: topics for each, topics in self._told.items() if each in self._names}
             await self._remember(listed | {name: sorted(wanted)})

@@ -26,9 +26,8 @@ class Inbox:
         self._brokers = settings.targets
         self._wanted: dict[str, list[RemoteSpec]] = {}
         for spec in remotes:
-            self._wanted.setdefault(f"{settings.prefix}/{spec.station}/result/{spec.channel}", []).append(
-                spec
-            )
+            topic = f"{settings.prefix}/{spec.station}/result/{spec.channel}"
+            self._wanted.setdefault(topic, []).append(spec)
         self._complained: set[str] = set()
         self._repeats = Repeats(_WAITING)
         self.received: deque[tuple[RemoteSpec, Result]] = deque(maxlen=_WAITING)

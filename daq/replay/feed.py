@@ -155,9 +155,8 @@ class Feed:
         ranges = self._ranges.read(rows).values
         known = [span for span in spec.accuracy.ranges if span]
         usable = np.isin(ranges, known) if known else (ranges > 0) & np.isfinite(ranges)
-        if len(
-            wrong := np.flatnonzero(np.isfinite(values) & ~usable & ~(np.isnan(ranges) & bool(spec.range)))
-        ):
+        wrong = np.flatnonzero(np.isfinite(values) & ~usable & ~(np.isnan(ranges) & bool(spec.range)))
+        if len(wrong):
             choices = f"one of {', '.join(f'{span:g}' for span in known)}" if known else "a positive number"
             message = f"this is not a range of the instrument. Give {choices}, in {spec.unit}."
             raise self._table.error(rows.lines[wrong[0]], message, self._range_index)

@@ -31,9 +31,8 @@ def serial_port(resource: str) -> str | None:
 
 
 def _open_port(path: str, keys: SerialKeys, timeout: float) -> serial.Serial:
-    if os.path.realpath(path).startswith(
-        _PSEUDO_TERMINALS
-    ):  # it has only 8N, and refuses others when reopened
+    # A pseudo-terminal has only 8N, and refuses others when reopened.
+    if os.path.realpath(path).startswith(_PSEUDO_TERMINALS):
         keys = keys.model_copy(update={"data_bits": 8, "parity": "none"})
     port = serial.Serial(
         path,

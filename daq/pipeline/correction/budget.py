@@ -28,7 +28,6 @@ class CorrectedWindow:
         self._reference = channel.correction.reference
         self._own = f"{station}/{channel.name}/correction"
         self._readings = readings
-        self._segments = segments
         self.values: Floats = readings.values.copy()
         self.gain = 0.0
         for applied, mask in segments:
