@@ -18,13 +18,13 @@ from daq.config.load import load
 from daq.config.settings import Settings
 from daq.errors import InputError, RunError
 from daq.flow import Flow
+from daq.page_host import PageHost
 from daq.pipeline.result import Result
 from daq.publish.delivery import Delivery, check_files
 from daq.publish.events import Events
 from daq.publish.inbox import Inbox
 from daq.publish.outbox import Outbox
 from daq.supervisor import Supervisor
-from daq.web.host import PageHost
 
 log = logging.getLogger(__name__)
 
