@@ -2,7 +2,7 @@
 
 station: corrected
 state_dir: state/corrected
-record: state/corrected/raw     # optional: every reading, in a file that `daq replay` reads
+record: state/corrected/raw     # optional: a folder for every raw reading, which `daq replay` reads
 
 instruments:
   adc: {driver: serial-lines, resource: /dev/ttyACM0, baud: 115200}
