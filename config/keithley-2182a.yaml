@@ -1,5 +1,5 @@
 # A Keithley 2182A on RS-232, reading its second input.
-# Without the meter: run `daq sim keithley-2182a`, and use the resource that it prints.
+# Without the meter: run `daq sim keithley-2182a --value 0.5`, and use the resource that it prints.
 
 station: bench
 state_dir: state/keithley-2182a
