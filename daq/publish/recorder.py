@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from daq.config.settings import Settings
-from daq.errors import RunError, counted
+from daq.errors import counted
 from daq.pipeline.block import Block, Phase
 from daq.pipeline.result import timestamp
 from daq.publish.events import Events
@@ -27,7 +27,7 @@ _LEAVE = 50_000_000  # bytes of the disk, or a twentieth of a small one: results
 class Recorder:
     """One run, in one or more files. A row holds one channel's reading, with every digit; `nan` marks a loss.
 
-    If `strict`, opening raises `RunError` for a folder that cannot be used. Every other fault only pauses it.
+    If `strict`, opening raises `InputError` for a folder that cannot be used. Every other fault only pauses it.
     """
 
     def __init__(self, settings: Settings, events: Events, *, strict: bool = True) -> None:
@@ -49,7 +49,8 @@ class Recorder:
                 raise PermissionError(errno.EACCES, "it is not writable")
         except OSError as error:
             if strict and error.errno not in NO_ROOM:
-                raise RunError(f"{folder}: {error.strerror}. Check the disk, or remove `record`.") from None
+                message = f"cannot use {folder}: {error.strerror}. Choose a directory that you can write to."
+                raise settings.error("record", message=message) from None
 
     def add(self, channel: str, block: Block) -> None:
         if not block.size:
