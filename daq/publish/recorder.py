@@ -27,7 +27,7 @@ _LEAVE = 50_000_000  # bytes of the disk, or a twentieth of a small one: results
 class Recorder:
     """One run, in one or more files. A row holds one channel's reading, with every digit; `nan` marks a loss.
 
-    If `strict`, opening raises `InputError` for a folder that cannot be used. Every other fault only pauses it.
+    If `strict`, opening raises `InputError` for a folder that cannot be used. Any other fault pauses it.
     """
 
     def __init__(self, settings: Settings, events: Events, *, strict: bool = True) -> None:

@@ -139,7 +139,7 @@ def test_a_full_disk_is_one_event_and_a_gap(settings, daq, tmp_path, monkeypatch
 
 def test_a_folder_that_cannot_be_made_is_refused_at_the_start_and_pauses_later(settings):
     given, events = settings("daq.yaml/raw"), Events("bench")
-    with pytest.raises(InputError, match="record: cannot use .*Not a directory"):
+    with pytest.raises(InputError, match=r"record: cannot use .*Not a directory"):
         Recorder(given, events)
     Recorder(given, events, strict=False).add("v", readings(1))
     assert [json.loads(message.payload)["event"] for message in events.take()] == ["recording_paused"]
