@@ -36,10 +36,15 @@ def fill(folder, count):
     return folder
 
 
-def cost(folder, *options, repeats=3):
+def cost(folder, *options):
     command = [sys.executable, "-c", _CHILD, "export", "--state-dir", folder, "--out", os.devnull, *options]
-    runs = (subprocess.run(command, capture_output=True, check=True) for _ in range(repeats))
-    return min(Cost(*map(float, run.stderr.split())) for run in runs)
+    return Cost(*map(float, subprocess.run(command, capture_output=True, check=True).stderr.split()))
+
+
+def in_turns(*jobs, rounds=5):
+    """Each one's median. The best would favour a short job, which can fit into a lucky moment."""
+    runs = [[cost(*job) for job in jobs] for _ in range(rounds)]
+    return [sorted(own)[rounds // 2] for own in zip(*runs, strict=True)]
 
 
 def measure(count):
@@ -47,9 +52,12 @@ def measure(count):
     with tempfile.TemporaryDirectory() as folder:
         stores = {size: fill(Path(folder, str(size)), size) for size in (count, 10 * count)}
         costs = {
-            form: [cost(store, "--format", form) for store in stores.values()] for form in ("csv", "jsonl")
+            form: in_turns(*((store, "--format", form) for store in stores.values()))
+            for form in ("csv", "jsonl")
         }
-        last_hour = [cost(store, "--since", stamp(MARCH + size - 3600)) for size, store in stores.items()]
+        last_hour = in_turns(
+            *((store, "--since", stamp(MARCH + size - 3600)) for size, store in stores.items())
+        )
     return costs | {"the last hour": last_hour}
 
 
