@@ -7,7 +7,7 @@ reading shows. A subscriber with a lasting session receives the results.
 1. Results. The faults and kills are shared between the stations, and may overlap.
 2. Resources. A new daemon gets only faults that do not end it. Its memory, threads and open files, and its
    broker's, are measured after a short run and when it has gone on ten times as long. A warm-up comes
-   first, since memory rises by about a sixth in a daemon's first 90 s; `--warm-up 0` shows that.
+   first, in which bounded caches and the noise's history fill; `--warm-up 0` shows that rise.
 
 The exit status is 1 if a result is lost, wrong or reordered, a kill costs over 0.2 s of complete windows, a
 resource grows, or the daemon dies or sticks. The logs, with every fault, are then kept. A seed fixes the
