@@ -1,7 +1,6 @@
 """Everything between the outbox and the subscribers: the publisher, and the embedded broker if it is used."""
 
 import asyncio
-import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -12,8 +11,6 @@ from daq.publish.embedded import EmbeddedBroker, port_is_free
 from daq.publish.events import Events
 from daq.publish.outbox import Outbox
 from daq.publish.publisher import Publisher
-
-log = logging.getLogger(__name__)
 
 _FLUSH_WITHIN = 3.0  # on stopping; what is left goes out after the next start
 _LAST_DELIVERY = 0.15  # for subscribers to read the last message before the embedded broker hangs up
@@ -27,10 +24,6 @@ def check_files(settings: Settings) -> None:
         raise settings.document.error(mistake) from None
 
 
-def _log_only(_event: str, text: str, **_fields: object) -> None:
-    log.warning("%s", text)
-
-
 class Delivery:
     """`health` gives the status message's fields about the instruments."""
 
@@ -39,11 +32,11 @@ class Delivery:
         settings: Settings,
         outbox: Outbox,
         health: Callable[[], dict[str, Any]],
-        events: Events | None = None,
+        events: Events,
     ) -> None:
         self._settings = settings
         mqtt, station = settings.mqtt, settings.station
-        notify = events.notify if events else _log_only
+        notify = events.notify
         self._broker = (
             EmbeddedBroker(mqtt, station, settings.state_dir / "broker", notify) if mqtt.embedded else None
         )

@@ -52,7 +52,7 @@ def standing(subscriber):
 @asynccontextmanager
 async def running(given):
     with closing(Outbox(given, Events("bench"))) as outbox:
-        await (delivery := Delivery(given, outbox, dict)).check()
+        await (delivery := Delivery(given, outbox, dict, Events("bench"))).check()
         task = asyncio.create_task(delivery.run())
         try:
             yield Station(outbox), delivery
