@@ -7,13 +7,15 @@ from daq.config.document import Mistake
 from daq.config.units import Quantity, conversion
 from daq.config.validation import at
 from daq.metrology.accuracy import Accuracy
-from daq.pipeline.spec import AccuracySpec, RangeAccuracy
+from daq.pipeline.block import SECOND
+from daq.pipeline.spec import AccuracySpec, RangeAccuracy, Stability
 from drivers.base import Datasheet, Terms
 
 _YEAR = 365
+_LONGEST_STABILITY = 100 * 365.25 * 86400  # seconds
 _CLASS = re.compile(r"([0-9]*\.?[0-9]+)(?: ?/ ?([0-9]*\.?[0-9]+))?")
 # These say how to treat the figures, so they may stand alone beside a datasheet's.
-TREATMENT_KEYS = {"model"}
+TREATMENT_KEYS = {"model", "stability"}
 
 
 def from_datasheet(datasheet: Datasheet, source_unit: str, unit: str) -> AccuracySpec:
@@ -59,6 +61,20 @@ def stated(given: schema.Accuracy, unit: str, resolution: float | None) -> Accur
         return AccuracySpec(ranges, given.k, low_and_high(given.band, "degC"))
 
 
+def stability(given: schema.Accuracy, unit: str, resolution: float | None) -> Stability | None:
+    if given.stability is None:
+        return None
+    with at("stability"):
+        if (limit := summed(given.stability, unit, resolution)) == Accuracy():
+            raise ValueError("states no change. Write it like {reading: 2 ppm, per: 24 h}.")
+        with at("per"):
+            if not given.stability.per.unit:
+                raise ValueError("has no unit. Write it like 24 h or 1 year.")
+            if not 1 <= (seconds := given.stability.per.difference("s")) <= _LONGEST_STABILITY:
+                raise ValueError(f"{given.stability.per} is out of range. Keep between 1 s and 100 years.")
+    return Stability(limit, round(seconds * SECOND))
+
+
 def low_and_high(given: tuple[Quantity, Quantity], unit: str) -> tuple[float, float]:
     low, high = (end.level(unit) for end in given)
     if low >= high:
@@ -67,7 +83,7 @@ def low_and_high(given: tuple[Quantity, Quantity], unit: str) -> tuple[float, fl
 
 
 def needs_range(spec: AccuracySpec) -> bool:
-    return any(
+    return bool(spec.stability and spec.stability.limit.range) or any(
         accuracy and accuracy.range
         for row in spec.ranges.values()
         for accuracy in (*row.columns.values(), row.tempco)

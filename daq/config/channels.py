@@ -16,6 +16,7 @@ from daq.errors import suggest
 from daq.metrology.averaging import Signal
 from daq.metrology.centres import Centre
 from daq.metrology.coverage import Coverage, Method
+from daq.metrology.noise.base import Pooled
 from daq.metrology.rounding import Rounding
 from daq.pipeline.block import DAY, SECOND
 from daq.pipeline.spec import MAX_WINDOW, AccuracySpec, Amount, Averaging, ChannelSpec, Report, Temperature
@@ -95,7 +96,7 @@ def channel(
     with at("rails"):
         rails = accuracy.low_and_high(given.rails, unit) if given.rails else None
     with at("average"):
-        averaging = _averaging(given.average, interval) if given.average else Averaging()
+        averaging = _averaging(given.average, interval, unit) if given.average else Averaging()
     with at("accuracy"):
         accuracy_spec, source = _accuracy(given, wired, span, resolution, temperature)
     with at("report"):
@@ -185,14 +186,25 @@ def _buffer(interval: int | None) -> int:
     return min(max(_SMALLEST_BUFFER, math.ceil(_BUFFER_SECONDS * SECOND / interval)), MAX_WINDOW)
 
 
-def _averaging(given: schema.Average, interval: int | None) -> Averaging:
-    if (given.samples is None) == (given.period is None):
+def _averaging(given: schema.Average, interval: int | None, unit: str) -> Averaging:
+    if (given.samples and given.period) or not (given.samples or given.period or given.sd):
         raise ValueError("needs either `samples` or `period`. Give exactly one.")
     if given.max_samples and given.samples != "auto":
         raise Mistake(("max_samples",), "belongs to `samples: auto`. Remove it.")
     if given.signal is Signal.VARYING and given.centre is not Centre.MEAN:
         raise Mistake(("centre",), "a varying signal is measured by its mean. Remove `centre`.")
-    how = Averaging(signal=given.signal, centre=given.centre, outliers=given.outliers)
+    if given.sd and given.centre is not Centre.MEAN:
+        raise Mistake(("centre",), "a pooled `sd` gives the uncertainty of a mean only. Remove `centre`.")
+    with at("sd"):
+        pooled = Pooled(given.sd.value.difference(unit), given.sd.dof or math.inf) if given.sd else None
+    how = Averaging(
+        signal=given.signal,
+        centre=given.centre,
+        outliers=given.outliers,
+        signal_stated="signal" in given.model_fields_set,
+        outliers_stated="outliers" in given.model_fields_set,
+        pooled=pooled,
+    )
     if given.samples == "auto":
         return replace(how, samples=given.max_samples or _AUTO_AT_MOST, auto=True)
     if given.period is None:
@@ -239,6 +251,7 @@ def _accuracy(
             "is missing, and no datasheet figure is known for this channel. Copy it from the datasheet, "
             "as in {reading: 40 ppm, range: 7 ppm}, or write `accuracy: none`."
         )
+    spec = replace(spec, stability=accuracy.stability(stated, wired.unit, resolution) if stated else None)
     if accuracy.needs_range(spec) and not (given.range or (function and function.ranges)):
         raise ValueError("has a part that is a fraction of the range. Add `range` to the channel.")
     return replace(

@@ -28,6 +28,9 @@ def correction(given: schema.Correction, channel: ChannelSpec, names: Mapping[st
         linearity = (
             accuracy.stated(given.linearity, channel.unit, channel.resolution) if given.linearity else None
         )
+        if linearity and given.linearity:
+            stability = accuracy.stability(given.linearity, channel.unit, channel.resolution)
+            linearity = replace(linearity, stability=stability)
         if linearity and accuracy.needs_range(linearity) and not channel.range:
             raise ValueError("is a fraction of the range. Give the channel a fixed `range`.")
     with at("max_offset"):

@@ -57,6 +57,18 @@ def _load(given: object) -> object:
     return None if isinstance(given, str) else given
 
 
+def _average(given: object) -> object:
+    if not isinstance(given, str):
+        return given
+    if not (re.match(NUMBER, given) and Quantity.parse(given).unit):
+        raise ValueError("expected a section such as {samples: 10}, or a time with its unit, such as 10 s.")
+    return {"period": given}
+
+
+def _pooled(given: object) -> object:
+    return {"value": given} if isinstance(given, str) else given
+
+
 def _calibration(given: object) -> object:
     if given is None:
         raise ValueError("expected the name of a file.")
@@ -102,6 +114,10 @@ class Terms(Section):
     absolute: Size | None = None
 
 
+class Stability(Terms):
+    per: Positive
+
+
 class Accuracy(Terms):
     class_: str | None = Field(None, alias="class")
     relative: bool = False
@@ -111,6 +127,12 @@ class Accuracy(Terms):
     valid_for: Positive | None = None
     tempco: Terms | None = None
     band: tuple[Signed, Signed] | None = None
+    stability: Stability | None = None
+
+
+class Pooled(Section):
+    value: Positive
+    dof: float | None = Field(None, ge=1, le=1e9)
 
 
 class Average(Section):
@@ -120,6 +142,7 @@ class Average(Section):
     signal: Signal = Signal.STEADY
     centre: Centre = Centre.MEAN
     outliers: OutlierRule = OutlierRule.GROSS
+    sd: Annotated[Pooled | None, BeforeValidator(_pooled)] = None
 
 
 class Switch(Section):
@@ -205,7 +228,7 @@ class Channel(DriverSection):
     buffer: int | None = Field(None, ge=2, le=MAX_WINDOW)
     accuracy: Annotated[Accuracy | None, BeforeValidator(_accuracy)] = None
     errors: list[Error] = Field(default_factory=list)
-    average: Average | None = None
+    average: Annotated[Average | None, BeforeValidator(_average)] = None
     correction: Correction | None = None
     balance: Balance | None = None
     calibration: Annotated[Calibration | None, BeforeValidator(_calibration)] = None

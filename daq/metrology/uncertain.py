@@ -79,6 +79,10 @@ class Uncertain:
     __radd__ = __add__
     __rmul__ = __mul__
 
+    def with_lines_of(self, other: "Uncertain") -> "Uncertain":
+        """The same value, in which the errors that `other` has too are as `other` gives them."""
+        return Uncertain(self.value, {**self.parts, **other.parts})
+
     @property
     def u(self) -> float:
         return combined(self.terms())

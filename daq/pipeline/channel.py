@@ -10,6 +10,7 @@ from daq.metrology.averaging import Averager, Signal
 from daq.metrology.coverage import systematic_limit
 from daq.metrology.noise.base import RandomError
 from daq.metrology.uncertain import Uncertain, combined
+from daq.pipeline.advice import of_ambiguities
 from daq.pipeline.auto_size import AutoSize
 from daq.pipeline.block import Block
 from daq.pipeline.calibration.convert import Converted, convert
@@ -35,7 +36,8 @@ class Channel:
         self._station = station
         self._seq = last_seq
         # Each result begins as a copy of this one.
-        self._blank = Result(station, spec.name, epoch, 0, 0, 0, spec.result_unit, spec.report, frozenset())
+        blank = Result(station, spec.name, epoch, 0, 0, 0, spec.result_unit, spec.report, frozenset())
+        self._blank = blank.but(advice=of_ambiguities(spec.ambiguities))
         self._last_reading: int | None = None
         self._was_switched = False
         self._systematic = Systematic(station, spec)
@@ -80,6 +82,7 @@ class Channel:
         """`flags` are those that come with the conditions."""
         self._seq += 1
         spec, readings = self.spec, window.readings
+        flags.update(self._blank.advice)
         if window.gap:
             flags.add(Flag.GAP)
         if np.count_nonzero(usable := readings.usable) < len(usable):

@@ -15,6 +15,7 @@ from daq.metrology.distributions import Distribution, Shape, t_factor
 from daq.metrology.noise.base import RandomError
 from daq.metrology.rounding import rounded
 from daq.metrology.uncertain import Source, Term, Uncertain, combined, effective_dof
+from daq.pipeline.advice import Advice
 from daq.pipeline.block import Block
 from daq.pipeline.flags import Flag, quality
 from daq.pipeline.spec import Amount, Report
@@ -60,6 +61,7 @@ class Result:
     errors_at: Callable[[float, float], Uncertain] | None = None
     # In its place after a curve, whose errors are not linear in the reading: those of a weighted sum of them.
     errors_along: Callable[[Floats], Uncertain] | None = None
+    advice: Advice = field(default_factory=dict)  # for some of the flags
     # Empty until the interval is needed. Copies that differ only in their numbering share it.
     _intervals: list[Interval] = field(default_factory=list, init=False, repr=False, compare=False)
 
@@ -99,6 +101,7 @@ class Result:
 
     def message(self) -> dict[str, Any]:
         verdict, flags = _verdict(frozenset(self.flags))
+        advice = {flag.value: text for flag, text in self.advice.items() if flag in self.flags}
         return {
             "schema": SCHEMA,
             "station": self.station,
@@ -115,6 +118,7 @@ class Result:
             "rejected": self.rejected,
             "quality": verdict,
             "flags": list(flags),
+            **({"advice": advice} if advice else {}),
             "sampling": self.sampling,
             "budget": self._budget(self.quantity) if self.quantity else [],
         }

@@ -11,6 +11,7 @@ from daq.metrology.centres import Centre
 from daq.metrology.coverage import Coverage
 from daq.metrology.distributions import Shape
 from daq.metrology.formula import Steps
+from daq.metrology.noise.base import Pooled
 from daq.metrology.outliers import OutlierRule
 from daq.metrology.rounding import Rounding
 from daq.metrology.sampling import Reconstruction
@@ -67,6 +68,14 @@ class RangeAccuracy:
 
 
 @dataclass(frozen=True)
+class Stability:
+    """The instrument's error changes by at most `limit` in the time `per`."""
+
+    limit: Accuracy
+    per: int
+
+
+@dataclass(frozen=True)
 class AccuracySpec:
     ranges: Mapping[float | None, RangeAccuracy]  # under None, what holds on every range
     k: float | None = None
@@ -75,6 +84,7 @@ class AccuracySpec:
     function: str = ""  # channels share a gain error only within one function
     calibrated: date | None = None
     temperature: Temperature | None = None
+    stability: Stability | None = None
 
 
 @dataclass(frozen=True)
@@ -133,6 +143,10 @@ class Averaging:
     signal: Signal = Signal.STEADY
     centre: Centre = Centre.MEAN
     outliers: OutlierRule = OutlierRule.GROSS
+    # A key that the user has not stated is an assumption, and the readings are tested against it.
+    signal_stated: bool = False
+    outliers_stated: bool = False
+    pooled: Pooled | None = None
 
 
 @dataclass(frozen=True)
@@ -159,6 +173,7 @@ class ChannelSpec:
     sampling: SamplingSpec | None = None
     max_uncertainty: Amount | None = None
     calibration: CalibrationSpec | None = None
+    ambiguities: tuple[str, ...] = ()  # each shows two readings of a setting, and how to write each
 
     @property
     def result_unit(self) -> str:
@@ -199,6 +214,7 @@ class DerivedSpec:
     means: tuple[str, ...] = ()  # the inputs that are derived from such, and enter as their means
     report: Report = field(default_factory=Report)
     max_uncertainty: Amount | None = None
+    ambiguities: tuple[str, ...] = ()  # as for a channel; those of its inputs need not be repeated
 
     @property
     def varying(self) -> bool:

@@ -87,7 +87,14 @@ schema.Accuracy:
   valid_for: Time after `calibrated` until the calibration expires. By default 365 days.
   tempco: Terms for each kelvin outside `band`.
   band: The temperatures within which the accuracy holds. By default [18, 28] °C.
+  stability: How much the instrument's error can change in a given time. It may stand alone, like `model`.
+schema.Stability:
+  per: The time in which the error changes by at most these terms, as 24 h.
+schema.Pooled:
+  value: The standard deviation of one reading.
+  dof: Its degrees of freedom. By default infinite.
 schema.Average:
+  sd: A standard deviation pooled from earlier work. It replaces the one that the daemon would learn.
   samples: Windows of this many readings; `auto` for as many as are useful.
   max_samples: The most for `auto`. By default 100000.
   period: Windows of this length, instead of `samples`.

@@ -115,7 +115,7 @@ def result() -> Schema:
         "result",
         "On <prefix>/<station>/result/<channel>, retained. Station, channel, epoch and seq identify it.",
         fields,
-        {},
+        {"advice": by_name("By flag, where the daemon knows.", text("What would settle that doubt."))},
         [where("quality", quality, {"properties": rule}) for quality, rule in rules.items()],
     )
 

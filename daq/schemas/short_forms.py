@@ -43,6 +43,8 @@ SHORT_FORMS: dict[str, Callable[[Schema], Schema]] = {
     "schema.File.web": _also(),
     "schema.Report.p": _only(_PROBABILITY),
     "schema.Average.samples": _only(_SAMPLES, words("auto")),
+    "schema.Average.sd": _also(POSITIVE),
+    "schema.Channel.average": _also(POSITIVE | {"type": "string"}),
     "schema.Instrument.calibrated": _only(DATE),
     "schema.Channel.accuracy": _also(_NONE, _NONE_IN_ANY_CASE),
     "schema.Channel.calibration": _also(TEXT),

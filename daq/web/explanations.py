@@ -90,6 +90,31 @@ FLAGS: Mapping[str, tuple[str, str, str]] = {
         "Another station doubts an input, for a reason that this one does not know.",
         "Look at that channel's flags on its own station.",
     ),
+    Flag.NOT_STEADY: (
+        "The signal is not steady",
+        "The settings do not say whether the signal is steady, and it moves enough to change the answer.",
+        "If it is meant to change, set `signal: varying` under `average`. If not, set `signal: steady`.",
+    ),
+    Flag.PULSES: (
+        "Outliers keep coming",
+        "Readings keep being left out as outliers, and they would move the value if they counted.",
+        "If they are real, set `outliers: none` under `average`. If they are faults, set `outliers: gross`.",
+    ),
+    Flag.IMPLAUSIBLE: (
+        "The value is implausible",
+        "A reading lies far beyond the channel's `range`, or is impossible for its unit.",
+        "Check the sensor and its leads, and then the channel's `range` and `unit`.",
+    ),
+    Flag.FROZEN: (
+        "The reading is frozen",
+        "The readings used to scatter by many steps, and now repeat one number.",
+        "Check that the sensor is connected and that the instrument still measures.",
+    ),
+    Flag.AMBIGUOUS: (
+        "The settings are ambiguous",
+        "The settings can be read in two ways that give different numbers.",
+        "Run `daq check`, which shows both ways and how to write each.",
+    ),
     Flag.NONLINEAR: (
         "Not linear",
         "The formula or curve bends within the uncertainty, so the interval was found by simulation.",
@@ -118,6 +143,7 @@ def explained(flag: str, result: Mapping[str, Any]) -> dict[str, str]:
     title, meaning, remedy = FLAGS.get(flag, _UNKNOWN)
     if flag == Flag.UNDERSAMPLED and (needed := (result.get("sampling") or {}).get("rate_needed")):
         remedy = f"Raise `rate` to about {float(f'{needed:.3g}'):g} Hz, or filter the signal."
+    remedy = (result.get("advice") or {}).get(flag, remedy)
     weight = quality({Flag(flag)}).value if flag in FLAGS else "suspect"
     return {"flag": flag, "quality": weight, "title": title, "meaning": meaning, "remedy": remedy}
 

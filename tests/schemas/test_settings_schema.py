@@ -160,7 +160,7 @@ ANY = "\nchannels: {v: {unit: V, accuracy: none}}"
         (CHANNEL % "range: '1,5 V'", "channels.v.range"),
         (CHANNEL % "field: first", "channels.v.field"),
         (CHANNEL % "rails: [1]", "channels.v.rails"),
-        (CHANNEL % "average: 10 s", "channels.v.average"),
+        (CHANNEL % "average: 10", "channels.v.average"),
         (CHANNEL % "average: {samples: 0}", "channels.v.average"),
         (CHANNEL % "errors: {name: a, u: 1}", "channels.v.errors"),
         (CHANNEL % "errors: [{name: a, limit: -1 uV}]", "channels.v.errors.0.limit"),

@@ -12,6 +12,13 @@ from daq.metrology.arrays import Floats
 MIN_HISTORY = 8  # windows
 
 
+class Pooled(NamedTuple):
+    """The standard deviation of one reading, known from earlier work (GUM 4.2.4)."""
+
+    sd: float
+    dof: float = math.inf
+
+
 class RandomError(NamedTuple):
     u: float
     dof: float  # 0 where nothing is known

@@ -89,11 +89,13 @@ def _convert(
     def along(weights: Floats) -> Uncertain:
         """All but the noise, in a weighted sum of the converted `points`."""
         own = weights * tangent.slopes[0]
-        parts = dict((fixed * float(own.sum())).parts)
+        of_reading = fixed * float(own.sum())
         if varying and raw.errors_at:
-            parts |= errors_along(raw.errors_at, readings.values, readings.ranges, own).parts
+            of_reading = of_reading.with_lines_of(
+                errors_along(raw.errors_at, readings.values, readings.ranges, own)
+            )
         by_factors = zip((float(weights @ each) for each in tangent.slopes[1:]), errors[1:], strict=True)
-        total = weighted_sum([(1.0, Uncertain(0.0, parts)), *by_factors])
+        total = weighted_sum([(1.0, of_reading), *by_factors])
         return Uncertain(0.0, (total + transfer.error(tangent.x, weights * tangent.by_curve)).parts)
 
     size = len(tangent.values)

@@ -100,6 +100,8 @@ class Cluster:
             return blank
         inputs = {name: known[name] for name in spec.inputs}
         result = derived.result(blank, inputs, paired)
+        if any(Flag.AMBIGUOUS in known[name].flags for name in spec.inlined):
+            result = result.but(flags=result.flags | {Flag.AMBIGUOUS})
         lag = max((each.start for each in inputs.values() if each.n > 1), default=frame.start) - frame.start
         if lag > (frame.end - frame.start) * max(_IN_STEP, 1 / max(result.n, 1)):
             result = result.but(flags=result.flags | {Flag.GAP})

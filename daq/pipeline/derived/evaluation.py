@@ -82,9 +82,8 @@ class Evaluation:
             parts = {
                 source: u * self.slopes[name] for source, u in quantity.parts.items() if source not in noise
             }
-            if name in self._spec.by_sample:
-                parts |= self._along_readings(name).parts
-            total += Uncertain(0.0, parts)
+            own = Uncertain(0.0, parts)
+            total += own.with_lines_of(self._along_readings(name)) if name in self._spec.by_sample else own
         return total
 
     def _along_readings(self, name: str) -> Uncertain:

@@ -12,6 +12,7 @@ from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.noise.base import RandomError
 from daq.metrology.outliers import OutlierRule
 from daq.metrology.uncertain import Uncertain
+from daq.pipeline.advice import of_ambiguities
 from daq.pipeline.block import Block
 from daq.pipeline.derived.evaluation import Evaluation
 from daq.pipeline.derived.pairing import Paired
@@ -35,7 +36,8 @@ class Derived:
 
     def result(self, blank: Result, inputs: Mapping[str, Result], paired: Mapping[int, Paired]) -> Result:
         """`inputs` are all good or suspect. `paired` has the paces that more than one channel shares."""
-        flags: set[Flag] = set()
+        blank = blank.but(advice=of_ambiguities(self.spec.ambiguities))
+        flags = set(blank.advice)
         for name, each in inputs.items():  # of another station's noise we know only what it says
             flags |= each.flags - (_JUDGED_ANEW if name in self._pace_of else HARMLESS - {Flag.CORRELATED})
         with np.errstate(all="ignore"), suppress(ArithmeticError):

@@ -1,0 +1,4 @@
+"""Ordinary benches with a known truth, to see whether `good` is earned.
+
+Each module lists its `SCENARIOS`. The benchmark runs them all at length, and the tests run each briefly.
+"""
