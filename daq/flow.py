@@ -1,5 +1,6 @@
 """From the rings to results. Its methods are called one at a time, in the store's thread."""
 
+import logging
 import math
 import secrets
 import time
@@ -8,12 +9,17 @@ from collections.abc import Collection, Iterable
 from daq.acquisition.bench import Bench
 from daq.acquisition.clock import Jump
 from daq.config.settings import Settings
+from daq.pipeline.advice import Told
 from daq.pipeline.block import SECOND
 from daq.pipeline.result import Result
 from daq.pipeline.spec import RemoteSpec
 from daq.pipeline.station import Pipeline
 from daq.publish.events import Events
 from daq.publish.recorder import Recorder
+
+log = logging.getLogger(__name__)
+
+_REMIND = 24 * 3600 * SECOND  # of a doubt that lasts or comes back
 
 
 class Flow:
@@ -77,6 +83,7 @@ class Flow:
 
     def _begin(self, settings: Settings) -> None:
         self._settings = settings
+        self._told = Told(_REMIND)
         specs = [channel.spec for channel in settings.channels.values()]
         # It names error sources, which must differ from those of every earlier beginning.
         token = secrets.token_hex(4)
@@ -89,6 +96,8 @@ class Flow:
     def _seen(self, results: list[Result]) -> list[Result]:
         for result in results:
             self._bench.observe(result)
+            for line in self._told.news(result.channel, result.end, result.flags, result.advice):
+                log.warning("%s", line)
         while self._pipeline.notices:
             notice = self._pipeline.notices.popleft()
             self._events.notify(notice.event, notice.text, notice.time, **notice.fields)

@@ -10,7 +10,7 @@ from daq.config.settings import Settings
 from daq.metrology.arrays import Floats
 from drivers.base import AnyDriver, PolledDriver, StreamingDriver
 
-_ENOUGH = 20  # readings
+_ENOUGH = 600  # readings, in which a pulse in every hundredth is seen to recur
 _PATIENCE = 2.0  # seconds a channel, after which one reading is enough
 
 
@@ -22,23 +22,37 @@ class Probed(NamedTuple):
 def probe(settings: Settings, instrument: str) -> tuple[str, dict[str, Probed]]:
     """The identity, and each channel's readings. Raises `LinkError`."""
     channels, driver = settings.channels_of(instrument), settings.driver_for(instrument)
-    probed = {}
+    values: list[list[float]] = [[] for _ in channels]
+    seconds = [0.0] * len(channels)
     try:
         identity = driver.open()
-        for index, channel in enumerate(channels):
+        deadline = time.monotonic() + _PATIENCE * len(channels)
+        # The channels are read in turn, as the daemon reads them, so that a formula can pair the readings.
+        while wanted := [
+            index
+            for index, taken in enumerate(values)
+            if not taken or (len(taken) < _ENOUGH and time.monotonic() < deadline)
+        ]:
             if isinstance(driver, PolledDriver):
-                driver.select(index)
-            values: list[float] = []
-            started = time.monotonic()
-            while not values or (len(values) < _ENOUGH and time.monotonic() - started < _PATIENCE):
-                values += next_readings(driver, index)
-            seconds = (time.monotonic() - started) / len(values)
-            if isinstance(driver, PolledDriver) and driver.forgets:
-                driver.confirm()
-            probed[channel.name] = Probed(np.array(values) * channel.scale, seconds)
+                for index in wanted:
+                    driver.select(index)
+                    started = time.monotonic()
+                    values[index] += next_readings(driver, index)
+                    seconds[index] += time.monotonic() - started
+            else:
+                assert isinstance(driver, StreamingDriver)
+                started, rows = time.monotonic(), driver.read()
+                for index, taken in enumerate(values):
+                    taken += rows[:, index].tolist()
+                    seconds[index] += time.monotonic() - started
+        if channels and isinstance(driver, PolledDriver) and driver.forgets:
+            driver.confirm()
     finally:
         driver.close()
-    return identity, probed
+    return identity, {
+        channel.name: Probed(np.array(taken) * channel.scale, spent / len(taken))
+        for channel, taken, spent in zip(channels, values, seconds, strict=True)
+    }
 
 
 def next_readings(driver: AnyDriver, index: int) -> Sequence[float]:

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from daq.acquisition.probe import probe
+from daq.cli import trial
 from daq.config.load import load
 from daq.config.settings import ChannelSettings, InstrumentSettings, Settings
 from daq.errors import RunError, counted
@@ -33,14 +34,18 @@ def main(arguments: Namespace) -> None:
         if (demand := _demand(settings, instrument)) > 1:
             print(f"Warning: {instrument.name} cannot reach this rate; it is {demand:.1f} times too slow.")
     readings, failures = _probe(settings) if arguments.probe else ({}, [])
-    for channel in settings.channels.values():
-        print(f"\n{channel.name}: {_plan(settings, channel)}")
-        print(
-            "\n".join(f"  {line}" for line in _budget(settings.station, channel, readings.get(channel.name)))
-        )
-    for spec in settings.derived.values():
+    doubts = trial.doubts(settings, readings) if readings else {}
+    for name, channel in settings.channels.items():
+        print(f"\n{name}: {_plan(settings, channel)}")
+        lines = [*_budget(settings.station, channel, readings.get(name)), *doubts.get(name, ())]
+        if name in readings and len(readings[name]) < trial.FEWEST:
+            lines.append("too few readings came to test the defaults; the daemon tests them as it runs")
+        print("\n".join(f"  {line}" for line in lines))
+    for name, spec in settings.derived.items():
         how = "sample by sample" if spec.by_sample else "from the values"
-        print(f"\n{spec.name}: in {spec.unit}, {how} of {', '.join([*spec.inputs, *spec.constants])}")
+        print(f"\n{name}: in {spec.unit}, {how} of {', '.join([*spec.inputs, *spec.constants])}")
+        for line in doubts.get(name, ()):
+            print(f"  {line}")
     if failures:
         sys.stdout.flush()
         raise RunError("\n".join(failures))

@@ -6,6 +6,8 @@ from dataclasses import replace
 
 from daq.cli.datafile import file_options, warn
 from daq.config.load import load
+from daq.pipeline.advice import Told
+from daq.pipeline.result import timestamp
 from daq.replay.run import replay
 
 
@@ -14,10 +16,12 @@ def main(arguments: Namespace) -> None:
     options = file_options(arguments)
     if sys.stdout.isatty():  # the results would run through the bar
         options = replace(options, progress=False)
-    silent = dict.fromkeys(settings.channels)
+    silent, told = dict.fromkeys(settings.channels), Told()
     for result in replay(settings, arguments.file, options, warn):
         sys.stdout.buffer.write(result.encode() + b"\n")
         silent.pop(result.channel, None)
+        for line in told.news(result.channel, result.end, result.flags, result.advice):
+            warn(f"{timestamp(result.end)}: {line}")
     if silent:
         names = ", ".join(silent)
         warn(f"{arguments.file[0]}: too few readings for one whole window of {names}. Shorten `average`.")

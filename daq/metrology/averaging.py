@@ -1,7 +1,6 @@
 """From a channel's successive windows of readings to values with their random errors."""
 
 import math
-from collections import deque
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -10,13 +9,16 @@ import numpy as np
 from daq.metrology.arrays import Floats, Ints, Mask, differences, mean_of, quantile_of
 from daq.metrology.centres import FEWEST, Centre, estimate
 from daq.metrology.medians import median_of_five
-from daq.metrology.noise.base import RandomError
+from daq.metrology.noise.base import Cause, Pooled, RandomError, z_score
 from daq.metrology.noise.steady import SteadyNoise
 from daq.metrology.noise.varying import VaryingNoise
 from daq.metrology.outliers import OutlierRule, find_outliers
+from daq.metrology.pulses import Pulses, are_counts
 
 DITHERED = 0.56  # steps of scatter: noise of half a step, with the steps themselves, gives 0.58
 _BRIDGED = 3  # lost readings in a row
+_CONTRADICTS = 3.7  # standard deviations by which the scatter must exceed a stated one: a risk of 1 in 10 000
+_NOTABLY = 1.5  # times the stated variance, which costs an interval about 6 points of its coverage
 
 
 class Signal(StrEnum):
@@ -55,10 +57,12 @@ class Averager:
         largest_step: float = 0.0,
         drifting: bool = False,
         readings_of_a_meter: bool = True,
+        pooled: Pooled | None = None,
     ) -> None:
         """`largest_step` bounds the converter's step, for where `resolution` is not known.
 
         With `drifting`, what is slower than two windows is left to the caller to account for.
+        A `pooled` standard deviation replaces the learned noise, which then only tests it.
         """
         self._step = resolution or largest_step
         self._signal = signal
@@ -67,10 +71,11 @@ class Averager:
         self._resolution = resolution
         self._may_be_coarse = readings_of_a_meter and not resolution
         self._drifting = drifting
-        self._had_pause = False
+        self._had_pause = self._resumed = False
         self._steady = SteadyNoise(drifting)
-        self._varying = VaryingNoise()
-        self._rejections: deque[tuple[int, int, float]] = deque(maxlen=16)  # readings, rejected, their excess
+        self._varying = VaryingNoise(outliers is OutlierRule.NONE)
+        self._pooled = pooled
+        self._left_out, self._kept = Pulses(), Pulses()
 
     def __call__(self, values: Floats, missing: Ints | None = None) -> Average:
         """`missing` counts the readings that were lost before each one."""
@@ -79,21 +84,40 @@ class Averager:
             average = self._of_varying(values, missing)
         else:
             average = self._of_steady(values, missing)
+        n, error = average.n, average.error
         if len(values) < 3:
-            return average
-        n = average.n
+            return average._replace(error=_as_stated(self._pooled, error, n)) if self._pooled else average
         kept = values if n == len(values) else values[~average.rejected]
-        if doubt := max(
-            self._recurring_outliers(values, average.value, len(values) - n), self._unstated_steps(kept)
-        ):
-            return average._replace(error=average.error._replace(doubt=max(doubt, average.error.doubt)))
-        return average
+        steady, counts = self._signal is Signal.STEADY, are_counts(kept)
+        if steady and self._centre is Centre.MEAN and (counts or self._outliers is OutlierRule.NONE):
+            error = self._kept.kept(kept, error)
+        if self._pooled:
+            error = _as_stated(self._pooled, error, n)
+        if not counts:
+            error = error.doubted(self._unstated_steps(kept), Cause.COARSE)
+        if self._outliers is OutlierRule.GROSS:
+            shift = mean_of(values) - average.value if n < len(values) else 0.0
+            if pulses := self._left_out.left_out(values, len(values) - n, shift, steady):
+                error = error._replace(pulses=pulses)
+        return average if error is average.error else average._replace(error=error)
+
+    @property
+    def has_edges(self) -> bool:
+        """Whether the signal switches so often that its noise was learned between the edges."""
+        return self._varying.has_edges
+
+    def resume(self) -> None:
+        """The next window does not follow on from the last, as when a meter returns to a range."""
+        self._resumed = True
+        self._varying.resume()
 
     def _of_steady(self, values: Floats, missing: Ints | None) -> Average:
         # The caller accounts for drift between adjoining windows; over a pause there is more of it.
         apart = self._drifting and (self._had_pause or (missing is not None and bool(missing.any())))
+        apart, self._resumed = apart or self._resumed, False
         self._had_pause = missing is not None and bool(missing[1:].any())
         learned = self._steady.least_scale if self._outliers is OutlierRule.GROSS else 0.0
+        learned = max(learned, self._pooled.sd) if self._pooled else learned
         rejected = find_outliers(values, self._outliers, max(self._resolution, learned), self._step)
         kept = values[~rejected] if np.count_nonzero(rejected) else values
         deviations = kept - kept[0]  # keeps the digits that a large mean would cancel
@@ -130,22 +154,6 @@ class Averager:
         error = self._varying(bridged)
         return error._replace(u=error.u * math.sqrt(len(bridged) / len(values)))
 
-    def _recurring_outliers(self, values: Floats, value: float, count: int) -> float:
-        """What the `count` of them would add to the mean, if too many and too one-sided to be accidents."""
-        if self._outliers is not OutlierRule.GROSS:
-            return 0.0
-        self._rejections.append((len(values), count, (mean_of(values) - value) * len(values) if count else 0))
-        if not count or len(self._rejections) < 4:
-            return 0.0
-        readings, rejected, excess = map(sum, zip(*self._rejections, strict=True))
-        windows = len(self._rejections)
-        if self._signal is Signal.VARYING:
-            recurring = rejected > 0.015 * readings and rejected > windows / 2
-        else:
-            recurring = rejected > 0.03 * readings and rejected > 1.5 * windows
-        one_sided = abs(excess) > 0.5 * sum(abs(each[2]) for each in self._rejections)
-        return float(abs(excess) / readings) if recurring and one_sided else 0.0
-
     def _unstated_steps(self, values: Floats) -> float:
         """Readings on only two levels are too coarse to average, and a median cannot get between levels."""
         if not self._may_be_coarse or len(values) < 2 * FEWEST:
@@ -159,3 +167,13 @@ class Averager:
         on_two_levels = np.count_nonzero(values == low) + np.count_nonzero(values == high) == len(values)
         too_large = self._step and high - low > 2 * self._step  # the signal's step, not the converter's
         return float(high - low) / math.sqrt(12) if on_two_levels and not too_large else 0.0
+
+
+def _as_stated(pooled: Pooled, learned: RandomError, n: int) -> RandomError:
+    """The error that the stated standard deviation gives, with a doubt if the readings contradict it."""
+    u, seen = pooled.sd / math.sqrt(n), learned.quick or learned.u
+    error = RandomError(u, pooled.dof, pooled.sd, drift=learned.drift)
+    ratio = (seen / u) ** 2
+    if learned.dof and ratio > _NOTABLY and z_score(ratio, min(learned.dof, 1e9), pooled.dof) > _CONTRADICTS:
+        return error.doubted(seen, Cause.LOUDER)
+    return error

@@ -6,19 +6,23 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from daq.metrology.arrays import Ints, Mask, differences, mean_of
-from daq.metrology.averaging import Averager, Signal
+from daq.metrology.averaging import Signal
+from daq.metrology.bend import Bend
 from daq.metrology.coverage import systematic_limit
-from daq.metrology.noise.base import RandomError
+from daq.metrology.noise.base import Cause, RandomError
 from daq.metrology.uncertain import Uncertain, combined
-from daq.pipeline.advice import of_ambiguities
+from daq.pipeline.advice import of_ambiguities, of_doubts
 from daq.pipeline.auto_size import AutoSize
 from daq.pipeline.block import Block
+from daq.pipeline.by_range import ByRange, largest_step
 from daq.pipeline.calibration.convert import Converted, convert
 from daq.pipeline.correction.budget import CorrectedWindow
 from daq.pipeline.correction.checks import Notice
+from daq.pipeline.correction.coarse import Coarse
 from daq.pipeline.correction.corrector import Corrector
-from daq.pipeline.flags import Flag
-from daq.pipeline.random_part import noise_flags, noise_lines
+from daq.pipeline.flags import HARMLESS, Flag
+from daq.pipeline.plausibility import SensorCheck
+from daq.pipeline.random_part import Assumed, noise_flags, noise_lines
 from daq.pipeline.result import Result
 from daq.pipeline.sampling import SamplingCheck
 from daq.pipeline.spec import ChannelSpec
@@ -44,14 +48,15 @@ class Channel:
         self._corrector = Corrector(spec, notify) if spec.correction else None
         self._sampling = SamplingCheck(spec.sampling, spec.resolution or 0.0) if spec.sampling else None
         how = spec.averaging
-        self._averager = Averager(
-            how.signal,
-            how.centre,
-            how.outliers,
-            spec.resolution or 0.0,
-            _largest_step(spec),
-            drifting=bool(spec.correction and not spec.correction.is_paired),
+        self._averagers = ByRange(spec)
+        self._assumed = Assumed.of(how)
+        # A single reading has no window to average in, so the user's word alone decides what is slow noise.
+        self._wander_is_signal = how.is_single and how.signal is Signal.VARYING
+        self._sensor = SensorCheck(spec)
+        self._coarse = (
+            Coarse(spec.range, largest_step(spec)) if spec.correction and not spec.resolution else None
         )
+        self._bend = Bend() if spec.calibration and self._assumed.signal else None
         self._auto = AutoSize(how.samples) if how.auto else None
         samples = self._auto.samples if self._auto else how.samples
         self._windows = (
@@ -105,7 +110,12 @@ class Channel:
             interval = spec.interval or (window.end - window.start) // readings.size or 1
             sampling = self._sampling(corrected, missing, interval, flags, gain)
             self._sampling.compare_off_grid(readings, window.off_grid, result.quantity.u, flags, gain)
-        return result.but(flags=frozenset(flags), sampling=sampling).within(spec.max_uncertainty)
+        advice = self._sensor(readings, result, flags)
+        if not flags <= HARMLESS:
+            advice = {**result.advice, **advice, **of_doubts(flags, result.error, [spec])}
+        return result.but(flags=frozenset(flags), sampling=sampling, advice=advice).within(
+            spec.max_uncertainty
+        )
 
     def _measure(
         self, blank: Result, readings: Block, missing: Ints | None, conditions: Conditions, flags: set[Flag]
@@ -114,7 +124,7 @@ class Channel:
         values, systematic = readings.values, self._systematic
         effect = systematic.measured_influences(values, conditions)
         # Noise is learned from the raw readings, in which corrections make no steps.
-        average = self._averager(values if effect is None else values - effect, missing)
+        average = self._averagers[readings](values if effect is None else values - effect, missing)
         value, n = average.value + (0.0 if effect is None else mean_of(effect)), average.n
         kept: Mask | slice = slice(None)  # which takes them all without a copy
         if rejected := len(values) - n:
@@ -128,6 +138,9 @@ class Channel:
             for applied, mask in segments:
                 corrected |= mask & self._corrector.is_complete(applied)
             average = average._replace(error=window.signal_noise(average))
+            if self._coarse and corrected.any():
+                doubt = self._coarse.doubt(readings.values, window.latest)
+                average = average._replace(error=average.error.doubted(doubt, Cause.COARSE))
             value = mean_of(window.values[kept]) + window.gain * (value - mean_of(values[kept]))
             values = window.values
         used, error = readings.with_values(values), average.error
@@ -136,6 +149,10 @@ class Channel:
         added = systematic.correction(used, corrected[kept], value, blank.end, conditions, flags)
         if self.spec.resolution:
             added += systematic.quantisation(used, value, error.scatter)
+        if error.quick:
+            error = error.within(
+                math.inf if self._wander_is_signal and error.cause is Cause.SLOW else added.u
+            )
         noise = Uncertain(value, noise_lines(blank, error))
         others = (noise + added).u if window else 0.0
         if window:
@@ -164,11 +181,11 @@ class Channel:
             return Converted(result, values)
         varying = self.spec.averaging.signal is Signal.VARYING
         result, _, gain = converted = convert(
-            curve, result, values, ~average.rejected, varying, conditions, flags
+            curve, result, values, ~average.rejected, varying, conditions, flags, self._bend
         )
         if result.quantity:
-            rest = {source: u for source, u in result.quantity.parts.items() if source not in result.noise}
-            self._judge_noise(result.error, n, Uncertain(0.0, rest), gain, flags)
+            rest = Uncertain(0.0, {s: u for s, u in result.quantity.parts.items() if s not in result.noise})
+            self._judge_noise(result.error.within(rest.u), n, rest, gain, flags)
         return converted
 
     def _missing(self, times: Ints) -> Ints | None:
@@ -184,21 +201,7 @@ class Channel:
         terms = added.terms()
         if Flag.NOISE_UNRESOLVED in flags:  # of a condition: it counts as far as it reaches this result
             flags.remove(Flag.NOISE_UNRESOLVED)
-            error = error._replace(
-                doubt=max(error.doubt, combined(term for term in terms if term.type == "A"))
-            )
-        flags |= noise_flags(error, n, terms, gain * (self.spec.resolution or 0.0))
+            error = error.doubted(combined(term for term in terms if term.type == "A"), Cause.YOUNG)
+        flags |= noise_flags(error, n, terms, gain * (self.spec.resolution or 0.0), self._assumed)
         if self._auto and isinstance(self._windows, CountWindows):
             self._windows.samples = self._auto.update(error, n, systematic_limit(terms))
-
-
-def _largest_step(spec: ChannelSpec) -> float:
-    """A converter's step cannot be larger than its limit of error at zero."""
-    if spec.accuracy is None:
-        return 0.0
-    return max(
-        accuracy.offset_limit(span or spec.range or 0.0)
-        for span, row in spec.accuracy.ranges.items()
-        for accuracy in row.columns.values()
-        if span is None or spec.range in (None, span)
-    )

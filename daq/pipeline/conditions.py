@@ -11,6 +11,7 @@ from daq.metrology.uncertain import Source, Uncertain, weighted_sum
 from daq.pipeline.auto_size import FIRST
 from daq.pipeline.block import SECOND
 from daq.pipeline.flags import HARMLESS, Flag
+from daq.pipeline.random_part import lasting_flags
 from daq.pipeline.result import Result
 from daq.pipeline.spec import ChannelSpec
 from daq.pipeline.systematic import Measured
@@ -67,7 +68,7 @@ class ConditionTrack:
             flags.add(Flag.GAP)
         for overlap, result in used:
             if overlap > covered / (_SLACK * len(used)):
-                flags |= result.flags - _NOT_INHERITED
+                flags |= lasting_flags(result) - _NOT_INHERITED
         mean = weighted_sum([(overlap / covered, each.quantity) for overlap, each in used if each.quantity])
         before = [each for each in [self._results[0]] if each.quantity and each.start < used[0][1].start]
         return _at_instants(mean, [each for _, each in used], before, instants)

@@ -2,16 +2,33 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
+from daq.metrology.averaging import Signal
 from daq.metrology.coverage import SYSTEMATIC_ONLY_ABOVE, systematic_limit
 from daq.metrology.distributions import Distribution, Shape
-from daq.metrology.noise.base import RandomError
+from daq.metrology.noise.base import Cause, RandomError
 from daq.metrology.simulation import Simulated
 from daq.metrology.uncertain import Source, Term, Uncertain, combined
 from daq.pipeline.flags import Flag
 from daq.pipeline.result import Result
+from daq.pipeline.spec import Averaging
 
-_MATTERS = 0.3  # of the other errors: less than this widens an interval by a few per cent at most
+MATTERS = 0.3  # of the other errors: less than this widens an interval by a few per cent at most
+
+
+class Assumed(NamedTuple):
+    """The keys of `average` that the settings leave at their defaults, which the readings may contradict."""
+
+    signal: bool = False
+    outliers: bool = False
+
+    @staticmethod
+    def of(how: Averaging) -> "Assumed":
+        return Assumed(how.signal is Signal.STEADY and not how.signal_stated, not how.outliers_stated)
+
+
+_NOTHING = Assumed()
 
 
 def own_source(result: Result, kind: str, shape: Shape, estimate: str | None = None) -> Source:
@@ -31,19 +48,35 @@ def noise_lines(result: Result, error: RandomError, of: str = "") -> dict[Source
     return parts
 
 
-def noise_flags(error: RandomError, n: int, others: list[Term], resolution: float = 0.0) -> set[Flag]:
-    """`others` is the rest of the budget."""
-    flags = set()
-    if error.doubt and error.doubt > _MATTERS * combined(term for term in others if term.type == "B"):
-        flags.add(Flag.NOISE_UNRESOLVED)
-    if error.correlated:
-        flags.add(Flag.CORRELATED)
-    if error.drift > 1.5 * resolution:  # a coarse reading that moves by one step has not drifted
-        flags.add(Flag.DRIFT)
+def noise_flags(
+    error: RandomError, n: int, others: list[Term], resolution: float = 0.0, assumed: Assumed = _NOTHING
+) -> set[Flag]:
+    """`others` is the rest of the budget. A doubt that cannot move the interval sets no flag."""
+    flags = {Flag.CORRELATED} if error.correlated else set()
+    if error.doubt and error.doubt > MATTERS * combined(term for term in others if term.type == "B"):
+        if error.cause is not Cause.CYCLE:
+            flags.add(Flag.NOISE_UNRESOLVED)
+        if assumed.signal and error.cause in (Cause.CYCLE, Cause.SLOW):
+            flags.add(Flag.NOT_STEADY)
+    if error.drift or error.pulses or error.bend:
+        negligible = MATTERS * math.hypot(error.u, rest := combined(others))
+        # A lasting slope is in the learned noise too, so that is not weighed against it.
+        # A coarse reading that moves by one step has not drifted.
+        if error.drift > max(1.5 * resolution, math.sqrt(12) * MATTERS * rest):
+            flags |= {Flag.DRIFT, Flag.NOT_STEADY} if assumed.signal else {Flag.DRIFT}
+        if error.bend > negligible:
+            flags.add(Flag.NOT_STEADY)
+        if assumed.outliers and error.pulses > negligible:
+            flags.add(Flag.PULSES)
     random = math.hypot(error.u, error.drift / math.sqrt(12))
     if n > 1 and systematic_limit(others) > SYSTEMATIC_ONLY_ABOVE * random:
         flags.add(Flag.BIAS_LIMITED)
     return flags
+
+
+def lasting_flags(result: Result) -> frozenset[Flag]:
+    """Its flags, less a `not_steady` that only says that it moves. What uses it can judge that anew."""
+    return result.flags if result.error.bend else result.flags - {Flag.NOT_STEADY}
 
 
 def with_simulation(result: Result, simulated: Simulated, flags: set[Flag]) -> Result:

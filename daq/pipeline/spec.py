@@ -148,6 +148,11 @@ class Averaging:
     outliers_stated: bool = False
     pooled: Pooled | None = None
 
+    @property
+    def is_single(self) -> bool:
+        """Whether every reading is a result."""
+        return self.samples == 1 and not self.period
+
 
 @dataclass(frozen=True)
 class Report:

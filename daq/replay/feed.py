@@ -9,7 +9,7 @@ import numpy as np
 from daq.config.accuracy import needs_range
 from daq.config.settings import ChannelSettings
 from daq.config.units import conversion
-from daq.errors import suggest
+from daq.errors import InputError, suggest
 from daq.metrology.arrays import Floats, Ints, Mask
 from daq.pipeline.block import Block, Phase, mark_holes
 from daq.tables.numbers import NumberColumn
@@ -35,6 +35,15 @@ def _check_unit(table: Table, index: int, unit: str) -> None:
     if differs:
         message = f"the readings are in {named}, but the channel is in {unit}. Change its `unit`."
         raise table.error(table.header_line, message, index)
+
+
+def _where_given(column: NumberColumn, rows: Rows, size: int) -> Floats:
+    """The ranges in a column that nothing depends on. What is no range counts as the configured one."""
+    try:
+        ranges = column.read(rows).values
+    except InputError:
+        return np.full(size, np.nan)
+    return np.where((ranges > 0) & np.isfinite(ranges), ranges, np.nan)
 
 
 class Feed:
@@ -150,8 +159,10 @@ class Feed:
             if len(other):
                 message = f"a correction holds on the {spec.range:g} {spec.unit} range only. Split the file."
                 raise self._table.error(rows.lines[other[0]], message, self._range_index)
-        if not (self._ranges and spec.accuracy and self._needs_range):
+        if not self._ranges:
             return np.full(len(values), np.nan)
+        if not (spec.accuracy and self._needs_range):  # they still tell which readings share their noise
+            return _where_given(self._ranges, rows, len(values))
         ranges = self._ranges.read(rows).values
         known = [span for span in spec.accuracy.ranges if span]
         usable = np.isin(ranges, known) if known else (ranges > 0) & np.isfinite(ranges)

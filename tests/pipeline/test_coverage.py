@@ -225,7 +225,9 @@ def test_pulses_on_a_varying_signal_are_signal():
 def test_outliers_that_keep_coming_on_one_side_are_a_doubt(signal, places):
     windows = white(30, 100)
     windows[:, places] += 100
-    assert flagged(messages(windows, signal=signal), "noise_unresolved").all()
+    first, *later = messages(windows, signal=signal)
+    assert first["quality"] == "suspect"
+    assert flagged(later, "pulses").all()
 
 
 @pytest.mark.parametrize("lost", [slice(4000, 4010), slice(2003, None, 23)])

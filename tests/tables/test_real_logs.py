@@ -21,7 +21,8 @@ def test_a_real_log_replays_into_results(daq, write, name, column, skip, count, 
     settings = f"channels: {{v: {{column: {column}, unit: V, accuracy: none, average: {{samples: 50}}}}}}"
     outcome = daq("replay", write("daq.yaml", settings), path)
     results = outcome.results
-    assert (len(results), results[0]["start"], outcome.err) == (count // 50, start, "")
+    assert (len(results), results[0]["start"]) == (count // 50, start)
+    assert all("v is suspect (" in line for line in outcome.err.splitlines())
     readings = log_readings(name, skip)
     whole = [result for result in results if not result["rejected"]]
     assert len(whole) >= 0.75 * len(results)
@@ -36,3 +37,20 @@ def test_missing_reading_numbers_are_gaps(daq, write):
     results = daq("replay", write("daq.yaml", settings), path).results
     # The file lacks a number or two after readings 9671, 9972, 12793 and 12797.
     assert [result["seq"] for result in results if "gap" in result["flags"]] == [97, 100, 128]
+
+
+@pytest.mark.parametrize("n", [50, 100])
+@pytest.mark.parametrize(
+    ("name", "column", "driver"),
+    [
+        ("hp3458a_short", "2", "hp-3458a"),
+        ("keysight34470a_lm399_10v_frontpanel", "Reading", "keysight-34470a"),
+    ],
+)
+def test_a_real_meter_with_its_datasheet_is_seldom_in_doubt(daq, write, name, column, driver, n):
+    settings = f"""
+        instruments: {{dvm: {{driver: {driver}}}}}
+        channels: {{v: {{instrument: dvm, range: 10 V, column: {column}, average: {{samples: {n}}}}}}}
+    """
+    results = daq("replay", write("daq.yaml", settings), reference_file(f"logs/{name}.csv")).results
+    assert sum(result["quality"] != "good" for result in results) <= 0.1 * len(results)

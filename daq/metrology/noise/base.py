@@ -1,6 +1,7 @@
 """What the noise estimators share."""
 
 import math
+from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from scipy import special
 from daq.metrology.arrays import Floats
 
 MIN_HISTORY = 8  # windows
+_OUTWEIGHED = 0.5  # of the systematic uncertainty
 
 
 class Pooled(NamedTuple):
@@ -19,6 +21,18 @@ class Pooled(NamedTuple):
     dof: float = math.inf
 
 
+class Cause(IntEnum):
+    """Why the noise is in doubt. Where there are several reasons, the later one is told."""
+
+    YOUNG = 0  # too few readings have come; this passes by itself
+    CYCLE = (
+        1  # the readings swing smoothly within each window, which is no doubt if they are meant to be steady
+    )
+    SLOW = 2  # the variation is too slow for the window
+    COARSE = 3  # the converter's steps are larger than its noise, and their size is not stated
+    LOUDER = 4  # the readings scatter more than the stated standard deviation allows
+
+
 class RandomError(NamedTuple):
     u: float
     dof: float  # 0 where nothing is known
@@ -26,13 +40,37 @@ class RandomError(NamedTuple):
     doubt: float = 0.0  # if the noise is not resolved, what `u` might really be
     correlated: bool = False
     drift: float = 0.0  # the change over the window, if significant
+    cause: Cause = Cause.YOUNG  # of the doubt
+    quick: float = 0.0  # where the signal may vary: what `u` is if all the slow variation is signal
+    pulses: float = 0.0  # how far the value would move if the outliers that keep coming are real
+    bend: float = 0.0  # how far it would move if a curve or formula were applied to each reading
 
     def scaled(self, factor: float) -> "RandomError":
         size = abs(factor)
-        doubt = self.doubt * size if size else 0.0  # it may be infinite
-        return RandomError(
-            self.u * size, self.dof, self.scatter * size, doubt, self.correlated, self.drift * size
-        )
+        u, dof, scatter, doubt, correlated, drift, cause, *others = self
+        doubt = doubt * size if size else 0.0  # it may be infinite
+        sizes = (each * size for each in others)
+        return RandomError(u * size, dof, scatter * size, doubt, correlated, drift * size, cause, *sizes)
+
+    def looks_white(self, n: int) -> bool:
+        """Whether the mean of `n` readings is about as good as it would be if they were independent."""
+        return not self.drift and 0.5 * self.scatter**2 <= self.u**2 * n <= 2 * self.scatter**2
+
+    def doubted(self, doubt: float, cause: Cause) -> "RandomError":
+        """The same error with a further doubt, if `doubt` is not zero."""
+        if not doubt:
+            return self
+        cause = max(cause, self.cause) if self.doubt else cause
+        return self._replace(doubt=max(doubt, self.doubt), cause=cause, quick=0.0)
+
+    def within(self, limit_u: float) -> "RandomError":
+        """Without the slow variation, if the instrument's own error `limit_u` outweighs the quick noise.
+
+        Slow variation is then either the signal, or the instrument's wander, which its limit covers.
+        """
+        if not 0 < self.quick < _OUTWEIGHED * limit_u:
+            return self
+        return self._replace(u=min(self.u, self.quick), doubt=0.0, quick=0.0)
 
 
 UNKNOWN = RandomError(0.0, 0.0, 0.0, doubt=math.inf)

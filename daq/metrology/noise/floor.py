@@ -32,9 +32,10 @@ class Floor(NamedTuple):
     dof: float
     correlated: bool
     slow: bool
+    quick: float = 0.0  # the level of the noise that is too fast to be taken for signal
 
 
-class _Octave(NamedTuple):
+class Octave(NamedTuple):
     k: float  # at its lower edge
     level: float
     dof: float
@@ -43,12 +44,14 @@ class _Octave(NamedTuple):
 def noise_floor(record: Floats, per_window: float) -> Floor:
     """`per_window` is the number of the record's points in one window."""
     power, k_per_bin = periodogram(record), 2 * per_window / len(record)
-    octaves = _noise_octaves(power, k_per_bin)
+    octaves = noise_octaves(power, k_per_bin)
     floor = _near_zero(octaves, per_window)
-    return floor._replace(level=max(floor.level, _as_felt(power, k_per_bin, octaves, floor)))
+    quick = next((octave for octave in octaves if octave.k >= _FAST_K), octaves[-1])
+    level = max(floor.level, _as_felt(power, k_per_bin, octaves, floor))
+    return floor._replace(level=level, quick=quick.level)
 
 
-def _as_felt(power: Floats, k_per_bin: float, octaves: list[_Octave], floor: Floor) -> float:
+def _as_felt(power: Floats, k_per_bin: float, octaves: list[Octave], floor: Floor) -> float:
     """The whole spectrum under the window's response, which matters where the fast noise is the louder."""
     k = np.arange(len(power)) * k_per_bin
     response = _response(len(power), k_per_bin)
@@ -71,7 +74,7 @@ def _response(bins: int, k_per_bin: float) -> Floats:
     return np.asarray(response / response.sum())
 
 
-def _near_zero(octaves: list[_Octave], per_window: float) -> Floor:
+def _near_zero(octaves: list[Octave], per_window: float) -> Floor:
     if not octaves[0].level:
         return Floor(0.0, octaves[0].dof, False, False)
     flat = next(
@@ -80,22 +83,22 @@ def _near_zero(octaves: list[_Octave], per_window: float) -> Floor:
     if flat == len(octaves):
         # A weak slow part is hard to prove, so the low octaves count alone if they are the higher.
         low = [octave for octave in octaves if octave.k < 2] or octaves[:1]
-        level, dof = _pooled(octaves)
-        return Floor(max(level, _pooled(low)[0]) if _pooled(low)[1] >= 10 else level, dof, False, False)
+        level, dof = pooled(octaves)
+        return Floor(max(level, pooled(low)[0]) if pooled(low)[1] >= 10 else level, dof, False, False)
     # A fall too slight to prove has begun well before; but one octave alone is too few bins.
     used = max(flat - 2, 1)
-    while used < len(octaves) and (octaves[used].k < 1 or _pooled(octaves[:used])[1] < 6):
+    while used < len(octaves) and (octaves[used].k < 1 or pooled(octaves[:used])[1] < 6):
         used += 1
-    level, dof = _pooled(octaves[:used])
+    level, dof = pooled(octaves[:used])
     # The area under the spectrum over its height at zero is the number of effective readings.
     area = level * octaves[0].k + sum(octave.level * octave.k for octave in octaves)
     too_few = area < min(_SLOW, 0.6 * per_window) * level
     return Floor(level, dof, True, too_few or _keeps_rising(octaves))
 
 
-def _noise_octaves(power: Floats, k_per_bin: float) -> list[_Octave]:
+def noise_octaves(power: Floats, k_per_bin: float) -> list[Octave]:
     """From the lowest to the highest; never none."""
-    octaves: list[_Octave] = []
+    octaves: list[Octave] = []
     around = ndimage.median_filter(power, _AROUND, mode="mirror") / math.log(2)
     end, edge, beside_signal = len(power), 0.0, False
     while (start := max(end // 2, LOBE)) <= end - 3 and (not octaves or start * k_per_bin >= _LOWEST_K):
@@ -108,7 +111,7 @@ def _noise_octaves(power: Floats, k_per_bin: float) -> list[_Octave]:
         if not octaves and len(clean) < 2:
             clean = np.sort(bins)[: len(bins) // 2 + 1]
         if not octaves or len(clean) >= max(3, len(bins) // 4):
-            octave = _Octave(k, mean_of(clean), 1 + DOF_PER_BIN * len(clean))
+            octave = Octave(k, mean_of(clean), 1 + DOF_PER_BIN * len(clean))
             if free or not _exceeds(octave, octaves[0]._replace(level=edge), _GROWTH, 1.0):
                 octaves.insert(0, octave)
                 edge = max(octave.level, mean_of(clean[: len(clean) // 2]) if k >= _FAST_K else 0.0)
@@ -130,14 +133,14 @@ def _widened(lines: Mask) -> Mask:
     return wide
 
 
-def _is_foot_of_signal(octaves: list[_Octave]) -> bool:
+def _is_foot_of_signal(octaves: list[Octave]) -> bool:
     """Whether the lowest octave so far rises ever more steeply, as no noise that levels off does."""
     if len(octaves) < 3 or not _exceeds(octaves[0], octaves[1], 1.3, 2.0):
         return False
     return octaves[0].level * octaves[2].level > 1.5 * octaves[1].level ** 2
 
 
-def _pooled(octaves: list[_Octave]) -> tuple[float, float]:
+def pooled(octaves: list[Octave]) -> tuple[float, float]:
     power = dof = 0.0
     for octave in octaves:
         power += octave.level * octave.dof
@@ -145,24 +148,24 @@ def _pooled(octaves: list[_Octave]) -> tuple[float, float]:
     return power / dof, dof
 
 
-def _exceeds(one: _Octave, other: _Octave, factor: float, z: float) -> bool:
+def _exceeds(one: Octave, other: Octave, factor: float, z: float) -> bool:
     if not other.level:
         return one.level > 0
     return z_score(one.level / other.level / factor, one.dof, other.dof) > z
 
 
-def _is_flat(octaves: list[_Octave], whole: bool) -> bool:
+def _is_flat(octaves: list[Octave], whole: bool) -> bool:
     for cut in range(1, len(octaves)):
-        low, high = _Octave(0, *_pooled(octaves[:cut])), _Octave(0, *_pooled(octaves[cut:]))
+        low, high = Octave(0, *pooled(octaves[:cut])), Octave(0, *pooled(octaves[cut:]))
         if _exceeds(low, high, 1.0, 2.6 if whole else 1.6) or _exceeds(high, low, 1.0, 3.0):
             return False
     return True
 
 
-def _keeps_rising(octaves: list[_Octave]) -> bool:
+def _keeps_rising(octaves: list[Octave]) -> bool:
     """Noise that a window can average has levelled off by k = 2."""
     cut = max(1, sum(octave.k < 0.9 for octave in octaves))
     if len(octaves) <= cut:
         cut = len(octaves) - 1
-    low, high = _Octave(0, *_pooled(octaves[:cut])), _Octave(0, *_pooled(octaves[cut : cut + 2]))
+    low, high = Octave(0, *pooled(octaves[:cut])), Octave(0, *pooled(octaves[cut : cut + 2]))
     return _exceeds(low, high, 1.8, 2.0)

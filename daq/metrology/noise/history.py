@@ -20,6 +20,9 @@ _EVENT = 12  # times the usual low-frequency power: something happened in that w
 _SURPRISE = 5  # the same: worth learning from at once
 _STEP = 5  # standard deviations of a difference between two results
 _SLOW = 3  # effective readings in a window, below which the noise is too slow for it
+# A cycle of the signal, unlike hum, is strong and slow. Four bands hold up to four swings a window.
+_CYCLE_POWER, _CYCLE_BANDS, _CYCLE_SHARE = 25, 4, 0.8
+_CYCLE_SPREAD = 0.2  # of the windows' variance about its mean
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Learned:
     low_power: float
     weights: Floats  # of the bands, for their loudness
     loudness: Levels
+    beneath_cycle: float | None = None  # the variance of the noise, where the readings swing smoothly
 
 
 @lru_cache(maxsize=256)
@@ -131,7 +135,16 @@ class History:
             low_power=low_power,
             weights=weights,
             loudness=Levels.of(rows[:, _BANDS:] @ weights),
+            beneath_cycle=None if white else self._beneath_cycle(bands, rows[:, _VARIANCE]),
         )
+
+    def _beneath_cycle(self, bands: Floats, variances: Floats) -> float | None:
+        """A slow, strong swing gives every window the same variance, which slow noise does not."""
+        variance, powers = mean_of(variances), bands * self._widths
+        if len(bands) <= _CYCLE_BANDS or variance < _CYCLE_POWER * bands[-1]:
+            return None
+        is_slow = powers[:_CYCLE_BANDS].sum() > _CYCLE_SHARE * powers.sum()
+        return float(bands[-1]) if is_slow and variances.std() < _CYCLE_SPREAD * variance else None
 
     def _tilt_variance(self, rows: Floats, above_floor: float) -> float:
         """A lasting slope is no noise. But hum in step with the windows tilts each one alike too."""

@@ -18,6 +18,7 @@ _JUMP = 10  # standard deviations of a second difference
 _STEP = 5  # standard deviations of a fitted height
 _REACHES = (8, 32, 128)  # points on each side of a step
 _MOST_STEPS = 12
+_SPLICED = 8  # points on each side of a break
 
 
 def periodogram(record: Floats) -> Floats:
@@ -37,6 +38,26 @@ def periodogram(record: Floats) -> Floats:
         spectrum = spectrum - of_steps @ heights
     power: Floats = np.abs(spectrum) ** 2
     return power
+
+
+def spliced(record: Floats, breaks: list[int]) -> Floats:
+    """A record whose pieces were taken at different times, less the step and the kink at each break."""
+    record = record.copy()
+    for at in breaks:
+        if _SPLICED <= at <= len(record) - _SPLICED:
+            near = record[at - _SPLICED : at + _SPLICED]
+            step, kink = _splice_kernel() @ (near - near[0])
+            record[at:] -= step + kink * np.arange(len(record) - at)
+    return record
+
+
+@cache
+def _splice_kernel() -> Floats:
+    """Gives the step and the kink in the middle of a parabola."""
+    x = np.arange(-_SPLICED, _SPLICED)
+    return np.asarray(
+        np.linalg.pinv(np.column_stack((x >= 0, x * (x >= 0), x**0, x, x * x)).astype(float))[:2]
+    )
 
 
 def _transform(rows: Floats) -> NDArray[np.complex128]:

@@ -5,14 +5,19 @@ import math
 from daq.metrology.arrays import Floats
 from daq.metrology.centres import Estimate
 from daq.metrology.distributions import t_factor
-from daq.metrology.noise.base import UNKNOWN, RandomError, own_doubt
+from daq.metrology.noise.base import UNKNOWN, Cause, RandomError, own_doubt
 from daq.metrology.noise.history import History, Learned
+from daq.metrology.noise.jumps import Jumps
+from daq.metrology.noise.recent import EVENT, RecentVariance
 from daq.metrology.noise.window import DRIFT_RISK, Spectrum
 
 _FIRST_RISK = 2e-3  # for each octave, of calling white noise correlated
 _LATER_RISK = 1e-4  # the same, against a history that says white
 _SURPRISE = 14  # times the learned low-frequency power
 _STRAYS = 3  # windows in a row of another size, after which that is the size
+_SHORT = 10  # readings; a window of fewer pools the variance of those before it
+_ONE_JUMP = 8  # times the jumps' reach: a change within a window that one of them can explain
+_MOVED = 9  # times the variance that a difference of two means should have: the noise may have risen
 
 
 class SteadyNoise:
@@ -20,6 +25,9 @@ class SteadyNoise:
         self._drifting = drifting
         self._history: History | None = None
         self._strays = 0
+        self._recent = RecentVariance()
+        self._last_mean = math.nan
+        self._jumps = None if drifting else Jumps()
 
     @property
     def is_new(self) -> bool:
@@ -40,17 +48,43 @@ class SteadyNoise:
             if not (history and (learned := history.learned)):
                 return UNKNOWN
             u = math.sqrt(learned.variance + (0 if learned.white else learned.between.variance))
-            return RandomError(u, learned.windows, u, u * learned.slow, not learned.white)
+            return RandomError(u, learned.windows, u, u * learned.slow, not learned.white, 0.0, Cause.SLOW)
         spectrum = Spectrum(deviations)
-        if not (history and history.learned):
+        if short := spectrum.n < _SHORT:
+            self._recent.add(spectrum.variance, spectrum.n - 1)
+        if not (history and (learned := history.learned)):
             error = _from_window(spectrum, centre, _FIRST_RISK)
-            error = error._replace(doubt=own_doubt(error.u, error.scatter))
-        elif history.learned.white:
-            error = _as_white(spectrum, centre, history, history.learned)
+            error = error._replace(doubt=own_doubt(error.u, error.scatter), cause=Cause.YOUNG)
+        elif not learned.white:
+            error = _as_learned(spectrum, history, learned)
+        elif short and spectrum.variance and not (centre or learned.skewed):
+            error = self._as_pooled(spectrum, mean, history, learned)
         else:
-            error = _as_learned(spectrum, history, history.learned)
+            error = _as_white(spectrum, centre, history, learned)
         self._learn(spectrum, mean, centre.value if centre else mean, apart)
+        self._last_mean = mean
+        if self._jumps and (reach := self._jumps.reach(mean, spectrum.variance)):
+            return _with_jumps(error, reach, spectrum.n)
         return error
+
+    def _as_pooled(self, spectrum: Spectrum, mean: float, history: History, learned: Learned) -> RandomError:
+        """A short window takes the variance of those before it, while nothing speaks against that."""
+        n, own, recent = spectrum.n, spectrum.variance, self._recent
+        variance, dof = recent.pooled
+        noise = max(learned.variance, variance, own - spectrum.tilt**2 / (n - 1))
+        moved = (mean - self._last_mean) ** 2 * n / 2
+        if risen := recent.risen:
+            variance, dof = risen
+            noise = max(noise, variance * recent.lasts)
+        elif own > _MOVED * variance or _MOVED * variance < moved < EVENT * variance:
+            variance, dof = max(own, variance), n - 1
+        elif learned.variance and (ratio := history.n * learned.between.variance / learned.variance) > 1:
+            # A slight correlation is hard to prove in short windows, and the scatter between them is a fact.
+            variance, dof = variance * ratio, min(dof, learned.between.dof)
+        if own > EVENT * variance:
+            variance, dof = own, n - 1
+        drifts = _is_significant(spectrum.tilt, noise, learned.windows * (history.n - 1))
+        return RandomError(math.sqrt(variance / n), dof, math.sqrt(variance), drift=spectrum.change * drifts)
 
     def _learn(self, spectrum: Spectrum, mean: float, centre: float, apart: bool) -> None:
         history = self._history
@@ -73,7 +107,7 @@ def _from_window(spectrum: Spectrum, centre: Estimate | None, risk: float) -> Ra
         return RandomError(u, dof, scatter, drift=drift)
     level, count = rest.low_level()
     u = max(u, math.sqrt(level / n), u * math.sqrt(level) / scatter)
-    return RandomError(u, min(dof, count), scatter, own_doubt(u, scatter), True, drift)
+    return RandomError(u, min(dof, count), scatter, own_doubt(u, scatter), True, drift, Cause.SLOW)
 
 
 def _as_white(spectrum: Spectrum, centre: Estimate | None, history: History, learned: Learned) -> RandomError:
@@ -98,7 +132,7 @@ def _as_learned(spectrum: Spectrum, history: History, learned: Learned) -> Rando
     if not history.fits(spectrum.n):
         own = _from_window(spectrum, None, _FIRST_RISK)
         u = max(math.sqrt(variance), own.u * own.correlated)
-        return RandomError(u, learned.between.dof, scatter, u * learned.slow, True)
+        return RandomError(u, learned.between.dof, scatter, u * learned.slow, True, 0.0, Cause.SLOW)
 
     def loudness(bands: Floats) -> float:
         return learned.loudness.excess(float(bands.dot(learned.weights)))
@@ -117,7 +151,18 @@ def _as_learned(spectrum: Spectrum, history: History, learned: Learned) -> Rando
         doubt = max(u, scatter)
     if drift:
         u = max(u, scatter / math.sqrt(spectrum.n))
-    return RandomError(u, dof, scatter, doubt, True, drift)
+    if not doubt and learned.beneath_cycle is not None:
+        swing = u * u - 2 * learned.beneath_cycle / spectrum.n
+        return RandomError(u, dof, scatter, math.sqrt(max(swing, 0.0)), True, drift, Cause.CYCLE)
+    return RandomError(u, dof, scatter, doubt, True, drift, Cause.SLOW)
+
+
+def _with_jumps(error: RandomError, reach: float, n: int) -> RandomError:
+    """The interval is widened to hold the `reach`. A jump within this window is then no further doubt."""
+    if error.drift > _ONE_JUMP * reach or error.scatter > _ONE_JUMP * reach:
+        return error
+    u = reach / t_factor(0.95, math.inf) + error.scatter / math.sqrt(n)
+    return RandomError(u, math.inf, error.scatter, 0.0, True)
 
 
 def _is_significant(tilt: float, variance: float, dof: float) -> bool:

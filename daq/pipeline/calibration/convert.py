@@ -1,25 +1,29 @@
 """A result in the raw unit becomes one in the curve's: its value, its budget and its readings."""
 
 import math
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from daq.metrology.arrays import Floats, Mask
+from daq.metrology.arrays import Floats, Ints, Mask, mean_of
+from daq.metrology.bend import Bend
 from daq.metrology.distributions import Shape, t_factor
 from daq.metrology.uncertain import Uncertain, weighted_sum
 from daq.pipeline.along import errors_along
 from daq.pipeline.calibration.bends import noise_bias, simulated
 from daq.pipeline.flags import Flag
-from daq.pipeline.random_part import own_source, with_simulation
+from daq.pipeline.random_part import MATTERS, own_source, with_simulation
 from daq.pipeline.result import Result
 from daq.pipeline.spec import CalibrationSpec
 from daq.pipeline.systematic import Conditions, Measured
 
 _LARGEST = 1e150  # its square is still a number
 _NEGLIGIBLE = 0.05  # of u
+_TRIED = 1024  # readings of a steady window that are put through the curve to see its bend
 
 
 class Converted(NamedTuple):
@@ -36,8 +40,12 @@ def convert(
     varying: bool,
     conditions: Conditions,
     flags: set[Flag],
+    bend: Bend | None = None,
 ) -> Converted:
-    """`kept` tells which of `values` are `raw.readings`. Doubts are added to `flags`."""
+    """`kept` tells which of `values` are `raw.readings`. Doubts are added to `flags`.
+
+    With a `bend`, the assumption that the signal is steady is tested.
+    """
     found = [
         conditions[each] if isinstance(each, str) else Measured(each, np.full(len(values), each.value))
         for each in spec.factors
@@ -50,10 +58,36 @@ def convert(
         with np.errstate(all="ignore"), suppress(ArithmeticError):
             converted = _convert(spec, raw, values, kept, varying and raw.n > 1, factors, flags)
             if converted and _is_number(converted.result.quantity):
-                return converted
+                return _with_bend(bend, spec, raw, factors, converted) if bend and raw.n > 1 else converted
         flags.add(Flag.UNDEFINED)
     identity = raw.station, raw.channel, raw.epoch, raw.seq, raw.start, raw.end
     return Converted(Result(*identity, spec.unit, raw.report, frozenset(), n=raw.n), values)
+
+
+def _with_bend(
+    bend: Bend, spec: CalibrationSpec, raw: Result, factors: list[Measured], converted: Converted
+) -> Converted:
+    """Notes how far the result would move if each reading went through the curve."""
+    result, readings = converted.result, raw.readings.values
+    assert result.quantity is not None
+    # A long window is thinned at random places, since even steps could fall in with the signal's period.
+    chosen = _some_of(len(readings))
+    others = [np.full(len(chosen), each.mean.value) for each in factors]
+    mean = np.full(len(chosen), mean_of(readings[chosen]))
+
+    def curve(moving: Collection[str]) -> Floats:
+        return spec.transfer.values([readings[chosen] if moving else mean, *others])
+
+    white = [""] if raw.error.looks_white(raw.n) else []
+    size = bend(curve, {"": readings}, white, MATTERS * result.quantity.u)
+    return (
+        converted._replace(result=result.but(error=result.error._replace(bend=size))) if size else converted
+    )
+
+
+@lru_cache(maxsize=16)
+def _some_of(size: int) -> Ints:
+    return np.random.default_rng(0).permutation(size)[:_TRIED] if size > _TRIED else np.arange(size)
 
 
 def _is_number(quantity: Uncertain | None) -> bool:

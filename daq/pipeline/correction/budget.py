@@ -9,7 +9,7 @@ from daq.metrology.arrays import Floats, Mask, mean_of, share_of
 from daq.metrology.averaging import Average
 from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.drift import KNOWN_AFTER, Drift, bias_as_u
-from daq.metrology.noise.base import RandomError
+from daq.metrology.noise.base import Cause, RandomError
 from daq.metrology.uncertain import Source, Term, Uncertain, combined, effective_dof
 from daq.pipeline.block import SECOND, Block
 from daq.pipeline.correction.corrector import Applied
@@ -38,6 +38,11 @@ class CorrectedWindow:
         if self._periodic:
             self._drift = self._periodic[-1][0].drift(*self._slopes(*self._periodic[-1]))
 
+    @property
+    def latest(self) -> Correction | None:
+        """The last periodic correction that applies to this window."""
+        return self._periodic[-1][0] if self._periodic else None
+
     def signal_noise(self, average: Average) -> RandomError:
         """Of the raw readings, less what the converter's own drift explains: that has its own line."""
         error = average.error.scaled(self.gain)
@@ -52,12 +57,10 @@ class CorrectedWindow:
                 error = error._replace(u=math.sqrt(max(error.u**2 - 1.3 * explained, white)), doubt=0.0)
         if self._periodic and len(self._periodic[-1][0].history) < KNOWN_AFTER:
             latest = self._periodic[-1][0]
-            error = error._replace(
-                doubt=max(error.doubt, latest.zero.u, latest.span.u if latest.span else 0.0)
-            )
+            error = error.doubted(max(latest.zero.u, latest.span.u if latest.span else 0.0), Cause.YOUNG)
         elif self._periodic:  # the converter, or the reference, is no longer the one that was learned
             jump = self._periodic[-1][0].jump(*self._slopes(*self._periodic[-1]))
-            error = error._replace(doubt=max(error.doubt, jump))
+            error = error.doubted(jump, Cause.YOUNG)
         return error
 
     def errors(self, noise: RandomError, n: int, others: float, spanned: Mask) -> Uncertain:

@@ -51,7 +51,7 @@ class Cluster:
                 )
                 self._pace_of[spec.name] = self._pace_of[fastest]
         self._recent: dict[tuple[str, ...], deque[list[float]]] = defaultdict(lambda: deque(maxlen=_RECENT))
-        self._derived = [Derived(spec, self._pace_of) for spec in specs]
+        self._derived = [Derived(spec, self._pace_of, self._channels) for spec in specs]
 
     def inherit(self, earlier: "Cluster", kept: Collection[str]) -> None:
         """Take over the results that wait for their partners, and what has been learned of the noise."""
@@ -99,9 +99,7 @@ class Cluster:
         if not all(name in known and known[name].quantity for name in (*spec.inputs, *spec.inlined)):
             return blank
         inputs = {name: known[name] for name in spec.inputs}
-        result = derived.result(blank, inputs, paired)
-        if any(Flag.AMBIGUOUS in known[name].flags for name in spec.inlined):
-            result = result.but(flags=result.flags | {Flag.AMBIGUOUS})
+        result = derived.result(blank, inputs, paired, [known[name] for name in spec.inlined])
         lag = max((each.start for each in inputs.values() if each.n > 1), default=frame.start) - frame.start
         if lag > (frame.end - frame.start) * max(_IN_STEP, 1 / max(result.n, 1)):
             result = result.but(flags=result.flags | {Flag.GAP})

@@ -1,18 +1,19 @@
 """A formula and its derivatives at one frame's inputs."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from daq.metrology.arrays import Floats, Ints, highest, lowest, mean_of
+from daq.metrology.bend import Bend
 from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.formula import Number, differentiate, evaluate
 from daq.metrology.noise.base import RandomError
 from daq.metrology.simulation import Simulated, simulate
-from daq.metrology.uncertain import Source, Uncertain
+from daq.metrology.uncertain import Source, Uncertain, weighted_sum
 from daq.pipeline.along import errors_along
 from daq.pipeline.block import SECOND, Block
 from daq.pipeline.derived.pairing import Paired, aligned, beside, shared_out
@@ -22,6 +23,7 @@ from daq.pipeline.spec import DerivedSpec
 
 _DRAWS = (2**12, 2**14, 2**17)  # for windows under 0.1 s; under a second, or by sample; and longer
 _SAMPLES_SIMULATED = 31
+_REST = "the rest"  # no input can have this name
 
 
 class Evaluation:
@@ -120,7 +122,52 @@ class Evaluation:
             lines[replace(own, estimate=paired.estimate)] = error.u * rest
         return {**_components(paired, shared * (error.u / whole), error.dof), **lines}
 
-    def simulate(self, paired: Mapping[int, Paired], blank: Result) -> Simulated | None:
+    def bend(self, test: Bend, assumed_steady: Collection[str], negligible: float) -> float:
+        """How far the value would move if these inputs entered reading by reading, and not as their means."""
+        moving = {
+            name: beside(each, self.grid)
+            for name, each in self._inputs.items()
+            if name in assumed_steady and each.readings.size > 1 and not np.ndim(self._points[name])
+        }
+        if not moving:
+            return 0.0
+
+        def formula(names: Collection[str]) -> Floats:
+            points = self._points | {name: moving[name] for name in names}
+            return np.asarray(evaluate(self._spec.steps, points) if names else self.samples)
+
+        white = [name for name in moving if self._inputs[name].error.looks_white(self._inputs[name].n)]
+        return test(formula, moving, white, negligible)
+
+    def noise_by_slopes(self, names: list[str]) -> float:
+        """These inputs' own noise, taken as independent, through the slope at each sample."""
+        return math.hypot(
+            *(self._inputs[name].error.u * math.sqrt(_mean(self._gradients[name] ** 2)) for name in names)
+        )
+
+    def noise_share(self, paired: Mapping[int, Paired]) -> float:
+        """What the readings' noise adds to the mean of a formula that bends, as σ² does to a mean square."""
+        scatters = {
+            name: _one_reading(self._inputs[name])
+            for name in self._inputs
+            if np.ndim(self._points[name]) and self._inputs[name].error.dof
+        }
+        share = 0.0
+        for shifts in _independent_shifts(scatters, paired.get(self._pace)):
+            sides = (
+                evaluate(
+                    self._spec.steps, self._points | {n: self._points[n] + sign * shifts[n] for n in shifts}
+                )
+                for sign in (-1, 1)
+            )
+            bends = sum(sides) / 2 - self.samples
+            share += _mean(np.where(np.isfinite(bends), bends, 0.0))
+        return share
+
+    def simulate(
+        self, paired: Mapping[int, Paired], blank: Result, linear: Uncertain | None = None
+    ) -> Simulated | None:
+        """`linear` is the first-order result. What it has beyond its inputs' means is kept in the draws."""
         chosen = _spread_over(self.grid.size)
         points = {name: each[chosen, None] if np.ndim(each) else each for name, each in self._points.items()}
         centre, gradients = differentiate(self._spec.steps, points) if self.by_sample else (self.samples, {})
@@ -130,7 +177,7 @@ class Evaluation:
             values = evaluate(
                 self._spec.steps, {n: points[n] + deviations[n] for n in points}, denominators.append
             )
-            changes = _mean_row(np.atleast_2d(values - centre))
+            changes = _mean_row(np.atleast_2d(values - centre)) + deviations.get(_REST, 0.0)
             if self.by_sample:  # the chosen samples give the curvature, and all of them the slope
                 changes += sum((self.slopes[n] - _mean(gradients[n])) * deviations[n] for n in points)
             return changes, any(map(_may_be_zero, denominators))
@@ -140,9 +187,10 @@ class Evaluation:
         length = blank.end - blank.start
         draws = _DRAWS[0 if length < SECOND // 10 else 1 if self.by_sample or length < SECOND else 2]
         known = self.systematic.u if self.by_sample else 0.0
-        return simulate(
-            model, inputs, self.slopes, 1e-13 * size + 0.1 * known, self._spec.report.coverage.p, draws
-        )
+        if linear and (rest := _beyond_tangent(linear, inputs, self.slopes)).parts:
+            inputs[_REST] = rest
+        floor, p = 1e-13 * size + 0.1 * known, self._spec.report.coverage.p
+        return simulate(model, inputs, self.slopes | {_REST: 1.0}, floor, p, draws)
 
     def own_noise(self, name: str, paired: Mapping[int, Paired]) -> Mapping[Source, float]:
         """An input's random error as it reported it, in the window's components where there are any."""
@@ -159,6 +207,33 @@ class Evaluation:
             return quantity
         others = {source: u for source, u in quantity.parts.items() if source not in self._inputs[name].noise}
         return Uncertain(quantity.value, {**others, **self.own_noise(name, paired)})
+
+
+def _beyond_tangent(
+    linear: Uncertain, inputs: Mapping[str, Uncertain], slopes: Mapping[str, float]
+) -> Uncertain:
+    """Such as the noise of a mean square, whose slope by the mean reading may well be zero."""
+    rest = linear - weighted_sum((slopes[name], each) for name, each in inputs.items())
+    rounding = 1e-9 * linear.u
+    return Uncertain(0.0, {source: u for source, u in rest.parts.items() if abs(u) > rounding})
+
+
+def _one_reading(result: Result) -> float:
+    """The noise of one of its readings, at the upper end of what its dof allow."""
+    error = result.error
+    scatter = min(error.scatter, float(result.readings.values.std())) if error.correlated else error.scatter
+    return scatter * (1 + 1 / math.sqrt(2 * error.dof))
+
+
+def _independent_shifts(scatters: dict[str, float], paired: Paired | None) -> list[dict[str, float]]:
+    """The inputs' noise as independent components, each with what it moves every input by."""
+    mixing = {
+        name: each * (scatters[name] / size)
+        for name, each in (paired.mixing if paired else {}).items()
+        if name in scatters and (size := math.hypot(*each.tolist()))
+    }
+    together = [dict(zip(mixing, column, strict=True)) for column in zip(*mixing.values(), strict=True)]
+    return together + [{name: scatter} for name, scatter in scatters.items() if name not in mixing]
 
 
 def _mean(given: Number) -> float:

@@ -1,45 +1,84 @@
 """One derived quantity: its formula applied to a frame, with a budget of its own."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from daq.metrology.averaging import Average, Averager, Signal
+from daq.metrology.bend import Bend
 from daq.metrology.distributions import Distribution, Shape
-from daq.metrology.noise.base import RandomError
+from daq.metrology.drift import bias_as_u
+from daq.metrology.noise.base import Cause, RandomError
 from daq.metrology.outliers import OutlierRule
-from daq.metrology.uncertain import Uncertain
-from daq.pipeline.advice import of_ambiguities
+from daq.metrology.uncertain import Source, Uncertain, weighted_sum
+from daq.pipeline.advice import of_ambiguities, of_doubts
 from daq.pipeline.block import Block
+from daq.pipeline.derived.common_noise import CommonNoise
 from daq.pipeline.derived.evaluation import Evaluation
 from daq.pipeline.derived.pairing import Paired
 from daq.pipeline.flags import HARMLESS, Flag
-from daq.pipeline.random_part import noise_flags, own_source, with_simulation
+from daq.pipeline.random_part import (
+    MATTERS,
+    Assumed,
+    lasting_flags,
+    noise_flags,
+    noise_lines,
+    own_source,
+    with_simulation,
+)
 from daq.pipeline.result import Result
-from daq.pipeline.spec import DerivedSpec
+from daq.pipeline.spec import ChannelSpec, DerivedSpec
 
 _LARGEST = 1e150  # its square is still a number
 _JUDGED_ANEW = HARMLESS | {Flag.DRIFT, Flag.NOISE_UNRESOLVED}  # they may cancel, as in a ratio
+# A formula that is written out in another brings these along. Its other flags come from the channels.
+_OF_A_FORMULA = frozenset({Flag.AMBIGUOUS, Flag.NOT_STEADY})
+_NEGLIGIBLE = 0.05  # of u
 
 
 class Derived:
     """Learns the noise of the formula's own series, as a channel does, once for each set of paired inputs."""
 
-    def __init__(self, spec: DerivedSpec, pace_of: Mapping[str, int]) -> None:
-        """Inputs with the same number in `pace_of` are sampled together."""
+    def __init__(
+        self, spec: DerivedSpec, pace_of: Mapping[str, int], channels: Mapping[str, ChannelSpec] | None = None
+    ) -> None:
+        """Inputs with the same number in `pace_of` are sampled together. `channels` may hold others too."""
         self.spec = spec
         self._pace_of = pace_of
         self._averagers: dict[int, Averager] = {}
+        self._channels = [each for name, each in sorted((channels or {}).items()) if name in spec.timed_by]
+        assumed = {each.name: Assumed.of(each.averaging) for each in self._channels}
+        self._assumed_steady = [name for name, each in assumed.items() if each.signal]
+        self._assumed = Assumed(bool(self._assumed_steady), any(each.outliers for each in assumed.values()))
+        self._stated_sd = any(each.averaging.pooled for each in self._channels)
+        self._bend, self._common = Bend(), CommonNoise()
 
-    def result(self, blank: Result, inputs: Mapping[str, Result], paired: Mapping[int, Paired]) -> Result:
-        """`inputs` are all good or suspect. `paired` has the paces that more than one channel shares."""
-        blank = blank.but(advice=of_ambiguities(self.spec.ambiguities))
-        flags = set(blank.advice)
+    def result(
+        self,
+        blank: Result,
+        inputs: Mapping[str, Result],
+        paired: Mapping[int, Paired],
+        inlined: Iterable[Result] = (),
+    ) -> Result:
+        """`inputs` are all good or suspect. `paired` has the paces that more than one channel shares.
+
+        `inlined` are the results of the formulas that are written out in this one.
+        """
+        advice = of_ambiguities(self.spec.ambiguities)
+        flags = set(advice)
         for name, each in inputs.items():  # of another station's noise we know only what it says
-            flags |= each.flags - (_JUDGED_ANEW if name in self._pace_of else HARMLESS - {Flag.CORRELATED})
+            local = name in self._pace_of
+            flags |= (
+                lasting_flags(each) - _JUDGED_ANEW if local else each.flags - (HARMLESS - {Flag.CORRELATED})
+            )
+        for each in (inlined := list(inlined)):
+            flags |= lasting_flags(each) & _OF_A_FORMULA
+        for each in (*inputs.values(), *inlined):
+            advice = {flag: text for flag, text in each.advice.items() if flag in flags} | advice
+        blank = blank.but(advice=advice)
         with np.errstate(all="ignore"), suppress(ArithmeticError):
             result = self._evaluate(blank, inputs, paired, set(flags))
             if (
@@ -47,8 +86,17 @@ class Derived:
                 and result.quantity
                 and all(abs(x) < _LARGEST for x in (result.quantity.value, result.quantity.u))
             ):
-                return result
+                return self._advised(result)
         return blank.but(flags=frozenset(flags | {Flag.UNDEFINED}))
+
+    def _advised(self, result: Result) -> Result:
+        """What an input advises stands, except that all inputs must agree on whether the signal varies."""
+        if result.flags <= HARMLESS or not self._channels:
+            return result
+        advice = {**of_doubts(result.flags, result.error, self._channels), **result.advice}
+        if unstated := [each for each in self._channels if each.name in self._assumed_steady]:
+            advice |= of_doubts(result.flags & {Flag.NOT_STEADY}, result.error, unstated)
+        return result.but(advice=advice)
 
     def _evaluate(
         self, blank: Result, inputs: Mapping[str, Result], paired: Mapping[int, Paired], flags: set[Flag]
@@ -62,29 +110,62 @@ class Derived:
             systematic += Uncertain(0.0, {source: window.alignment_limit / math.sqrt(3)})
         if not window.is_aligned:
             flags.add(Flag.GAP)
-        noise, errors, n_eff = Uncertain(0.0), [], []
-        for pace, names in window.paces().items():
-            if (average := self._learn(window, pace, names, paired.get(pace))) and average.error.dof:
-                noise += Uncertain(
-                    0.0, window.paired_lines(blank, average.error, names, paired.get(pace), pace)
-                )
-                errors.append(average.error)
-                n_eff.append(average.n_eff)
-                continue
-            for name in names:
-                each, slope = inputs[name], window.slopes[name]
-                noise += Uncertain(0.0, window.own_noise(name, paired)) * slope
-                errors.append(each.error.scaled(slope))
-                n_eff.append(each.n_eff)
+        noise, error, n_eff = self._noise(window, blank, inputs, paired, systematic.u)
         quantity = Uncertain(window.value) + systematic + noise
+        if window.by_sample and (share := abs(window.noise_share(paired))) > _NEGLIGIBLE * quantity.u:
+            # It has one sign, so it is the same error in every window.
+            source = Source(
+                f"{blank.station}/{blank.channel}/bend", f"{blank.channel} noise on a bend", "B", Shape()
+            )
+            quantity += Uncertain(0.0, {source: bias_as_u(share, quantity.u, blank.report.coverage.p)})
         n = window.grid.size if window.by_sample else min((each.n for each in inputs.values()), default=1)
         result = blank.but(quantity=quantity, n=n, n_eff=min(n_eff, default=n), noise=noise.parts)
-        if simulated := window.simulate(paired, blank):
+        if simulated := window.simulate(paired, blank, quantity):
             result = with_simulation(result, simulated, flags)
-        error = _together(errors)
-        flags |= noise_flags(error, n, systematic.terms())
+        assert result.quantity is not None
+        doubts = [each.error.scaled(window.slopes[name]) for name, each in inputs.items()]
+        bend = window.bend(self._bend, self._assumed_steady, MATTERS * result.quantity.u)
+        error = error._replace(
+            pulses=sum(each.pulses for each in doubts),
+            bend=bend + sum(each.bend for each in doubts),
+        )
+        flags |= noise_flags(error, n, systematic.terms(), assumed=self._assumed)
         readings = window.grid.with_values(window.series()) if window.grid.size else Block.empty()
         return result.but(flags=frozenset(flags), error=error, readings=readings)
+
+    def _noise(
+        self,
+        window: Evaluation,
+        blank: Result,
+        inputs: Mapping[str, Result],
+        paired: Mapping[int, Paired],
+        limit_u: float,
+    ) -> tuple[Uncertain, RandomError, list[float]]:
+        """The budget's lines for noise, what is known of it, and the effective readings behind each part."""
+        shares, errors, n_eff, paces = [], [], [], window.paces()
+        for pace, names in paces.items():
+            if (average := self._learn(window, pace, names, paired.get(pace))) and average.error.dof:
+                errors.append(average.error.within(limit_u))
+                shares.append(
+                    Uncertain(0.0, window.paired_lines(blank, errors[-1], names, paired.get(pace), pace))
+                )
+                n_eff.append(average.n_eff)
+                continue
+            lines = ((window.slopes[name], Uncertain(0.0, window.own_noise(name, paired))) for name in names)
+            shares.append(weighted_sum(lines))
+            errors += [inputs[name].error.scaled(window.slopes[name]).within(limit_u) for name in names]
+            n_eff += [inputs[name].n_eff for name in names]
+        noise, error = sum(shares, Uncertain(0.0)), _together(errors)
+        if len(paces) > 1 and -1 not in paces:  # another station's noise lines cannot be told from the rest
+            values = [each.quantity.value for each in inputs.values() if each.quantity]
+            slopes = [[window.slopes[name] * (name in names) for names in paces.values()] for name in inputs]
+            if common := self._common(values, np.array(slopes), [each.u for each in shares]):
+                factor, dof = common
+                error = error._replace(
+                    u=error.u * factor, dof=min(error.dof, dof), doubt=error.doubt * min(factor, 1)
+                )
+                noise = Uncertain(0.0, noise_lines(blank, error))
+        return noise, error, n_eff
 
     def _learn(
         self, window: Evaluation, pace: int, names: list[str], paired: Paired | None
@@ -93,10 +174,16 @@ class Derived:
         # A single reading cannot show that the slopes have changed since its noise was learned.
         if pace < 0 or window.grid.size == 1 or not (paired or len(names) > 1 or window.by_sample):
             return None
+        if self._stated_sd and not window.by_sample:
+            return None
         if pace not in self._averagers:
             signal = Signal.VARYING if self.spec.varying else Signal.STEADY
             self._averagers[pace] = Averager(signal, outliers=OutlierRule.NONE, readings_of_a_meter=False)
-        return self._averagers[pace](window.series(pace, names))
+        average = self._averagers[pace](window.series(pace, names))
+        # Between its edges a product may show only the noise of its low level, which is the smaller.
+        if self._averagers[pace].has_edges and (u := window.noise_by_slopes(names)) > average.error.u:
+            return average._replace(error=average.error._replace(u=u))
+        return average
 
 
 def _together(errors: list[RandomError]) -> RandomError:
@@ -105,4 +192,5 @@ def _together(errors: list[RandomError]) -> RandomError:
     )
     u, scatter, doubt, drift = sizes
     dof = min((each.dof for each in errors), default=0.0)
-    return RandomError(u, dof, scatter, doubt, any(each.correlated for each in errors), drift)
+    cause = max(errors, key=lambda each: each.doubt).cause if errors else Cause.YOUNG
+    return RandomError(u, dof, scatter, doubt, any(each.correlated for each in errors), drift, cause)

@@ -22,7 +22,7 @@ class Tally(NamedTuple):
     good: float  # per cent of all results
     held: float  # per cent of the good ones
     width: float  # their median half-width over the ideal one, the 95th percentile of their errors
-    doubt: str  # the commonest
+    doubts: tuple  # the commonest, and those that are nearly as common
     advice: str  # everything that the results advise
 
     @staticmethod
@@ -35,9 +35,13 @@ class Tally(NamedTuple):
             ideal = np.quantile([abs(case.error) for case in good], 0.95)
             width = np.median([case.half_width for case in good]) / ideal if ideal else np.nan
         advice = " ".join(dict.fromkeys(case.advice for case in cases))
-        return Tally(
-            100 * len(good) / len(cases), held, width, max(doubts, key=doubts.get, default=""), advice
-        )
+        most = max(doubts.values(), default=0)
+        commonest = tuple(doubt for doubt, count in doubts.most_common() if count >= 0.9 * most)
+        return Tally(100 * len(good) / len(cases), held, width, commonest, advice)
+
+    @property
+    def doubt(self):
+        return ", ".join(self.doubts)
 
 
 class Scenario(NamedTuple):

@@ -9,7 +9,7 @@ def shortfalls(scenario, default, keyed):
     if scenario.doubt:
         if default.good > NEXT_TO_NONE and default.held < scenario.held:
             found.append(f"{default.good:.1f} % are good, and only {default.held:.1f} % of those hold")
-        if default.doubt != scenario.doubt:
+        if scenario.doubt not in default.doubts:
             found.append(f"the commonest doubt is {default.doubt!r}, and not {scenario.doubt!r}")
         if scenario.key.partition(":")[0] not in default.advice:
             found.append(f"the advice does not name {scenario.key!r}")

@@ -1,0 +1,70 @@
+"""Trying the settings' defaults on the readings that `daq check --probe` has taken."""
+
+import time
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from daq.config.settings import Settings
+from daq.metrology.arrays import Floats
+from daq.pipeline.block import SECOND, Block
+from daq.pipeline.flags import Flag
+from daq.pipeline.result import Result
+from daq.pipeline.spec import ChannelSpec
+from daq.pipeline.station import Pipeline
+
+FEWEST = 18  # readings: six windows of three
+_WINDOWS = 6  # at least, since pulses must be seen to recur
+_SHARE = 0.3  # of the results must have a doubt for it to be told
+_SPAN = 60 * SECOND  # over which each channel's readings are spread, so that a formula's windows line up
+_TURNS = 60
+
+
+def doubts(settings: Settings, readings: Mapping[str, Floats]) -> dict[str, list[str]]:
+    """For each channel and formula, a line for each doubt that the pipeline has advice for."""
+    specs = {name: settings.channels[name].spec for name in readings}
+    while orphans := [name for name, spec in specs.items() if set(spec.needs) - specs.keys()]:
+        del specs[orphans[0]]
+    formulas = [spec for spec in settings.derived.values() if spec.timed_by <= specs.keys()]
+    windows = {name: _windows(spec, len(readings[name])) for name, spec in specs.items()}
+    together = {name for spec in formulas for name in spec.timed_by}
+    windows |= dict.fromkeys(together, min((windows[name] for name in together), default=0))
+    tried = [_shortened(spec, len(readings[name]), windows[name]) for name, spec in specs.items()]
+    pipeline, start = Pipeline(settings.station, tried, "", None, formulas), time.time_ns() // _SPAN * _SPAN
+    results: list[Result] = []
+    for turn in range(_TURNS):  # in turns, or a formula would find its second input late
+        for spec in tried:
+            values = readings[spec.name]
+            period = spec.averaging.period or 1
+            places = np.arange(len(values) * turn // _TURNS, len(values) * (turn + 1) // _TURNS)
+            times = start // period * period + places * _SPAN // len(values)
+            results += pipeline.push(spec.name, Block.of(times, values[places]))
+    results += pipeline.finish()
+    totals = Counter(result.channel for result in results)
+    advised = Counter(
+        (result.channel, flag, text)
+        for result in results
+        for flag, text in result.advice.items()
+        if flag in result.flags and flag is not Flag.AMBIGUOUS
+    )
+    lines: dict[str, list[str]] = {}
+    for (name, flag, text), count in advised.items():
+        if count >= _SHARE * totals[name]:
+            lines.setdefault(name, []).append(f"Warning: these readings would be suspect ({flag}). {text}")
+    return lines
+
+
+def _windows(spec: ChannelSpec, readings: int) -> int:
+    """As many as the readings fill. Where those are too few, the windows are made shorter."""
+    how = spec.averaging
+    size = how.period // (spec.interval or 1) if how.period else how.samples
+    return max(readings // max(size, 1), min(_WINDOWS, readings // 3), 1)
+
+
+def _shortened(spec: ChannelSpec, readings: int, windows: int) -> ChannelSpec:
+    """The probe's pace is not the channel's, so nothing that depends on the pace is tried."""
+    how = spec.averaging
+    how = how if how.is_single else replace(how, period=_SPAN // windows, auto=False)
+    return replace(spec, interval=_SPAN // readings, averaging=how, sampling=None)

@@ -1,0 +1,75 @@
+"""Noticing that readings which used to scatter have come to repeat one number."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from daq.metrology.arrays import Floats, differences
+from daq.metrology.noise.base import typical
+
+_KEPT, _FEWEST = 64, 12  # runs of equal readings, by which the next one is judged
+_MANY_STEPS = 3.0  # of scatter; with less, a live sensor may rest on one step
+_CHANCE = 1e-7  # of so long a run in live readings
+_SHORTEST = 3  # readings
+_LONGER = 3  # times the longest run before, since a sensor that is polled too often repeats itself
+
+
+class Frozen:
+    """Follows a channel's readings as runs of equal numbers."""
+
+    def __init__(self, resolution: float = 0.0) -> None:
+        self._resolution = resolution
+        self._levels: deque[float] = deque(maxlen=_KEPT)  # of the runs that have ended
+        self._lengths: deque[int] = deque(maxlen=_KEPT)
+        self._level, self._length = math.nan, 0  # the run that may go on
+        self._allowed: float | None = None  # its length at which it is frozen, once that is worked out
+
+    def __call__(self, values: Floats) -> bool:
+        """Whether any of these readings belongs to a run that is too long for a live sensor."""
+        starts = np.concatenate(([True], values[1:] != values[:-1])).nonzero()[0]
+        if len(starts) == len(values) and values[0] != self._level:  # as in nearly every window
+            self._skip_to(values[-_KEPT:].tolist(), [1] * min(len(values), _KEPT))
+            return False
+        lengths = differences(np.append(starts, len(values)))
+        frozen, done = False, 0
+        # The first run may continue an earlier one, and of the others only the longest can be frozen.
+        for at in sorted({0, int(lengths.argmax()), len(starts) - 1}):
+            between = slice(max(done, at - _KEPT), at)
+            self._skip_to(values[starts[between]].tolist(), lengths[between].tolist())
+            frozen |= self._run(float(values[starts[at]]), int(lengths[at]))
+            done = at + 1
+        return frozen
+
+    def _run(self, level: float, length: int) -> bool:
+        if level == self._level:
+            self._length += length
+        else:
+            self._skip_to([level], [length])
+        if self._length >= _SHORTEST and self._allowed is None:
+            self._allowed = self._longest_run()
+        return self._length >= (self._allowed or math.inf)
+
+    def _skip_to(self, levels: list[float], lengths: list[int]) -> None:
+        """These runs have come, and the last of them may go on."""
+        if not levels:
+            return
+        # A frozen run is not remembered, or it would make the next one look usual.
+        if 0 < self._length < (self._allowed or math.inf):
+            self._levels.append(self._level)
+            self._lengths.append(self._length)
+        self._level, self._length, self._allowed = levels.pop(), lengths.pop(), None
+        self._levels.extend(levels)
+        self._lengths.extend(lengths)
+
+    def _longest_run(self) -> float:
+        """The length from which a run is frozen. It is infinite if the earlier ones hardly scatter."""
+        if len(distinct := sorted(set(self._levels))) < _FEWEST:
+            return math.inf
+        step = max(self._resolution, float(np.diff(distinct).min()))
+        # Third differences leave out a smooth signal, which may well come to rest.
+        scatter = math.sqrt(typical(np.diff(self._levels, 3) ** 2, 1) / math.comb(6, 3))
+        if scatter < _MANY_STEPS * step:
+            return math.inf
+        repeat = max(step / (math.sqrt(2 * math.pi) * scatter), _CHANCE)
+        return max(_SHORTEST, 1 + math.log(_CHANCE) / math.log(repeat), _LONGER * max(self._lengths))

@@ -1,0 +1,105 @@
+"""A variance that is pooled over recent readings (GUM 4.2.4), and given up as soon as it stops applying.
+
+Two cumulative sums (Page, 1954) weigh the evidence that the noise has become louder or quieter. A
+little evidence of a rise is enough to stop using the pool for the moment. More starts a new pool.
+"""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+_POOLED_DOF = 120  # more would narrow an interval by under 1 %, and would follow a slight change later
+_FEWEST_DOF = 6  # below this the pool judges nothing
+_LOUDER, _QUIETER = 6.0, 1 / 6  # the changes of variance that the two sums look for
+_WARNED, _CONVINCED = 1.5, 9.0  # as logarithms of a likelihood ratio
+_MOST_AT_ONCE = 3.0  # of that evidence from one sample, so that a single spike convinces nobody
+_LOUD = 2.5  # times the pooled variance
+_CALM_DOF = 1.5  # of samples in a row that are not loud, after which an unconfirmed rise is over
+EVENT = 625.0  # times the pooled variance: 25 standard deviations are a step or a spike, unless they go on
+
+
+class Sample(NamedTuple):
+    variance: float
+    dof: float
+
+
+class RecentVariance:
+    def __init__(self, event_length: int = 1) -> None:
+        """`event_length` is the number of successive samples that one step or spike disturbs."""
+        self._event_length = event_length
+        self._pool: deque[Sample] = deque()
+        self._squares = self._dof = 0.0
+        self._rising: list[Sample] = []  # they join the pool when the suspicion is settled
+        self._falling = 0  # the number of the pool's latest samples that speak for a fall
+        self._rise = self._fall = self._calm = 0.0
+        self.changes = 0  # how often a new pool was started
+
+    @property
+    def pooled(self) -> Sample:
+        return Sample(self._squares / self._dof if self._dof else 0.0, self._dof)
+
+    @property
+    def risen(self) -> Sample | None:
+        """The variance since the noise seems to have risen, or None while the pool applies."""
+        if self._rise < _WARNED:
+            return None
+        counted = self._rising if self.lasts else self._ordinary(self._rising)
+        since = _pooled(counted)
+        return since if since.variance > self.pooled.variance else None
+
+    @property
+    def lasts(self) -> bool:
+        """Whether the rise has gone on for longer than one step or spike would."""
+        loud = _LOUD * self.pooled.variance
+        return sum(sample.variance > loud for sample in self._rising) > self._event_length
+
+    def add(self, variance: float, dof: float) -> None:
+        sample, usual = Sample(variance, dof), self.pooled.variance
+        if self._dof < _FEWEST_DOF or not usual:
+            self._keep([sample])
+            return
+        ratio = variance / usual
+        self._rising.append(sample)
+        self._rise += _evidence(ratio, dof, _LOUDER)
+        self._calm = 0.0 if ratio > _LOUD else self._calm + dof
+        if self._rise > _CONVINCED and self.lasts:
+            self._begin_with(self._rising)
+        elif self._rise <= 0 or (self._calm >= _CALM_DOF and not self.lasts):
+            settled, self._rising, self._rise = self._ordinary(self._rising), [], 0.0
+            self._keep(settled)
+            self._fall = max(self._fall + _evidence(ratio, dof, _QUIETER), 0.0)
+            self._falling = self._falling + len(settled) if self._fall else 0
+            if self._fall > _CONVINCED:
+                self._begin_with(list(self._pool)[-self._falling :])
+
+    def _ordinary(self, samples: list[Sample]) -> list[Sample]:
+        bound = EVENT * self.pooled.variance
+        return [sample for sample in samples if sample.variance < bound]
+
+    def _begin_with(self, samples: list[Sample]) -> None:
+        self._pool, self._rising, self._falling = deque(), [], 0
+        self._squares = self._dof = self._rise = self._fall = 0.0
+        self._keep(samples)
+        self.changes += 1
+
+    def _keep(self, samples: list[Sample]) -> None:
+        for sample in samples:
+            self._pool.append(sample)
+            self._squares += sample.variance * sample.dof
+            self._dof += sample.dof
+        while self._pool and self._dof - self._pool[0].dof >= _POOLED_DOF:
+            oldest = self._pool.popleft()
+            self._dof -= oldest.dof
+            self._squares -= oldest.variance * oldest.dof
+            if oldest.variance * oldest.dof > self._squares:  # what is left would be mostly rounding
+                self._squares = math.fsum(each.variance * each.dof for each in self._pool)
+
+
+def _evidence(ratio: float, dof: float, change: float) -> float:
+    """How much likelier a variance of `ratio` times the usual one is after that `change` than before."""
+    return max(min(0.5 * dof * (ratio * (1 - 1 / change) - math.log(change)), _MOST_AT_ONCE), -_MOST_AT_ONCE)
+
+
+def _pooled(samples: list[Sample]) -> Sample:
+    dof = sum(sample.dof for sample in samples)
+    return Sample(sum(sample.variance * sample.dof for sample in samples) / dof if dof else 0.0, dof)

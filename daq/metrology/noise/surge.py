@@ -1,0 +1,80 @@
+"""Noticing within a reading or two that the noise on a varying signal is no longer what was learned."""
+
+import math
+
+import numpy as np
+
+from daq.metrology.arrays import Floats, mean_of
+from daq.metrology.noise.base import typical
+from daq.metrology.noise.recent import EVENT, RecentVariance, Sample
+
+_ORDERS = (2, 4, 6)  # of differences; the lowest in which the signal has vanished is the quickest to react
+_VANISHED = 3.0  # times the power in the highest of them, which correlated noise stays below
+_DOF_A_READING = 0.5  # since successive differences overlap
+_SEEDED = 240  # differences with which a new pool begins
+_FITTED = 8  # readings, through which a line predicts the next one
+_BEYOND_LINE = np.append(-np.linalg.pinv(np.vander(np.arange(-_FITTED, 0), 2))[1], 1.0)
+_SURPRISE = 7.0  # times the usual square of that miss, which noise exceeds in under one reading of a hundred
+_PREDICTABLE = 3.0  # times the noise; where the line usually misses by more, the signal bends too much
+
+
+class Surge:
+    def __init__(self) -> None:
+        self._order = 0
+        self._usual = self._usual_miss = 0.0
+        self._recent = RecentVariance()
+        self._changes = 0
+
+    def learn(self, record: Floats) -> None:
+        """`record` holds the readings from which the noise has just been learned."""
+        squares = {order: _squares(record, order) for order in _ORDERS}
+        powers = {order: typical(each, 1) for order, each in squares.items()}
+        order = next(order for order in _ORDERS if powers[order] <= _VANISHED * powers[_ORDERS[-1]])
+        ordinary = squares[order][squares[order] <= EVENT * powers[order]]
+        self._usual = mean_of(ordinary)
+        if order != self._order:
+            self._order, self._recent = order, RecentVariance(order + 1)
+            for square in ordinary[-_SEEDED:].tolist():
+                self._recent.add(square, _DOF_A_READING)
+        self._changes = self._recent.changes
+        miss = typical(np.correlate(record - record[-1], _BEYOND_LINE) ** 2, 1)
+        self._usual_miss = miss if miss < _PREDICTABLE * self._usual else 0.0
+
+    def follow(self, record: Floats, count: int) -> bool:
+        """Take the last `count` readings of `record`. Returns whether the noise has changed for good."""
+        if not self._usual or len(record) <= self._order:
+            return False
+        before = self._recent.changes
+        for square in _squares(record[-count - self._order :], self._order).tolist():
+            self._recent.add(square, _DOF_A_READING)
+        return self._recent.changes > before
+
+    def louder(self, at_once: bool) -> Sample | None:
+        """The variance now over the learned one, if that no longer applies.
+
+        With `at_once`, a rise counts even while it could still be one small step of the signal.
+        """
+        recent = self._recent
+        now = recent.risen if at_once or recent.lasts else None
+        if now is None and recent.changes > self._changes:
+            now = recent.pooled
+        return Sample(now.variance / self._usual, max(now.dof, 1.0)) if now and self._usual else None
+
+    def surprise(self, record: Floats) -> float:
+        """How far the last reading is from where those before it point, if that is too far for their noise.
+
+        A far larger miss is a step of the signal, and gives 0 as well.
+        """
+        if not self._usual_miss or len(record) <= _FITTED:
+            return 0.0
+        latest = record[-_FITTED - 1 :] - record[-1]
+        # The line overshoots after a step, and the reading before lags on a ramp. Noise is far from both.
+        miss = min(abs(float(latest @ _BEYOND_LINE)), 1.5 * abs(float(latest[-2])))
+        return miss if _SURPRISE * self._usual_miss < miss * miss < EVENT * self._usual_miss else 0.0
+
+
+def _squares(values: Floats, order: int) -> Floats:
+    """Of the differences of that order, scaled so that white noise gives its variance."""
+    for _ in range(order):
+        values = values[1:] - values[:-1]
+    return values * values / math.comb(2 * order, order)

@@ -1,0 +1,95 @@
+"""Readings that no working sensor gives: far beyond the range, impossible for the unit, or frozen."""
+
+import math
+
+import numpy as np
+
+from daq.metrology.arrays import highest, lowest
+from daq.metrology.frozen import Frozen
+from daq.pipeline.block import Block
+from daq.pipeline.flags import Flag
+from daq.pipeline.result import Result
+from daq.pipeline.spec import ChannelSpec
+
+_BEYOND_RANGE = 2.0  # times the range; meters read up to a half beyond theirs
+_KELVINS = {"K": 1.0, "kelvin": 1.0, "mK": 1e-3, "uK": 1e-6, "µK": 1e-6}
+_ICE_POINT = 273.15
+_CELSIUS, _FAHRENHEIT = (-_ICE_POINT, math.inf), (-459.67, math.inf)
+# What lies at or beyond these is impossible. A wet humidity sensor reads a little over 100.
+_BOUNDS = {
+    **dict.fromkeys(("degC", "°C", "℃", "celsius", "degree_Celsius", "degreeC"), _CELSIUS),
+    **dict.fromkeys(("degF", "°F", "fahrenheit", "degree_Fahrenheit", "degreeF"), _FAHRENHEIT),
+    "%RH": (-10.0, 120.0),
+}
+
+
+class SensorCheck:
+    """Tests that a channel's sensor is alive and within its range."""
+
+    def __init__(self, spec: ChannelSpec) -> None:
+        self._frozen = Frozen(spec.resolution or 0.0)
+        # A balance's range is that of its detector, and not that of its readings.
+        self._raw = Plausibility(spec.unit, None if spec.balance else spec.range)
+        self._converted = Plausibility(spec.calibration.unit) if spec.calibration else None
+
+    def __call__(self, readings: Block, result: Result, flags: set[Flag]) -> dict[Flag, str]:
+        """Adds its doubts to `flags`, and returns the advice for them. `readings` are the raw ones."""
+        if self._frozen(readings.values):
+            flags.add(Flag.FROZEN)
+        if not (quantity := result.quantity):
+            return {}
+        if result.rejected:  # a blunder that was left out does no harm
+            readings = readings.take(np.isin(readings.times, result.readings.times))
+        reason = self._raw.of_readings(readings)
+        if self._converted and not reason:
+            reason = self._converted.of_value(quantity.value)
+        if reason:
+            flags.add(Flag.IMPLAUSIBLE)
+            return {Flag.IMPLAUSIBLE: reason}
+        if not (quantity.value or quantity.u):  # as before the first of some sparse counts
+            flags.add(Flag.NOISE_UNRESOLVED)
+        return {}
+
+
+class Plausibility:
+    """Judges one series of values in `unit`. Each method gives the reason against them, or None."""
+
+    def __init__(self, unit: str, span: float | None = None) -> None:
+        self._unit = unit
+        self._span = span
+        self._bounds = _BOUNDS.get(unit)
+        self._kelvin = _KELVINS.get(unit)
+        self._negative: float | None = None
+        self._is_difference = False
+
+    def of_readings(self, readings: Block) -> str | None:
+        if not (self._span or self._bounds or self._kelvin or readings.ranges[0] > 0):
+            return None
+        low, high = lowest(readings.values), highest(readings.values)
+        return self._impossible(low, high) or self._beyond_range(readings, low, high)
+
+    def of_value(self, value: float) -> str | None:
+        return self._impossible(value, value) if self._bounds or self._kelvin else None
+
+    def _beyond_range(self, readings: Block, low: float, high: float) -> str | None:
+        span = highest(readings.ranges)
+        if not (span := span if span > 0 else self._span):
+            return None
+        farthest = max(low, high, key=abs)
+        size = abs(farthest)
+        if self._kelvin:  # a thermometer's range is usually counted from the ice point
+            size = min(size, abs(farthest - _ICE_POINT / self._kelvin))
+        if size <= _BEYOND_RANGE * span:
+            return None
+        return f"A reading is far beyond the {span:g} {self._unit} range. Check the sensor and `range`."
+
+    def _impossible(self, low: float, high: float) -> str | None:
+        if self._kelvin and low <= 0:
+            # Negative kelvins that scatter can only be a difference. A dead sensor repeats itself.
+            if low * self._kelvin > -_ICE_POINT and not self._is_difference:
+                self._is_difference = low < 0 and (low < high or self._negative not in (None, low))
+                self._negative = low if low < 0 else self._negative
+            possible = self._is_difference and low * self._kelvin > -_ICE_POINT
+        else:
+            possible = not self._bounds or self._bounds[0] < low <= high < self._bounds[1]
+        return None if possible else f"The value is impossible in {self._unit}. Check the sensor and `unit`."
