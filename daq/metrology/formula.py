@@ -3,11 +3,14 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 Number = Any  # a float, or an array of them
+
+MAX_ARGUMENTS = 100  # of min and max
 
 
 class Operation(NamedTuple):
@@ -15,6 +18,23 @@ class Operation(NamedTuple):
     partials: Callable[..., tuple[Number, ...]]  # from the result and the arguments
     arity: int = 1
     pole: Callable[..., Number] | None = None  # from the arguments: what must stay away from zero
+    most: int | None = None  # arguments, where it takes more than `arity`
+
+    def takes(self, count: int) -> bool:
+        return self.arity <= count <= (self.most or self.arity)
+
+
+def _extreme(of_two: Callable[[Number, Number], Number]) -> Operation:
+    """The least or the greatest. Among equals, it follows the first."""
+
+    def partials(y: Number, *arguments: Number) -> tuple[Number, ...]:
+        slopes, unclaimed = [], 1.0
+        for each in arguments:
+            slopes.append(unclaimed * (each == y))
+            unclaimed = unclaimed - slopes[-1]
+        return tuple(slopes)
+
+    return Operation(lambda *arguments: reduce(of_two, arguments), partials, most=MAX_ARGUMENTS)
 
 
 def _power_partials(y: Number, a: Number, b: Number) -> tuple[Number, Number]:
@@ -44,8 +64,8 @@ OPERATIONS = {
     "tanh": Operation(np.tanh, lambda y, x: (1 / np.cosh(x) ** 2,)),
     "atan2": Operation(np.arctan2, lambda y, a, b: (b / (a * a + b * b), -a / (a * a + b * b)), 2),
     "hypot": Operation(np.hypot, lambda y, a, b: (a / y, b / y), 2),
-    "min": Operation(np.minimum, lambda y, a, b: (1.0 * (a <= b), 1.0 * (a > b)), 2),
-    "max": Operation(np.maximum, lambda y, a, b: (1.0 * (a >= b), 1.0 * (a < b)), 2),
+    "min": _extreme(np.minimum),
+    "max": _extreme(np.maximum),
 }
 
 
