@@ -2,9 +2,9 @@
 
 import re
 
-from daq.config import schema
+from daq.config import decibels, schema
 from daq.config.document import Mistake
-from daq.config.units import Quantity, conversion
+from daq.config.units import Basis, Quantity, conversion, is_parts
 from daq.config.validation import at
 from daq.metrology.accuracy import Accuracy
 from daq.pipeline.block import SECOND
@@ -40,6 +40,8 @@ def stated(given: schema.Accuracy, unit: str, resolution: float | None) -> Accur
         if terms != Accuracy():
             raise ValueError("gives both a class and terms. Keep one of the two.")
         with at("class"):
+            if decibels.is_decibels(unit):
+                raise ValueError(f"has no meaning for readings in {unit}. Write {{absolute: 0.5 dB}}.")
             terms = _class(given.class_, given.relative)
     elif given.relative:
         raise Mistake(("relative",), "belongs to a class. Add `class`, or use `reading`.")
@@ -94,19 +96,35 @@ def summed(given: schema.Terms, unit: str, resolution: float | None) -> Accuracy
     if given.counts and not resolution:
         raise Mistake(("counts",), "needs the size of one count. Add `resolution` to the channel.")
     with at("absolute"):
-        if given.absolute and given.absolute.fraction is not None and given.absolute.unit != unit:
-            raise ValueError(f"is a fraction. Put it under `reading` or `range`, or give it in {unit}.")
-        absolute = given.absolute.difference(unit) if given.absolute else 0.0
-    counts = (given.counts or 0.0) * (resolution or 0.0)
-    return Accuracy(_fraction("reading", given.reading), _fraction("range", given.range), absolute + counts)
+        absolute = _absolute(given.absolute, unit) if given.absolute else Accuracy()
+    with at("reading"):
+        if (
+            given.reading and given.reading.number and given.reading.unit == "dB"
+        ):  # the same error under either key
+            reading = _absolute(given.reading, unit)
+        else:
+            reading = Accuracy(_fraction(given.reading, Basis.VALUE))
+    with at("range"):
+        rest = Accuracy(0.0, _fraction(given.range, Basis.RANGE), (given.counts or 0.0) * (resolution or 0.0))
+    return reading.plus(absolute, 1).plus(rest, 1)
 
 
-def _fraction(key: str, given: Quantity | None) -> float:
+def _absolute(given: Quantity, unit: str) -> Accuracy:
+    if (gain := given.gain(unit)) is not None:
+        return Accuracy(reading=gain - 1)
+    if given.fraction is not None and not is_parts(unit):
+        raise ValueError(f"is a fraction. Put it under `reading` or `range`, or give it in {unit}.")
+    return Accuracy(absolute=given.difference(unit))
+
+
+def _fraction(given: Quantity | None, whole: Basis) -> float:
     if given is None or given.number == 0:
         return 0.0
-    if given.fraction is None:
-        raise Mistake((key,), f"{given} could mean several things. Write it in % or ppm, as in 40 ppm.")
-    return given.fraction
+    if given.basis is Basis.ABSOLUTE:
+        raise ValueError(f"{given} is a fixed part. Put it under `absolute`.")
+    if (fraction := given.fraction_of(whole)) is None:
+        raise ValueError(f"{given} could mean several things. Write it in % or ppm, as in 40 ppm.")
+    return fraction
 
 
 def _class(given: str, relative: bool) -> Accuracy:

@@ -7,13 +7,17 @@ from functools import cache
 import pint
 from pint.util import UnitsContainer, string_preprocessor
 
-from daq.config.common_units import Dimension
+from daq.config.common_units import Dimension, Spin, not_degrees
 
 # pint evaluates what it is given, so it only gets names with small whole powers.
 _FACTOR = r"(?:(?:[^\W\d]|[°%])+(?:(?:\^|\*\*)-?\d)?|1)"
 _UNIT = re.compile(rf"\(?{_FACTOR}\)?(?:(?: ?[*/·] ?| )\(?{_FACTOR}\)?){{0,7}}")
 # It also makes powers of superscripts and of words such as `cubed`, and would work out a tower of them.
 _LARGE_POWER = re.compile(r"\*\*\(?-?\d(?:\d|\)?\s*\*\*)")
+# pint would read these as a prefix on the henry or the hour, and as a power ratio.
+_HUMIDITY = re.compile(r"% ?[Rr][Hh]\b")
+_GAIN = re.compile(r"\bdB\b")
+_TURNS = ("turn", "revolutions_per_minute", "revolutions_per_second")
 _SMALLEST, _LARGEST = 1e-60, 1e60  # of a unit, in SI base units
 _LONGEST_UNIT = 60  # characters
 
@@ -28,12 +32,25 @@ def in_si(unit: str) -> tuple[Dimension, float, float]:
     return dimension, _step(unit).to_base_units().magnitude, zero.magnitude
 
 
+def spin(unit: str) -> Spin:
+    angle, cycles, turns = 0.0, 0.0, False
+    for name, given in _parse(unit)._units.items():
+        power, root = float(str(given)), _registry().get_root_units(name)[1]
+        angle += power * float(str(root._units.get("radian", 0)))
+        cycles += power * name.endswith("hertz")
+        turns |= name.endswith(_TURNS)
+    # Of the other rates, only 1/s is also written for radians a second.
+    if not angle and in_si(unit)[0] == {"[time]": -1} and spelt_out(unit) != "1 / second":
+        cycles = 1.0
+    return Spin(angle, cycles, turns)
+
+
 def describe(dimension: Dimension) -> str:
     return str(UnitsContainer(dimension))
 
 
 def spelt_out(unit: str) -> str:
-    return f"{_parse(unit):D}"
+    return f"{_parse(unit):D}".replace("decibel_step", "decibel")
 
 
 def conversion(source: str, target: str) -> tuple[float, float]:
@@ -41,7 +58,8 @@ def conversion(source: str, target: str) -> tuple[float, float]:
         scale = (_step(source) / _step(target)).m_as("")
         return scale, _registry().Quantity(0.0, _parse(source)).m_as(_parse(target))
     except pint.PintError:
-        raise ValueError(f"{source} cannot be converted to {target}. Use a unit of the same kind.") from None
+        remedy = f"Use a unit of the same kind.{not_degrees(source, target)}"
+        raise ValueError(f"{source} cannot be converted to {target}. {remedy}") from None
 
 
 def slope(number: float, given: str, unit: str, per: str) -> float:
@@ -50,6 +68,7 @@ def slope(number: float, given: str, unit: str, per: str) -> float:
     except pint.PintError:
         raise ValueError(
             f"{given} is not a unit of {unit} per {per}. Write it like 0.5 {unit}/{per}."
+            + not_degrees(given.rpartition("/")[2], unit, per)
         ) from None
 
 
@@ -65,6 +84,11 @@ def _step(unit: str) -> "pint.Quantity[float]":
 def _registry() -> "pint.UnitRegistry[float]":
     registry: pint.UnitRegistry[float] = pint.UnitRegistry()
     registry.define("@alias ohm = Ohm")
+    registry.define("@alias turn = rev")
+    registry.define("@alias revolutions_per_minute = RPM")
+    registry.define("ppb = 1e-9")
+    registry.define("delta_kelvin = kelvin = delta_K = ΔK")
+    registry.define("decibel_step = [decibel]")
     return registry
 
 
@@ -74,6 +98,7 @@ def _parse(unit: str) -> pint.Unit:
     try:
         if len(text) > _LONGEST_UNIT or not _UNIT.fullmatch(text):
             raise ValueError(text)
+        text = _GAIN.sub("decibel_step", _HUMIDITY.sub("percent", text))
         if _LARGE_POWER.search(string_preprocessor(text)):
             raise ValueError(text)
         parsed = _registry().parse_units(text)
@@ -84,7 +109,7 @@ def _parse(unit: str) -> pint.Unit:
             f'{unit!r} is not a known unit. Write it like V, mV, ohm or degC (case matters), or "1".'
         ) from None
     if logarithmic:
-        raise ValueError(f'{unit} is logarithmic and cannot be converted. Use "1", or a linear unit.')
+        raise ValueError(f"{unit} is logarithmic and cannot be converted. Use dB, dBm or a linear unit.")
     if not _SMALLEST <= size <= _LARGEST:
         raise ValueError(f"{unit} is too large or too small a unit. Use one nearer to the SI's.")
     return parsed

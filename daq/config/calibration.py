@@ -1,7 +1,6 @@
 """A channel's `calibration`: which curve, which way round, and in what units."""
 
 import hashlib
-import logging
 import math
 import os
 from collections.abc import Mapping
@@ -9,11 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from daq.config import schema
+from daq.config import curve_direction, schema
+from daq.config.curve_direction import alike
 from daq.config.curve_file import curve_text, read_curve
 from daq.config.document import Mistake
 from daq.config.error_sources import Named, look_up
-from daq.config.units import conversion, spelt_out
+from daq.config.remarks import Remark
+from daq.config.unit_remarks import of_conversion
+from daq.config.units import conversion
 from daq.config.validation import at
 from daq.errors import suggest
 from daq.metrology.curves.curve import Curve, Variable
@@ -22,8 +24,6 @@ from daq.metrology.platinum import CLASSES, Platinum
 from daq.metrology.uncertain import Source
 from daq.pipeline.calibration.transfer import Linear, Transfer
 from daq.pipeline.spec import CalibrationSpec
-
-log = logging.getLogger(__name__)
 
 
 class Chosen(NamedTuple):
@@ -34,6 +34,7 @@ class Chosen(NamedTuple):
     transfer: Transfer  # with the reading as its only input
     others: tuple[Variable, ...] = ()
     misfit: bool = False
+    remarks: tuple[Remark, ...] = ()
 
 
 def choose(folder: Path, owner: str, given: schema.Calibration, unit: str, column: str) -> Chosen:
@@ -57,17 +58,7 @@ def choose(folder: Path, owner: str, given: schema.Calibration, unit: str, colum
     # Stepping names y after the channel, as people do who fit a reading against a standard.
     own_names = (column.casefold(), owner.partition("/")[2].casefold())
     read_as_y = curve.y.name.casefold() in own_names and column not in (each.name for each in curve.x)
-    chosen = _fitted(curve, path.name, given, unit, read_as_y)
-    if given.inverted is None and not curve.y.unit and (read_as_y or not given.unit):
-        log.warning(
-            "%s: %s states no unit for its y, so it is applied forwards, and gives %s in %s. "
-            "Confirm or correct that with {file: ..., inverted: ..., unit: ...}.",
-            owner,
-            path.name,
-            curve.y.name,
-            chosen.unit,
-        )
-    return chosen
+    return _fitted(curve, path.name, given, unit, read_as_y)
 
 
 def calibration(chosen: Chosen, given: schema.Calibration, names: Mapping[str, Named]) -> CalibrationSpec:
@@ -84,7 +75,9 @@ def calibration(chosen: Chosen, given: schema.Calibration, names: Mapping[str, N
 def _fitted(curve: Curve, name: str, given: schema.Calibration, unit: str, read_as_y: bool) -> Chosen:
     place = _own_factor(curve, given)
     own = curve.x[place]
-    inverted = _is_inverted(own, curve.y, unit, read_as_y) if given.inverted is None else given.inverted
+    inverted = given.inverted
+    if inverted is None:
+        inverted = curve_direction.is_inverted(own, curve.y, unit, read_as_y)
     # Unless the settings say that the reading is x, a curve that turns is more likely a mistake than meant.
     if given.inverted is not False and not curve.direction(place):
         forwards = "" if inverted else " If it is only to be applied forwards, add `inverted: false`."
@@ -93,7 +86,7 @@ def _fitted(curve: Curve, name: str, given: schema.Calibration, unit: str, read_
             f"{own.high:g}. Fit a lower degree or a narrower range.{forwards}"
         )
     read, result = (curve.y, own) if inverted else (own, curve.y)
-    if read.unit and not _alike(unit, read.unit):
+    if read.unit and not alike(unit, read.unit):
         raise ValueError(
             f"the readings are in {unit}, but {name} takes {read.name} in {read.unit}. "
             "Check the file, `unit` and `inverted`."
@@ -109,7 +102,13 @@ def _fitted(curve: Curve, name: str, given: schema.Calibration, unit: str, read_
     if curve.misfit:
         way += "; it misses its own points, so results are flagged no_accuracy"
     others = tuple(each for each in curve.x if each is not own)
-    return Chosen(result_unit, f"{name} ({curve.model}, {curve.date}), {way}", transfer, others, curve.misfit)
+    remarks = (
+        *(curve_direction.doubts(curve, place, inverted, unit, given.unit) if given.inverted is None else ()),
+        *of_conversion((), unit, read.unit or unit),
+        *of_conversion(("unit",), result.unit or result_unit, result_unit),
+    )
+    description = f"{name} ({curve.model}, {curve.date}), {way}"
+    return Chosen(result_unit, description, transfer, others, curve.misfit, remarks)
 
 
 def _own_factor(curve: Curve, given: schema.Calibration) -> int:
@@ -128,32 +127,6 @@ def _own_factor(curve: Curve, given: schema.Calibration) -> int:
     return left[0]
 
 
-def _is_inverted(x: Variable, y: Variable, unit: str, read_as_y: bool) -> bool:
-    if not (y.unit and _alike(unit, y.unit)):
-        return False
-    if x.unit and not _alike(unit, x.unit):
-        return True
-    if (
-        x.unit
-        and not read_as_y
-        and (spelt_out(unit) == spelt_out(x.unit) or spelt_out(unit) != spelt_out(y.unit))
-    ):
-        return False
-    raise Mistake(
-        ("inverted",),
-        f"is missing, and readings in {unit} could be the curve's x ({x.name}) or its y ({y.name}). "
-        "Write {file: ..., inverted: true} if they are its y, and false if they are its x.",
-    )
-
-
-def _alike(one: str, other: str) -> bool:
-    try:
-        conversion(one, other)
-    except ValueError:
-        return False
-    return True
-
-
 def _sources(curve: Curve, name: str) -> tuple[Source, ...]:
     """Named after the curve alone: it has the same errors in every channel and station that uses it."""
     estimate = f"calibration/{hashlib.sha256(curve_text(curve).encode()).hexdigest()[:16]}"
@@ -167,7 +140,7 @@ def _sources(curve: Curve, name: str) -> tuple[Source, ...]:
 
 def _platinum(owner: str, given: schema.Calibration, unit: str) -> Chosen:
     assert given.platinum is not None
-    if not _alike(unit, "ohm"):
+    if not alike(unit, "ohm"):
         raise Mistake(("platinum",), f"needs readings of resistance, and these are in {unit}. Check `unit`.")
     with at("platinum"):
         r0 = given.platinum.difference(unit) * conversion(unit, "ohm")[0]

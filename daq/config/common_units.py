@@ -16,6 +16,14 @@ class Common(NamedTuple):
     offset: float = 0.0
 
 
+class Spin(NamedTuple):
+    """What dimensions do not show: 1 Hz and 1 rad/s are both 1/s, but they differ by 2π."""
+
+    angle: float = 0.0  # the power of an angle in the unit
+    cycles: float = 0.0  # the power of a rate that counts whole cycles, as Hz and 1/min do
+    turns: bool = False  # the angle is counted in revolutions
+
+
 def _of(**powers: float) -> Dimension:
     return {f"[{base}]": power for base, power in powers.items()}
 
@@ -47,6 +55,10 @@ _TAKE_PREFIXES = {
 
 COMMON = {
     "1": Common("dimensionless", _of()),
+    "%": Common("percent", _of(), 1e-2),
+    "%RH": Common("percent", _of(), 1e-2),
+    "ppm": Common("ppm", _of(), 1e-6),
+    "ppb": Common("ppb", _of(), 1e-9),
     "min": Common("minute", _of(time=1), 60.0),
     "h": Common("hour", _of(time=1), 3600.0),
     "d": Common("day", _of(time=1), 86400.0),
@@ -57,3 +69,18 @@ COMMON = {
     for prefix, (word, scale) in _PREFIXES.items()
     for symbol, unit in _TAKE_PREFIXES.items()
 }
+
+# Symbols that are often meant as something else: what each is, what may be meant, and how that is written.
+MISTAKEN = {
+    "C": ("coulomb", "degrees Celsius", "degC"),
+    "F": ("farad", "degrees Fahrenheit", "degF"),
+    "RH": ("ronnahenry", "relative humidity", '"%RH"'),
+    "ppt": ("picopint", "parts per thousand", "permille"),
+}
+
+
+def not_degrees(*units: str) -> str:
+    """A sentence to follow a complaint about these units, if C or F may be its cause."""
+    return " C is the coulomb and F the farad; temperatures are in degC or degF." * bool(
+        {"C", "F"} & {*units}
+    )

@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from daq.config import accuracy, schema
+from daq.config import accuracy, decibels, schema
 from daq.config.document import Mistake
 from daq.config.error_sources import Named, look_up
 from daq.config.settings import InstrumentSettings, SwitchingSettings
-from daq.config.units import Quantity, conversion
+from daq.config.units import Basis, Quantity, conversion
 from daq.config.validation import at
 from daq.errors import suggest
 from daq.metrology.uncertain import Uncertain
@@ -22,6 +22,8 @@ _SETTLE = 0.1  # seconds
 
 
 def correction(given: schema.Correction, channel: ChannelSpec, names: Mapping[str, Named]) -> CorrectionSpec:
+    if decibels.is_decibels(channel.unit):
+        raise ValueError(f"a short has no level in {channel.unit}. Correct a channel in a linear unit.")
     with at("reference"):
         reference = _reference(look_up(given.reference, names), channel.unit) if given.reference else None
     with at("linearity"):
@@ -37,7 +39,7 @@ def correction(given: schema.Correction, channel: ChannelSpec, names: Mapping[st
         full_scale = channel.range or (abs(reference.value) if reference else math.inf)
         max_offset = _size(given.max_offset, channel) if given.max_offset else _PLAUSIBLE * full_scale
     with at("max_gain_error"):
-        if given.max_gain_error and not (given.max_gain_error.fraction or 1) < 1:
+        if given.max_gain_error and not (given.max_gain_error.fraction_of(Basis.VALUE) or 1) < 1:
             raise ValueError("is a fraction below 100 %. Write it like 5 %.")
     with at("every"):
         every = _nanoseconds(given.every) if isinstance(given.every, Quantity) else None
@@ -148,13 +150,13 @@ def _reference(named: Named, unit: str) -> Uncertain:
 
 def _size(given: Quantity, channel: ChannelSpec) -> float:
     """In the channel's unit; % and ppm are of its range."""
-    if given.fraction is None:
+    if (fraction := given.fraction_of(Basis.RANGE)) is None:
         return given.difference(channel.unit)
     if not channel.range:
         raise ValueError(
             f"{given} is of the range. Give the channel a fixed `range`, or write it in {channel.unit}."
         )
-    return given.fraction * channel.range
+    return fraction * channel.range
 
 
 def _nanoseconds(given: Quantity) -> int:

@@ -7,7 +7,8 @@ from daq.config import schema
 from daq.config.channels import max_uncertainty, period, report
 from daq.config.document import Mistake
 from daq.config.error_sources import Named
-from daq.config.formula import compile_formula, names_used
+from daq.config.formula import Chain, names_used
+from daq.config.review import Review
 from daq.config.validation import at
 from daq.metrology.averaging import Signal
 from daq.metrology.formula import Tree, names_in
@@ -32,6 +33,7 @@ def derived(
     constants: Mapping[str, Named],
     channels: Mapping[str, ChannelSpec],
     remotes: Mapping[str, RemoteSpec],
+    review: Review,
 ) -> dict[str, DerivedSpec]:
     """In an order in which each comes after those that it uses."""
     graph = {
@@ -44,18 +46,16 @@ def derived(
         message = f"is part of a cycle ({' -> '.join(cycle)}). Write one of these without the others."
         raise Mistake(("derived", cycle[0], "formula"), message) from None
     specs: dict[str, DerivedSpec] = {}
-    differences: set[str] = set()
+    values = {name: one.condition for name, one in constants.items() if isinstance(one.condition, Uncertain)}
+    chain = Chain(unit_of, values, {name for name, one in constants.items() if one.is_difference})
     for name in order:
         with at("derived", name):
             with at("formula"):
-                formula = compile_formula(
-                    file.derived[name].formula, unit_of, file.derived[name].unit, differences
-                )
-            if formula.is_difference:
-                differences.add(name)
-            specs[name] = spec = _spec(name, file, formula.tree, constants, channels, specs)
+                formula = chain.add(name, file.derived[name].formula)
+            spec = _spec(name, file, formula.tree, constants, channels, specs)
             with at("formula"):
                 _check_windows(spec, channels, remotes)
+        specs[name] = review.derived(spec, formula.doubts)
     return specs
 
 

@@ -4,6 +4,7 @@ Every scalar stays text, and the schema decides what it means. So `1e-6` is a nu
 is wanted, and `on`, `no`, `010` and `1:30` are never anything but what was typed.
 """
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import yaml
@@ -52,6 +53,11 @@ class Document:
         if len(located) > MAX_MISTAKES:
             told.append(f"{self.path}: there are more mistakes. Mend these first.")
         return InputError("\n".join(told))
+
+    def warnings(self, remarks: Iterable[tuple[Key, str]]) -> tuple[str, ...]:
+        """Placed as mistakes are, in the order of their lines."""
+        located = sorted(((self._line(key), key, text) for key, text in remarks), key=lambda each: each[0])
+        return tuple(self._describe(*each) for each in located)
 
     def _line(self, key: Key) -> int:
         """The line of `key`; for a missing key, that of the section which lacks it."""

@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from daq.config import schema
 from daq.config.document import Mistake
-from daq.config.units import Quantity, check_unit
+from daq.config.units import PURE, Basis, Quantity, check_unit, in_si, is_difference
 from daq.config.validation import at
 from daq.errors import suggest
 from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.uncertain import Source, Uncertain
 from daq.pipeline.spec import Amount, Condition, ErrorSpec, Influence
+
+FORMS = ("u", "limit", "expanded")
 
 
 class Named(NamedTuple):
@@ -19,6 +22,7 @@ class Named(NamedTuple):
 
     condition: Condition
     unit: str
+    is_difference: bool = False  # of temperatures, though `unit` may not say so
 
 
 def look_up(name: str, names: Mapping[str, Named]) -> Named:
@@ -32,9 +36,21 @@ def constant(station: str, name: str, given: schema.Constant) -> Named:
         if not (unit := given.unit or given.value.unit):
             raise ValueError('has no unit. Add `unit`; "1" is a pure number.')
         value = given.value.level(check_unit(unit))
-    u, shape = _uncertainty(given, unit)
+    u, shape = _uncertainty(_about_zero(given) if not value and in_si(unit)[0] == PURE else given, unit)
     source = Source(f"{station}/constant/{name}/{value!r}{unit}", name, "B", shape)
-    return Named(Uncertain(value, {source: abs(u.at(value))} if u else {}), unit)
+    return Named(
+        Uncertain(value, {source: abs(u.at(value))} if u else {}), unit, is_difference(given.value.unit)
+    )
+
+
+def _about_zero(given: schema.Constant) -> schema.Constant:
+    """A part of zero is nothing, so 5 ppm beside a pure number of zero can only be absolute."""
+    sizes = {
+        key: replace(size, basis=Basis.ABSOLUTE)
+        for key in FORMS
+        if (size := getattr(given, key)) and size.basis is None
+    }
+    return given.model_copy(update=sizes)
 
 
 def errors(given: list[schema.Error], unit: str, names: Mapping[str, Named]) -> tuple[ErrorSpec, ...]:
@@ -48,19 +64,26 @@ def errors(given: list[schema.Error], unit: str, names: Mapping[str, Named]) -> 
             if not (u or error.bias or influence):
                 raise ValueError("says nothing about the error. Give u, limit, expanded, bias or influence.")
             with at("bias"):
-                bias = amount(error.bias, unit) if error.bias else Amount()
+                bias = _bias(error.bias, unit) if error.bias else Amount()
             specs[error.name] = ErrorSpec(error.name, bias, u, shape, influence)
     return tuple(specs.values())
 
 
 def amount(given: Quantity, unit: str, divisor: float = 1.0) -> Amount:
-    if (fraction := given.fraction) is not None:
+    if (fraction := given.fraction_of(Basis.VALUE)) is not None:
         return Amount(relative=fraction / divisor)
+    if (gain := given.gain(unit)) is not None:
+        return Amount(relative=(gain - 1) / divisor)
     return Amount(absolute=given.difference(unit) / divisor)
 
 
+def _bias(given: Quantity, unit: str) -> Amount:
+    """One in dB is taken out by dividing the reading by its gain."""
+    return Amount(relative=1 - 1 / gain) if (gain := given.gain(unit)) else amount(given, unit)
+
+
 def _uncertainty(given: schema.Stated, unit: str) -> tuple[Amount | None, Shape]:
-    forms = {key: size for key in ("u", "limit", "expanded") if (size := getattr(given, key))}
+    forms = {key: size for key in FORMS if (size := getattr(given, key))}
     if len(forms) > 1:
         raise ValueError(f"gives both {' and '.join(forms)}. Keep one.")
     if ("expanded" in forms) != (given.k is not None):

@@ -24,9 +24,10 @@ from daq.config import (
 from daq.config.brokers import brokers
 from daq.config.document import Document, Mistake
 from daq.config.error_sources import Named
+from daq.config.review import Review
 from daq.config.settings import InstrumentSettings, Settings
 from daq.config.storage import storage
-from daq.config.units import Quantity, conversion
+from daq.config.units import Quantity, conversion, is_difference
 from daq.config.validation import at, driver_keys, keys_of, mistakes_in
 from daq.errors import suggest
 from daq.metrology.uncertain import Uncertain
@@ -95,6 +96,9 @@ def _settings(document: Document, file: schema.File) -> Settings:
     constants = each(
         "constants", file.constants, lambda name, given: error_sources.constant(station, name, given)
     )
+    review = Review(file)
+    for name, named in constants.items():
+        review.constant(("constants", name), name, file.constants[name], named)
     wirings = each("channels", file.channels, lambda _, given: channels.wiring(given, instruments))
 
     def with_curve(name: str, given: schema.Channel) -> channels.Wiring:
@@ -122,6 +126,7 @@ def _settings(document: Document, file: schema.File) -> Settings:
             instruments,
         ),
     )
+    built = {name: review.channel(one, wirings[name], names) for name, one in built.items()}
     try:
         graphlib.TopologicalSorter({name: channel.spec.needs for name, channel in built.items()}).prepare()
     except graphlib.CycleError as error:
@@ -132,12 +137,16 @@ def _settings(document: Document, file: schema.File) -> Settings:
     unit_of = {name: one.unit for name, one in (names | file.remote | file.derived | file.positions).items()}
     sensors = each("positions", file.positions, partial(positions.expanded, station, unit_of=unit_of))
     constants |= {name: named for sensor in sensors.values() for name, named in sensor.constants.items()}
+    for name, sensor in sensors.items():
+        for key, stated in file.positions[name]:
+            if isinstance(stated, schema.Constant) and (own := f"{name}_{key}") in sensor.constants:
+                review.constant(("positions", name, key), own, stated, sensor.constants[own])
     unit_of |= {name: named.unit for name, named in constants.items()}
     file = file.model_copy(
         update={"derived": file.derived | {name: one.derived for name, one in sensors.items()}}
     )
     formulas = derived.derived(
-        file, unit_of, constants, {name: one.spec for name, one in built.items()}, remotes
+        file, unit_of, constants, {name: one.spec for name, one in built.items()}, remotes, review
     )
     folder = document.path.parent
     with at("mqtt"):
@@ -145,7 +154,8 @@ def _settings(document: Document, file: schema.File) -> Settings:
     if file.web and mqtt.embedded and file.web.port == mqtt.port:
         raise Mistake(("web", "port"), f"the embedded broker has port {mqtt.port}. Choose another.")
     kept = storage(file, folder)
-    return Settings(document, station, kept, mqtt, instruments, built, remotes, formulas, file.web)
+    warnings = document.warnings((each.key, each.text) for each in review.remarks)
+    return Settings(document, station, kept, mqtt, instruments, built, remotes, formulas, file.web, warnings)
 
 
 def _instrument(folder: Path, name: str, given: schema.Instrument) -> InstrumentSettings:
@@ -176,6 +186,8 @@ def _temperature(given: schema.Instrument, names: Mapping[str, Named]) -> Temper
         if given.temperature not in names and re.match(r"[-+−.\d]", given.temperature):
             return Temperature(Uncertain(Quantity.parse(given.temperature).level("degC")))
         named = error_sources.look_up(given.temperature, names)
+        if is_difference(named.unit):
+            raise ValueError(f"{given.temperature} is a difference. Name a temperature.")
         return Temperature(named.condition, *conversion(named.unit, "degC"))
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from daq.config import error_sources, schema
 from daq.config.document import Mistake
 from daq.config.error_sources import Named
-from daq.config.units import Quantity, conversion
+from daq.config.units import Basis, Quantity, conversion
 from daq.config.validation import at
 from daq.errors import suggest
 
@@ -55,7 +55,7 @@ def expanded(station: str, name: str, given: schema.Position, unit_of: Mapping[s
         fraction = _UNLOADED.format(m=fraction, r=ratio)
     fraction += _ON_THE_TRACK.format(m=measured)
     if isinstance(given.linearity, Quantity):
-        if (limit := given.linearity.fraction) is None:
+        if (limit := given.linearity.fraction) is None or given.linearity.basis is Basis.VALUE:
             raise Mistake(("linearity",), "is a fraction of the travel. Write it like 0.1 %, or none.")
         error = schema.Constant.model_validate({"value": "0", "limit": repr(limit)})
         fraction += f" + {constant('linearity', error, '1', positive=False)}"

@@ -71,6 +71,7 @@ class Settings:
     remotes: Mapping[str, RemoteSpec]
     derived: Mapping[str, DerivedSpec]  # each after those that it uses
     web: Web | None = None
+    warnings: tuple[str, ...] = ()  # ambiguities and hints, each with its file, line and key
 
     @property
     def state_dir(self) -> Path:

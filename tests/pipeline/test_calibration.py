@@ -104,7 +104,9 @@ def test_noise_and_the_sampling_check_are_in_the_results_unit(curve, replay):
     curve([0, -100])
     x = 5 + np.sin(np.arange(200) * 2 * np.pi / 20) + np.random.default_rng(1).normal(0, 1e-3, 200)
     keys = f"{EXACT}, range: 10, average: {{samples: 200, signal: varying}}, sampling: {{max_error: 0.1 %}}"
-    both = settings(channel("{file: c.yaml, unit: Pa}", keys=keys), f"  w: {{unit: V, {keys}}}\n")
+    both = settings(
+        channel("{file: c.yaml, inverted: false, unit: Pa}", keys=keys), f"  w: {{unit: V, {keys}}}\n"
+    )
     v, w = replay(both, {"v": x, "w": x}).results
     assert v["u"] == pytest.approx(100 * w["u"])
     assert v["sampling"]["error"] == pytest.approx(100 * (2 * np.pi / 20) ** 2 / 8, rel=0.1)

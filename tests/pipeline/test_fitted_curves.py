@@ -41,13 +41,38 @@ def test_a_reading_fitted_against_its_standard_is_not_applied_forwards_unasked(f
     assert replay(settings, {"x": [4]}).results[0]["value"] == pytest.approx(4.04)
 
 
-def test_a_curve_without_units_says_how_it_is_applied(fit, replay, caplog):
-    fit(range(4), [0, 2, 4, 6], "--uy-value", 1e-3)
-    settings = "channels: {v: {unit: V, accuracy: none, calibration: {file: c.yaml%s}}}"
-    replay(settings % ", unit: K", {"v": [1]})
-    assert not caplog.text
-    replay(settings % "", {"v": [1]})
-    assert "applied forwards, and gives y in V" in caplog.text
+@pytest.mark.parametrize(
+    ("header", "keys", "in_doubt"),
+    [
+        ("x (V),y (V)", "", True),
+        ("x (V),y (mV)", "", True),
+        ("x (V),y", "", True),
+        ("x,y", "", True),
+        ("x,y", ", unit: K", True),
+        ("x,y", ", inverted: false", False),
+        ("x (V),y (V)", ", inverted: false", False),
+        ("x (V),y", ", unit: K", False),
+        ("x,y (K)", "", False),
+        ("x (V),y (K)", "", False),
+    ],
+)
+def test_a_direction_is_in_doubt_unless_units_or_settings_decide_it(fit, replay, header, keys, in_doubt):
+    fit(range(11), [1.03 * x for x in range(11)], "--uy-value", 1e-3, header=header)
+    settings = "channels: {v: {unit: V, accuracy: {absolute: 1 mV}, calibration: {file: c.yaml%s}}}"
+    (v,) = replay(settings % keys, {"v": [5.15]}).results
+    assert (v["value"], "ambiguous" in v["flags"]) == (pytest.approx(5.15 * 1.03), in_doubt)
+
+
+def test_a_doubtful_direction_shows_both_results(fit, replay):
+    fit(range(11), [1.25 * x for x in range(11)], "--uy-value", 1e-3, header="x (V),y (V)")
+    (v,) = replay("channels: {v: {unit: V, accuracy: none, calibration: c.yaml}}", {"v": [5]}).results
+    assert "A reading of 5 V gives 6.25 V as x, and 4 V as y." in v["advice"]["ambiguous"]
+
+
+def test_a_curve_from_per_cent_to_humidity_is_not_refused(fit, replay):
+    fit(range(11), [2 * x for x in range(11)], "--uy-value", 1e-3, header="x,y (%RH)")
+    (h,) = replay("channels: {h: {unit: '%', accuracy: none, calibration: c.yaml}}", {"h": [5]}).results
+    assert (h["value"], h["unit"], "ambiguous" in h["flags"]) == (pytest.approx(10), "%RH", True)
 
 
 @pytest.mark.parametrize(("model", "quality"), [("line", "suspect"), ("poly:2", "good")])

@@ -1,207 +1,236 @@
-"""From a formula's text to a tree in SI units, with the units checked. Nothing is ever executed."""
+"""Building a formula's tree, with the dimension of each part checked."""
 
 import ast
 import math
-import re
 from collections.abc import Container, Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
-from daq.config import units
-from daq.config.common_units import Dimension
+from daq.config import decibels, units
+from daq.config.common_units import Dimension, Spin, not_degrees
+from daq.config.formula import angles, levels, temperatures, writing
+from daq.config.formula.term import Heat, Levels, Origin, Term, Writing, affine
+from daq.config.formula.text import MAX_DEPTH, parse
+from daq.config.units import Quantity
 from daq.errors import counted, suggest
-from daq.metrology.formula import OPERATIONS, Call, Tree, evaluate, names_in
-from drivers.numbers import NUMBER
+from daq.metrology.formula import OPERATIONS, Call, Tree
+from daq.metrology.uncertain import Uncertain
 
-MAX_CHARACTERS = 1000
-MAX_DEPTH = 50
-
-_TOKEN = re.compile(
-    rf"(?P<number>(?![+-]){NUMBER}(?![\w.]))|(?P<name>[A-Za-z0-9_]+)|\*\*|[-+*/^(),]|\s+|(?P<other>.)"
-)
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
-_FUNCTIONS = [*(name for name in OPERATIONS if name.isalnum()), "kelvin"]
-_CONSTANTS = {"pi": math.pi, "e": math.e}
+_FUNCTIONS = [*(name for name in OPERATIONS if name.isalnum()), "kelvin", "linear"]
+_CONSTANTS = {
+    "pi": Term(math.pi, units.PURE, writing.of_number(math.pi)),
+    "e": Term(math.e, units.PURE, writing.of_number(math.e)),
+    "rad": Term(1.0, units.PURE, Writing(spin=Spin(1), stated=True)),
+    "turn": Term(math.tau, units.PURE, Writing(math.tau, spin=Spin(1, turns=True), stated=True)),
+}
 _ALIKE = {"+", "-", "hypot", "min", "max", "atan2"}  # their arguments are of one kind
-
-
-class _Typed(NamedTuple):
-    """°C and °F are held in kelvin. `celsius` is how many such temperatures have been added up in it:
-    1 for a temperature or a mean of some, 0 for a difference. `kelvins` counts those given in K alike.
-    """
-
-    tree: Tree
-    dimension: Dimension
-    celsius: float = 0.0
-    kelvins: float | None = None  # None: it is not a plain sum of temperatures
 
 
 class Formula(NamedTuple):
     tree: Tree  # takes each name in its own unit
     is_difference: bool  # of temperatures
-
-
-def names_used(text: str) -> list[str]:
-    return [token["name"] for token in _TOKEN.finditer(text[:MAX_CHARACTERS]) if token["name"]]
+    doubts: tuple[str, ...]  # each gives two readings, and how to write each
+    term: Term  # the whole, before it is converted to its unit
+    kelvin_of_difference: bool  # it asks for the absolute temperature of what is none
 
 
 def compile_formula(
-    text: str, unit_of: Mapping[str, str], unit: str, differences: Container[str] = ()
+    text: str,
+    unit_of: Mapping[str, str],
+    unit: str,
+    differences: Container[str] = (),
+    constants: Mapping[str, Uncertain] = MappingProxyType({}),
+    earlier: Mapping[str, Formula] = MappingProxyType({}),
 ) -> Formula:
-    """`differences` are the names that stand for differences of temperature. Raises `ValueError`."""
-    typed = _Compiler(unit_of, differences).visit(_parse(text), 0)
+    """`differences` are the names that stand for differences of temperature. Raises `ValueError`.
+
+    `constants` and the `earlier` formulas let it see a factor or a temperature through a name.
+    """
+    compiler = _Compiler(unit_of, differences, constants, earlier)
+    term = compiler.visit(parse(text), 0)
+    known = {
+        name: Quantity(constants[name].value, unit_of[name]) for name in compiler.used if name in constants
+    }
+    term = levels.in_unit(term, unit, known.values())
     dimension, scale, offset = units.in_si(unit)
-    if typed.dimension != dimension:
+    if term.dimension != dimension:
         raise ValueError(
-            f"gives {units.describe(typed.dimension)}, which is not {unit}. Check it, or `unit`."
+            f"gives {units.describe(term.dimension)}, which is not {unit}. Check it, or `unit`."
+            + levels.REMEDY * levels.involved(term)
+            + not_degrees(unit, *(unit_of[name] for name in compiler.used))
         )
-    if not any(math.isclose(typed.celsius, count, abs_tol=1e-9) for count in (0, 1)):
-        raise ValueError(
-            "adds up temperatures in °C, which means nothing. Take their mean or their difference."
-        )
-    if offset and round(typed.celsius) == 0 and typed.kelvins is None:
-        raise ValueError(
-            f"may be a temperature or a difference. Add a constant of 0 {unit}, or use `unit: K`."
-        )
-    is_difference = _is_difference(typed)
+    temperatures.check(term.heat, unit)
+    compiler.note(temperatures.doubt(term.heat, unit, compiler.used, known))
+    tree = compiler.brought_to(term, writing.of_unit(unit)).tree
+    is_difference = term.heat.is_difference or units.is_difference(unit)
     return Formula(
-        _affine(_affine(typed.tree, 1.0, 0.0 if is_difference else -offset), 1 / scale, 0.0), is_difference
+        affine(affine(tree, 1.0, 0.0 if is_difference else -offset), 1 / scale),
+        is_difference,
+        tuple(compiler.doubts),
+        term,
+        compiler.kelvin_of_difference,
     )
 
 
-def _is_difference(typed: _Typed) -> bool:
-    return typed.kelvins is not None and abs(typed.celsius) + abs(typed.kelvins) < 1e-9
-
-
-def _parse(text: str) -> ast.expr:
-    """Every name gets a prefix first, so that Python's parser meets none of its own words."""
-    if len(text) > MAX_CHARACTERS:
-        raise ValueError(f"is over {MAX_CHARACTERS} characters. Split it into several derived quantities.")
-
-    def safe(token: re.Match[str]) -> str:
-        if token["other"]:
-            raise ValueError(f"{token[0]!r} is not allowed. Use numbers, names, + - * / ** and functions.")
-        if token["number"]:
-            if math.isinf(number := float(token[0])):
-                raise ValueError(f"{token[0]} is too large. Keep numbers below 1e308.")
-            return f" {number!r} "
-        return f" _{token[0]} " if token["name"] else {"^": "**"}.get(token[0], token[0].strip() or " ")
-
-    try:
-        return ast.parse(_TOKEN.sub(safe, text).strip(), mode="eval").body
-    except (SyntaxError, RecursionError, MemoryError):
-        remedy = "Check the brackets, and write * for each product; a number with a unit goes in `constants`."
-        raise ValueError(f"cannot be read, or is nested too deep. {remedy}") from None
-
-
-def _affine(tree: Tree, scale: float, offset: float) -> Tree:
-    tree = tree if scale == 1 else Call("*", (tree, scale))
-    return Call("+", (tree, offset)) if offset else tree
-
-
-def _fixed(typed: _Typed) -> float | None:
-    """The value of a part that is made of plain numbers alone."""
-    return None if any(names_in(typed.tree)) else float(evaluate((("", typed.tree),), {}))
-
-
 class _Compiler:
-    def __init__(self, unit_of: Mapping[str, str], differences: Container[str]) -> None:
-        self._differences = differences
+    def __init__(
+        self,
+        unit_of: Mapping[str, str],
+        differences: Container[str],
+        constants: Mapping[str, Uncertain],
+        earlier: Mapping[str, Formula],
+    ) -> None:
         self._unit_of = unit_of
+        self._differences = differences
+        self._constants = constants
+        self._earlier = earlier
+        self.used: dict[str, Heat] = {}
+        self.doubts: list[str] = []
+        self.kelvin_of_difference = False
 
-    def visit(self, node: ast.expr, depth: int) -> _Typed:
+    def note(self, doubt: str | None) -> None:
+        if doubt and doubt not in self.doubts:
+            self.doubts.append(doubt)
+
+    def brought_to(self, term: Term, target: Writing) -> Term:
+        term, doubt = angles.brought_to(term, target)
+        self.note(doubt)
+        # A factor that has been named once is not named again further out.
+        return term._replace(writing=term.writing._replace(stated=True)) if doubt else term
+
+    def visit(self, node: ast.expr, depth: int) -> Term:
         if depth > MAX_DEPTH:
             raise ValueError(f"is nested over {MAX_DEPTH} deep. Split it into several derived quantities.")
         match node:
             case ast.Constant(float(number)):
-                return _Typed(number, units.PURE)
+                return Term(number, units.PURE, writing.of_number(number))
             case ast.Name(name):
                 return self._name(name[1:])
             case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
-                factor = _Typed(-1.0 if isinstance(sign, ast.USub) else 1.0, units.PURE)
+                factor = Term(-1.0 if isinstance(sign, ast.USub) else 1.0, units.PURE, writing.of_number(1))
                 return self._apply("*", [factor, self.visit(operand, depth + 1)])
             case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
                 return self._apply(
                     _OPERATORS[type(operator)], [self.visit(each, depth + 1) for each in (left, right)]
                 )
             case ast.Call(ast.Name(name), arguments, []):
-                name = _ALIASES.get(name[1:], name[1:])
-                if name not in _FUNCTIONS:
-                    raise ValueError(f"there is no function {name!r}. {suggest(name, _FUNCTIONS)}")
-                if len(arguments) != (arity := OPERATIONS[name].arity if name in OPERATIONS else 1):
-                    raise ValueError(f"{name} takes {counted(arity, 'argument')}. Check the commas.")
+                name = _function(name[1:], len(arguments))
                 return self._apply(name, [self.visit(each, depth + 1) for each in arguments])
         raise ValueError(
             "holds something that is not arithmetic. Use numbers, names, + - * / ** and functions."
         )
 
-    def _name(self, name: str) -> _Typed:
+    def _name(self, name: str) -> Term:
         if name not in self._unit_of:
             if name in _CONSTANTS:
-                return _Typed(_CONSTANTS[name], units.PURE)
+                return _CONSTANTS[name]
             raise ValueError(f"there is nothing named {name!r}. {suggest(name, self._unit_of)}")
-        dimension, scale, offset = units.in_si(self._unit_of[name])
-        if name in self._differences:
-            return _Typed(_affine(name, scale, 0.0), dimension, 0.0, 0.0)
-        is_temperature = dimension == units.in_si("K")[0]
-        return _Typed(
-            _affine(name, scale, offset),
-            dimension,
-            float(offset != 0),
-            float(not offset) if is_temperature else None,
-        )
+        unit, constant = self._unit_of[name], self._constants.get(name)
+        dimension, scale, offset = units.in_si(unit)
+        value = None if constant is None else constant.value
+        heat = temperatures.of_name(name, unit, value, is_difference=name in self._differences)
+        written, own = writing.of_unit(unit), Levels()
+        if constant is not None and unit == "1":  # with an uncertainty it is a gain, and no conversion
+            number = writing.of_number(constant.value, named=True)
+            written = written._replace(pi=number.pi) if constant.parts else number
+        if formula := self._earlier.get(name):
+            written = written if formula.doubts else writing.passed_on(formula.term, unit)
+            own = Levels(per_decade=formula.term.levels.per_decade if unit == "1" else None)
+            if not (heat.celsius or heat.is_difference):
+                inner = formula.term.heat
+                origin = Origin.ABSOLUTE if inner.celsius and not inner.kelvins else inner.origin
+                heat = heat._replace(absolutes=inner.absolutes, origin=origin)
+        self.used[name] = heat
+        if level := decibels.LEVELS.get(unit):
+            return Term(affine(name, 1.0, level.offset), dimension, written, heat, Levels(1.0, level.linear))
+        return Term(affine(name, scale, offset if heat.celsius else 0.0), dimension, written, heat, own)
 
-    def _apply(self, name: str, arguments: list[_Typed]) -> _Typed:
-        a, b = arguments[0], arguments[-1]
+    def _apply(self, name: str, arguments: list[Term]) -> Term:
+        a = arguments[0]
+        if name == "linear":
+            return levels.linear(a)
         if name == "kelvin":
-            if a.dimension != units.in_si("K")[0]:
+            if a.dimension != units.TEMPERATURE:
                 raise ValueError(
                     f"kelvin() needs a temperature, not {units.describe(a.dimension)}. Remove it."
+                    + not_degrees(a.writing.unit)
                 )
-            return a._replace(celsius=0.0, kelvins=0.0 if _is_difference(a) else 1.0)
-        tree = Call(name, tuple(each.tree for each in arguments))
-        if name in _ALIKE and a.dimension != b.dimension:
-            kinds = " and ".join(units.describe(each.dimension) for each in arguments)
-            raise ValueError(f"`{name}` cannot combine {kinds}. A number with a unit goes in `constants`.")
-        if name in ("+", "-"):
-            sign = 1 if name == "+" else -1
-            kelvins = None if a.kelvins is None or b.kelvins is None else a.kelvins + sign * b.kelvins
-            return _Typed(tree, a.dimension, a.celsius + sign * b.celsius, kelvins)
-        if name in ("min", "max") and a.celsius == b.celsius:
-            return a._replace(tree=tree)
-        if name in ("*", "/"):
-            for scaled, by in ((a, b), (b, a))[: 1 + (name == "*")]:
-                if (factor := _fixed(by)) is not None and math.isfinite(factor) and (factor or name == "*"):
-                    factor = factor if name == "*" else 1 / factor
-                    return _Typed(
-                        tree,
-                        scaled.dimension,
-                        scaled.celsius * factor,
-                        scaled.kelvins and scaled.kelvins * factor,
-                    )
-        if any(abs(each.celsius) > 1e-9 for each in arguments):
-            raise ValueError(
-                f"`{name}` of a temperature in °C is ambiguous. Write kelvin(t) for the absolute "
-                "temperature, or subtract a reference temperature first."
+            self.kelvin_of_difference |= a.heat.is_difference
+            return a._replace(heat=temperatures.after(name, arguments))
+        arguments = levels.prepared(name, arguments)
+        if name in _ALIKE:
+            _check_alike(name, arguments)
+        heat, own = temperatures.after(name, arguments), levels.after(name, arguments)
+        dimension = _dimension(name, arguments[0], arguments[-1])
+        arguments = self._matched(name, arguments)
+        term = Term(Call(name, tuple(each.tree for each in arguments)), dimension, heat=heat, levels=own)
+        return term._replace(writing=writing.after(name, arguments, term))
+
+    def _matched(self, name: str, arguments: list[Term]) -> list[Term]:
+        """Each argument as the operation takes it: like the others, or as a pure number."""
+        if name in ("*", "/", "abs", "sqrt") or (name == "**" and arguments[1].fixed is not None):
+            return arguments
+        if name not in _ALIKE:
+            takes_angle = name in ("sin", "cos", "tan")
+            return [self._as_number(each, takes_angle=takes_angle) for each in arguments]
+        matched = []
+        for term in arguments:
+            others = [each for each in arguments if each is not term]
+            other = max(
+                others, key=lambda each: (abs(each.writing.spin.angle), not each.writing.plain), default=term
             )
-        return _Typed(
-            tree, self._dimension(name, a, b), kelvins=0.0 if name == "abs" and a.kelvins == 0 else None
+            own, target = term.writing, other.writing
+            self.note(writing.bare_number(term, other))
+            if term.dimension == units.PURE and (target.plain or own.spin.cycles == -own.spin.angle != 0):
+                term = self._as_number(term, takes_angle=not own.spin.cycles)
+            elif abs(own.spin.angle) <= abs(target.spin.angle):  # cycles are brought to angles
+                term = self.brought_to(term, target)
+            matched.append(term)
+        return matched
+
+    def _as_number(self, term: Term, *, takes_angle: bool) -> Term:
+        spin = term.writing.spin
+        return self.brought_to(term, Writing(spin=spin if takes_angle else Spin()))
+
+
+def _function(given: str, count: int) -> str:
+    if (name := _ALIASES.get(given, given)) not in _FUNCTIONS:
+        raise ValueError(f"there is no function {name!r}. {suggest(name, _FUNCTIONS)}")
+    operation = OPERATIONS.get(name, OPERATIONS["abs"])
+    if not operation.takes(count):
+        least = f"{operation.arity} to " if operation.most else ""
+        most = counted(operation.most or operation.arity, "argument")
+        raise ValueError(f"{name} takes {least}{most}. Check the commas.")
+    return name
+
+
+def _check_alike(name: str, arguments: list[Term]) -> None:
+    a = arguments[0]
+    if b := next((each for each in arguments if each.dimension != a.dimension), None):
+        raise ValueError(
+            f"`{name}` cannot combine {units.describe(a.dimension)} and {units.describe(b.dimension)}. "
+            "A number with a unit goes in `constants`."
+            + levels.REMEDY * levels.involved(a, b)
+            + not_degrees(a.writing.unit, b.writing.unit)
         )
 
-    @staticmethod
-    def _dimension(name: str, a: _Typed, b: _Typed) -> Dimension:
-        if name in ("*", "/"):
-            return units.product((a.dimension, 1), (b.dimension, 1 if name == "*" else -1))
-        if name in ("abs", "hypot", "sqrt"):
-            return units.product((a.dimension, 0.5 if name == "sqrt" else 1))
-        if name == "**" and a.dimension != units.PURE:
-            if (power := _fixed(b)) is None or not abs(power) <= 100:
-                raise ValueError(
-                    "the power of a quantity with a unit must be a plain number up to 100. Write it so."
-                )
-            return units.product((a.dimension, power))
-        if name != "atan2" and b.dimension != units.PURE:
+
+def _dimension(name: str, a: Term, b: Term) -> Dimension:
+    if name in ("+", "-", "min", "max"):
+        return a.dimension
+    if name in ("*", "/"):
+        return units.product((a.dimension, 1), (b.dimension, 1 if name == "*" else -1))
+    if name in ("abs", "hypot", "sqrt"):
+        return units.product((a.dimension, 0.5 if name == "sqrt" else 1))
+    if name == "**" and a.dimension != units.PURE:
+        if (power := b.fixed) is None or not abs(power) <= 100:
             raise ValueError(
-                f"`{name}` needs a pure number, not {units.describe(b.dimension)}. Divide by a constant."
+                "the power of a quantity with a unit must be a plain number up to 100. Write it so."
             )
-        return units.PURE
+        return units.product((a.dimension, power))
+    if name != "atan2" and b.dimension != units.PURE:
+        remedy = levels.REMEDY if levels.involved(b) else " Divide by a constant."
+        raise ValueError(f"`{name}` needs a pure number, not {units.describe(b.dimension)}.{remedy}")
+    return units.PURE
