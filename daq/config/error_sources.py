@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from daq.config import schema
 from daq.config.document import Mistake
-from daq.config.units import PURE, Basis, Quantity, check_unit, in_si, is_difference
+from daq.config.units import Basis, Quantity, check_unit, is_difference, is_parts
 from daq.config.validation import at
 from daq.errors import suggest
 from daq.metrology.distributions import Distribution, Shape
@@ -36,7 +36,8 @@ def constant(station: str, name: str, given: schema.Constant) -> Named:
         if not (unit := given.unit or given.value.unit):
             raise ValueError('has no unit. Add `unit`; "1" is a pure number.')
         value = given.value.level(check_unit(unit))
-    u, shape = _uncertainty(_about_zero(given) if not value and in_si(unit)[0] == PURE else given, unit)
+    is_zero_ratio = not value and (unit == "1" or is_parts(unit))
+    u, shape = _uncertainty(_about_zero(given) if is_zero_ratio else given, unit)
     source = Source(f"{station}/constant/{name}/{value!r}{unit}", name, "B", shape)
     return Named(
         Uncertain(value, {source: abs(u.at(value))} if u else {}), unit, is_difference(given.value.unit)

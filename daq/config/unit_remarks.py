@@ -66,9 +66,12 @@ def of_constant(name: str, given: schema.Constant, built: Named) -> Iterator[Rem
             yield from of_conversion(key, quantity.unit, unit)
         elif value or decibels.is_decibels(unit):
             yield from _of_part(key, quantity, unit, value)
-        elif quantity.number and not built.condition.u:
-            text = f"{quantity} of a value of zero is no uncertainty. Write it in {unit}."
-            yield Remark(key, text, is_ambiguity=False)
+        elif quantity.number and not quantity.basis and not built.condition.u:
+            yield Remark(
+                key,
+                f"{quantity} is taken as a part of the value, and so is 0 {unit}, but a part of something "
+                f"else may be meant. Write it in {unit}, or remove it if the value is exact.",
+            )
 
 
 def of_channel(

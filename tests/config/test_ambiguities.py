@@ -1,8 +1,7 @@
 """Quantities that can be read in two ways, and how the doubt reaches results and warnings."""
 
-import itertools
 import math
-import re
+import string
 from dataclasses import replace
 from pathlib import Path
 
@@ -95,6 +94,8 @@ def test_each_key_that_takes_a_part_can_say_of_what(loaded, keys, whole):
         ("value: 0, unit: ppm, limit: 5 ppm", 0, 5, False),
         ("value: 0, unit: '%', limit: 50 ppm", 0, 0.005, False),
         ("value: 0, unit: '1', limit: 5 ppm", 0, 5e-6, False),
+        ("value: 0 V, limit: 5 ppm", 0, 0, True),
+        ("value: 0 deg, limit: 1 %", 0, 0, True),
         ("value: 20 ppm, limit: 5 ppm", 20, 1e-4, True),
         ("value: 20 ppm, limit: 5 ppm absolute", 20, 5, False),
         ("value: 20 ppm, limit: 5 % of value", 20, 1, False),
@@ -138,7 +139,8 @@ def test_a_doubtful_constant_reaches_all_that_use_it_and_nothing_else(replay):
 def test_a_warning_has_its_place_both_numbers_and_both_wordings(loaded, capsys, caplog):
     assert loaded(DOUBTFUL).warnings == (
         "daq.yaml:2: constants.c.limit: 5 ppm may be a part of the value, or absolute. It is taken as a "
-        "part, which of 20 ppm is 0.0001 ppm; the other is 5 ppm. Write `5 ppm of value` or `5 ppm absolute`.",
+        "part, which of 20 ppm is 0.0001 ppm; the other is 5 ppm. Write `5 ppm of value` or "
+        "`5 ppm absolute`.",
     )
     assert (*capsys.readouterr(), caplog.text) == ("", "", "")
 
@@ -160,12 +162,15 @@ def test_a_capacitance_can_be_written_without_a_hint(loaded):
     assert loaded(channel("farad", "")).warnings == loaded(channel("F", "resolution: 1 pF")).warnings == ()
 
 
-def test_the_examples_have_no_warnings(loaded):
+def test_the_examples_have_no_warnings(write):
     for path in [*ROOT.glob("config/*.yaml"), ROOT / "daq/cli/starter.yaml"]:
         assert load(path, live=False).warnings == (), path
-    ports = itertools.count(20_000)
-    demo = re.sub(r"\$\{?\w+\}?", lambda _: str(next(ports)), (ROOT / "daq/cli/demo.yaml").read_text())
-    assert loaded(demo).warnings == ()
+    template = string.Template((ROOT / "daq/cli/demo.yaml").read_text())
+    addresses = dict.fromkeys(template.get_identifiers(), "ASRL/dev/ttyUSB0::INSTR") | {
+        "port": 1883,
+        "web_port": 8080,
+    }
+    assert load(Path(write("demo.yaml", template.substitute(addresses).encode())), live=False).warnings == ()
 
 
 @pytest.mark.parametrize(
