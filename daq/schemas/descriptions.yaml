@@ -57,8 +57,8 @@ schema.Report:
   k: A fixed coverage factor, with the `gum` method.
   rounding: Of the uncertainty in a result's `text`. By default `two_digits`.
 schema.Stated:
-  u: A standard uncertainty; normal by default. % and ppm are of the value.
-  limit: A half-width; rectangular by default. % and ppm are of the value.
+  u: A standard uncertainty; normal by default. % and ppm are of the value; on a quantity in % or ppm, add `of value` or `absolute`.
+  limit: A half-width; rectangular by default. % and ppm are as for `u`.
   expanded: An expanded uncertainty. It needs `k`.
   k: The coverage factor of `expanded`.
   distribution: The shape of the error.
@@ -66,7 +66,7 @@ schema.Stated:
   beta: Of a trapezoid, its top over its base. By default 0.5.
 schema.Constant:
   value: A number, with or without its unit.
-  unit: Of the value; "1" is a pure number.
+  unit: Of the value; "1" is a pure number, and delta_degC a difference of temperatures.
 schema.Error:
   name: What the budget calls it.
   bias: A known error, which is subtracted.
@@ -136,7 +136,7 @@ schema.Balance:
   min_sensitivity: The least part of a step that must reach the detector.
 schema.Calibration:
   file: A curve, as `daq calibrate --out` writes it.
-  inverted: True if the reading is the curve's y, and false if it is its x.
+  inverted: True if the reading is the curve's y, and false if it is its x. Needed unless the units tell.
   factors: For a curve of several x, the channel or constant that gives each of the others.
   platinum: Instead of a file, a platinum thermometer's resistance at 0 °C, as in 100 ohm.
   class: The thermometer's tolerance class, by IEC 60751.
@@ -152,7 +152,7 @@ schema.Channel:
   instrument: The instrument that reads it. Only a replay can do without.
   column: For a replay, a column's name or its number from 1. By default the channel's name.
   unit: Of the readings; "1" is a pure number. Optional where the driver knows it.
-  range: Scales the accuracy, and is no limit. A multimeter is also set to it.
+  range: Scales the accuracy; a reading of over twice this is `implausible`. A multimeter is also set to it.
   rate: Readings a second, or `max`.
   resolution: One step of the converter.
   noise: The scatter that you expect, for `daq check` to say how long averaging is useful.
@@ -160,7 +160,7 @@ schema.Channel:
   buffer: Readings in the ring buffer. By default 30 s of them.
   accuracy: From the datasheet, as terms or a class; or `none`. Required unless the driver has it.
   errors: Further errors, biases and influences that you know of.
-  average: How readings become a result. Without it, every reading is one.
+  average: How readings become a result; a time alone, as 10 s, is its `period`. Without it, every reading is one.
   correction: Measure a short and a reference, and correct the readings by them.
   balance: Measure by nulling against a settable divider.
   calibration: A curve's file, or a section for more choices or a platinum thermometer.
@@ -169,7 +169,7 @@ schema.Channel:
   report: &report How the interval is found and shown, where that differs from the station's.
 schema.Derived:
   formula: Of channels, constants and other quantities, as in v_load * v_shunt / r_shunt.
-  unit: Of the result.
+  unit: Of the result, which is converted to it. So a formula needs no factor for %, ppm or rpm.
   max_uncertainty: *bound
   report: *report
 schema.Position:
