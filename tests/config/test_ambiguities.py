@@ -166,10 +166,8 @@ def test_the_examples_have_no_warnings(write):
     for path in [*ROOT.glob("config/*.yaml"), ROOT / "daq/cli/starter.yaml"]:
         assert load(path, live=False).warnings == (), path
     template = string.Template((ROOT / "daq/cli/demo.yaml").read_text())
-    addresses = dict.fromkeys(template.get_identifiers(), "ASRL/dev/ttyUSB0::INSTR") | {
-        "port": 1883,
-        "web_port": 8080,
-    }
+    addresses = {"port": 1883, "web_port": 8080, "adc": "/dev/ttyACM0", "relays": "/dev/ttyACM1"}
+    addresses |= {"dvm": "GPIB0::22::INSTR", "meter": "GPIB0::23::INSTR"}
     assert load(Path(write("demo.yaml", template.substitute(addresses).encode())), live=False).warnings == ()
 
 
