@@ -44,6 +44,7 @@ async def serve(
 
     `page_socket` already listens where `settings.web` says.
     """
+    _warn_of(settings)
     events = Events(settings.station)
     with closing(Outbox(settings, events)) as outbox:
         service = _Service(settings, outbox, events)
@@ -54,6 +55,11 @@ async def serve(
             raise errors.exceptions[0] from None
         finally:
             await service.page.close()
+
+
+def _warn_of(settings: Settings) -> None:
+    for warning in settings.warnings:
+        log.warning("%s", warning, extra={"always": True})
 
 
 def _load_again(settings: Settings) -> Settings:
@@ -200,6 +206,7 @@ class _Service:
         await self._drain(before - kept)
         await self._outbox.commit(partial(self._flow.change, new, kept))
         self._settings = new
+        _warn_of(new)
         self._outbox.configure(new)
         self._delivery.configure(new)
         self.page.configure(new, kept)

@@ -30,6 +30,8 @@ _BITS_A_READING = 230  # a query and its reply on a serial line
 def main(arguments: Namespace) -> None:
     settings = load(arguments.config, live=True if arguments.probe else None)
     print(f"{arguments.config} is valid. {_destination(settings)}")
+    for warning in settings.warnings:
+        print(f"Warning: {warning}")
     for instrument in settings.instruments.values():
         if (demand := _demand(settings, instrument)) > 1:
             print(f"Warning: {instrument.name} cannot reach this rate; it is {demand:.1f} times too slow.")
@@ -110,7 +112,7 @@ def _budget(station: str, channel: ChannelSettings, probed: Floats | None) -> li
     middle = curve.transfer.middle()[0] if curve else None
     spec, value = _example(channel.spec, middle if probed is None else float(probed.mean()))
     readings, now = Block.of(np.zeros(1, np.int64), np.array([value])), time.time_ns()
-    flags: set[Flag] = set()
+    flags = {Flag.AMBIGUOUS} if spec.ambiguities else set[Flag]()
     systematic = Systematic(station, spec)
     correction = systematic.correction(
         readings, np.array([bool(spec.correction)]), value, now, _nominal_conditions(spec), flags

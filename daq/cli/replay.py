@@ -13,6 +13,8 @@ from daq.replay.run import replay
 
 def main(arguments: Namespace) -> None:
     settings = load(arguments.config, live=False)
+    for warning in settings.warnings:
+        warn(warning)
     options = file_options(arguments)
     if sys.stdout.isatty():  # the results would run through the bar
         options = replace(options, progress=False)

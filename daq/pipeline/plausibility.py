@@ -57,6 +57,9 @@ class Plausibility:
     def __init__(self, unit: str, span: float | None = None) -> None:
         self._unit = unit
         self._span = span
+        self._has_range = not unit.startswith(
+            "dB"
+        )  # a level in decibels may lie any distance below its range
         self._bounds = _BOUNDS.get(unit)
         self._kelvin = _KELVINS.get(unit)
         self._negative: float | None = None
@@ -73,7 +76,7 @@ class Plausibility:
 
     def _beyond_range(self, readings: Block, low: float, high: float) -> str | None:
         span = highest(readings.ranges)
-        if not (span := span if span > 0 else self._span):
+        if not ((span := span if span > 0 else self._span) and self._has_range):
             return None
         farthest = max(low, high, key=abs)
         size = abs(farthest)

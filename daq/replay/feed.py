@@ -31,7 +31,7 @@ def _check_unit(table: Table, index: int, unit: str) -> None:
     try:
         differs = conversion(named, unit) != (1, 0)
     except ValueError:  # another kind of quantity, or brackets that hold something else
-        differs = re.fullmatch(r"[munµμkM]?(V|A|W|Ω|[oO]hm)", named) is not None and unit != "1"
+        differs = re.fullmatch(r"[munµμkM]?(V|A|W|Ω|[oO]hm|dB\w*)", named) is not None and unit != "1"
     if differs:
         message = f"the readings are in {named}, but the channel is in {unit}. Change its `unit`."
         raise table.error(table.header_line, message, index)

@@ -13,6 +13,7 @@ from daq.metrology.noise.floor import Floor
 
 _APART = 8.0  # an edge is at least this many times the noise, and at least the largest edge over this
 _FEWEST_EDGES = 3
+_MOST_ROUNDS = 12
 _FEWEST_QUIET, _LEAST_QUIET_SHARE = 16, 0.15  # of the differences must be clear of any edge
 _DOMINANT = 30.0  # times the power of the noise; a heavy tail of the noise itself stays well below
 _IN_RUNS = 0.2  # of the edges may lie between two others; with more they are a burst of noise
@@ -37,8 +38,11 @@ def between_edges(readings: Floats, pulses_count: bool) -> Floor | None:
     bound = highest(sizes) / _APART
     if np.count_nonzero(sizes < bound) < len(sizes) / 2 or not (found := _split(moves, bound)):
         return None
-    for _ in range(2):  # edges may be of several heights
-        found = _split(moves, min(bound, _APART * found.power**0.5)) or found
+    for _ in range(_MOST_ROUNDS):  # edges may be of many heights
+        finer = _split(moves, min(bound, _APART * found.power**0.5))
+        if not (finer and finer.power < found.power):
+            break
+        found = finer
     edges, quiet, power = found
     count = np.count_nonzero(edges)
     if count < _FEWEST_EDGES or mean_of(moves * moves) < _DOMINANT * power:
@@ -68,7 +72,7 @@ def _split(moves: Floats, bound: float) -> _Split | None:
 
 def _floor(moves: Floats, quiet: Mask, power: float) -> Floor:
     """Correlated noise is taken to be of first order, for which two successive moves tell its ρ."""
-    dof = np.count_nonzero(quiet) * 2 / 3
+    dof = int(np.count_nonzero(quiet)) * 2 / 3
     pairs = quiet[:-1] & quiet[1:]
     first, second = moves[:-1][pairs], moves[1:][pairs]
     if len(first) >= _FEWEST_QUIET and (squares := float(first @ first + second @ second)):

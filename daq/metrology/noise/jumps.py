@@ -8,16 +8,19 @@ from collections import deque
 
 import numpy as np
 
-from daq.metrology.arrays import Floats, mean_of
+from daq.metrology.arrays import Floats, differences, mean_of
 from daq.metrology.noise.base import MIN_HISTORY, typical
 
 _KEPT = 256  # windows
 _LARGEST = 25.0  # standard deviations of one reading; a larger jump is the signal's
 _JUMP = 4.0  # standard deviations of a difference between two results
 _SAME_LEVEL = 2.0  # of the same
-_MOST_MOVING = 0.5  # of the results may be beside a jump; with more, the ordinary scatter shows them
+_CALM, _CALM_IN_SD = (
+    0.25,
+    0.319,
+)  # a share of the moves that has no jump in it, and that quantile of normal ones
 _PATIENCE, _LEAST_PATIENCE = 5, 40  # times the longest stay on a level, and windows: then the jumps are over
-_USUAL_LEVEL = 0.65  # of the results; a level that holds this share may itself be the truth
+_USUAL_LEVEL = 0.45  # of the results; a level that holds this share may itself be the truth
 
 
 class Jumps:
@@ -28,7 +31,7 @@ class Jumps:
         self._unread = 0
         self._active = False
 
-    def reach(self, mean: float, variance: float) -> float:
+    def reach(self, mean: float, variance: float, n: int) -> float:
         """How far this window's mean may be from the truth for the jumps' sake, or 0 if there are none."""
         means = self._means
         if self._scatter and means and abs(mean - means[-1]) > _LARGEST * self._scatter:
@@ -41,9 +44,8 @@ class Jumps:
             self._active = False
             return 0.0
         if self._unread >= min(len(means) // 2, 4 * MIN_HISTORY):
-            moves = np.subtract(list(means)[2:], list(means)[:-2])
-            self._usual_move, self._unread = math.sqrt(typical(moves * moves, 1)), 0
-            self._scatter = math.sqrt(float(np.median(self._variances)))
+            self._scatter, self._unread = math.sqrt(float(np.median(self._variances))), 0
+            self._usual_move = _usual_move(np.array(means), self._scatter * math.sqrt(2 / n))
         # A jump in the middle of a window takes two results to show whole.
         just_jumped = max(abs(means[-1] - means[-3]), abs(means[-2] - means[-4])) > _JUMP * self._usual_move
         if not (self._usual_move and self._scatter and (self._active or just_jumped)):
@@ -53,10 +55,18 @@ class Jumps:
         return reach
 
 
+def _usual_move(means: Floats, white: float) -> float:
+    """The standard deviation of a move between results, less the jumps. `white` is that for white noise."""
+    usual = math.sqrt(typical((means[2:] - means[:-2]) ** 2, 1))
+    # Frequent jumps reach into the median. The smallest moves show that, if they are as the windows expect.
+    calm = float(np.quantile(np.abs(differences(means)), _CALM)) / _CALM_IN_SD
+    return min(usual, max(white, calm)) if calm < _JUMP * white < usual else usual
+
+
 def _reach(means: Floats, usual_move: float, scatter: float) -> float:
     """`means` are counted from the latest one."""
     moving = np.concatenate(([False], np.abs(means[2:] - means[:-2]) > _JUMP * usual_move, [False]))
-    if np.ptp(means) > (_LARGEST + _JUMP) * scatter or moving.mean() > _MOST_MOVING:
+    if np.ptp(means) > (_LARGEST + _JUMP) * scatter:
         return 0.0
     stay = np.cumsum(moving)[~moving]
     lengths = np.bincount(stay)

@@ -14,7 +14,7 @@ _LOUDER, _QUIETER = 6.0, 1 / 6  # the changes of variance that the two sums look
 _WARNED, _CONVINCED = 1.5, 9.0  # as logarithms of a likelihood ratio
 _MOST_AT_ONCE = 3.0  # of that evidence from one sample, so that a single spike convinces nobody
 _LOUD = 2.5  # times the pooled variance
-_CALM_DOF = 1.5  # of samples in a row that are not loud, after which an unconfirmed rise is over
+_CALM_DOF = 1.5  # of samples in a row that are not loud, after which a brief rise is over
 EVENT = 625.0  # times the pooled variance: 25 standard deviations are a step or a spike, unless they go on
 
 
@@ -30,6 +30,7 @@ class RecentVariance:
         self._pool: deque[Sample] = deque()
         self._squares = self._dof = 0.0
         self._rising: list[Sample] = []  # they join the pool when the suspicion is settled
+        self._events: list[Sample] = []  # the latest, if they are far too loud for a rise of the noise
         self._falling = 0  # the number of the pool's latest samples that speak for a fall
         self._rise = self._fall = self._calm = 0.0
         self.changes = 0  # how often a new pool was started
@@ -43,8 +44,7 @@ class RecentVariance:
         """The variance since the noise seems to have risen, or None while the pool applies."""
         if self._rise < _WARNED:
             return None
-        counted = self._rising if self.lasts else self._ordinary(self._rising)
-        since = _pooled(counted)
+        since = _pooled(self._rising)
         return since if since.variance > self.pooled.variance else None
 
     @property
@@ -58,23 +58,28 @@ class RecentVariance:
         if self._dof < _FEWEST_DOF or not usual:
             self._keep([sample])
             return
-        ratio = variance / usual
+        self._events.append(sample)
+        is_event = variance > EVENT * usual and variance > EVENT * _pooled(self._rising).variance / _LOUDER
+        if is_event and len(self._events) <= self._event_length:
+            return
+        for each in self._events if is_event else [sample]:
+            self._weigh(each)
+        self._events = []
+
+    def _weigh(self, sample: Sample) -> None:
+        ratio = sample.variance / self.pooled.variance
         self._rising.append(sample)
-        self._rise += _evidence(ratio, dof, _LOUDER)
-        self._calm = 0.0 if ratio > _LOUD else self._calm + dof
+        self._rise += _evidence(ratio, sample.dof, _LOUDER)
+        self._calm = 0.0 if ratio > _LOUD else self._calm + sample.dof
         if self._rise > _CONVINCED and self.lasts:
             self._begin_with(self._rising)
-        elif self._rise <= 0 or (self._calm >= _CALM_DOF and not self.lasts):
-            settled, self._rising, self._rise = self._ordinary(self._rising), [], 0.0
+        elif self._rise <= 0 or self._calm >= _CALM_DOF * (1 + self.lasts):
+            settled, self._rising, self._rise = self._rising, [], 0.0
             self._keep(settled)
-            self._fall = max(self._fall + _evidence(ratio, dof, _QUIETER), 0.0)
+            self._fall = max(self._fall + _evidence(ratio, sample.dof, _QUIETER), 0.0)
             self._falling = self._falling + len(settled) if self._fall else 0
             if self._fall > _CONVINCED:
                 self._begin_with(list(self._pool)[-self._falling :])
-
-    def _ordinary(self, samples: list[Sample]) -> list[Sample]:
-        bound = EVENT * self.pooled.variance
-        return [sample for sample in samples if sample.variance < bound]
 
     def _begin_with(self, samples: list[Sample]) -> None:
         self._pool, self._rising, self._falling = deque(), [], 0

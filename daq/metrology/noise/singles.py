@@ -12,13 +12,15 @@ import numpy as np
 from daq.metrology.arrays import Floats, mean_of
 from daq.metrology.noise.base import typical, z_score
 from daq.metrology.noise.floor import Floor, Octave, noise_floor, noise_octaves, pooled
-from daq.metrology.noise.periodogram import periodogram
-from daq.metrology.noise.recent import EVENT
+from daq.metrology.noise.periodogram import DOF_PER_BIN, periodogram
 
 _LONGEST_FILTER = 100  # readings; what is broad and quicker than about half of this may have any shape
 _MOST_ABOVE_FLOOR = 10.0  # times a white floor; a larger variation on top of one is the signal
 _SIGNIFICANT = 3.0  # standard deviations
-_SIGNAL_SHOWS = 3.0  # a ratio of powers at a quarter and a half of the rate that a random walk stays below
+_SIGNAL_SHOWS = 12.0  # a ratio of the differences over four steps and over one; a random walk has 4
+_STEP = 4.0  # standard deviations of a difference
+_NO_FLOOR = 2.0  # the ratio from which a white floor is no longer the larger part of the quick noise
+_YOUNG = 64  # readings, up to which a hint of correlation is enough for a doubt
 _LONG = 640  # readings, with which the spectrum tells a filter from a fast signal
 _LAGS = (32, 16, 8)  # the record's length over the distances at which readings should be unrelated
 _LEVELLED = 1.6  # the most by which the scatter may grow over those distances; a random walk has 4
@@ -40,23 +42,44 @@ def reading_noise(record: Floats) -> Floor:
     variance, levelled = max(area, floor.level), _flattens(octaves)
     if (plateau := _plateau(record)) and plateau < _MISSED * variance:
         variance, levelled = max(plateau, floor.level), True
-        dof = max(dof, min(len(record) * floor.level / variance, len(record) / 2))
-    has_floor = not (related or floor.correlated)
+        dof = max(_LAGS[0] / 2, min(len(record) * floor.level / variance, len(record) / 2))
+    sloping = floor.correlated and floor.level > (_NO_FLOOR + 0.5) * octaves[-1].level
+    has_floor = not (sloping or related or _falls_at_the_top(power))
     if has_floor and not (levelled and variance < _MOST_ABOVE_FLOOR * floor.level):
-        return floor
+        return floor._replace(slow=False)
     return Floor(variance, dof, True, not levelled, floor.level)
 
 
 def _neighbours_are_related(record: Floats) -> bool:
-    """By fourth differences of every reading and of every second one, in which a slow signal has vanished."""
-    near = np.diff(record, 4) ** 2
-    far = np.concatenate((np.diff(record[::2], 4), np.diff(record[1::2], 4))) ** 2
-    if len(far) < 16 or not (bound := EVENT / 16 * typical(far, 1)):
-        return False
-    if not (usual := mean_of(np.minimum(near, bound))):
-        return False
-    ratio, dof = mean_of(np.minimum(far, bound)) / usual, len(far) / 2.6
-    return ratio < _SIGNAL_SHOWS and z_score(ratio, dof, dof) > _SIGNIFICANT - (len(record) < _LONG / 4)
+    """Whether differences over four steps are larger than those over one, but less so than a signal's are.
+
+    Noise gives much the same ratio for differences of any order. A smooth signal fades with the order.
+    """
+    needed = _SIGNIFICANT + (0.5 if len(record) > _YOUNG else -1)
+    second, fourth = (_far_over_near(record, order) for order in (2, 4))
+    bound = max(math.exp(needed * 2 / math.sqrt(len(record))), _NO_FLOOR)
+    return bound < second < _SIGNAL_SHOWS and fourth > max(bound, second / 2)
+
+
+def _far_over_near(record: Floats, order: int) -> float:
+    if len(record) < 6 * order:
+        return 0.0
+    near = far = record
+    for _ in range(order):
+        near, far = near[1:] - near[:-1], far[4:] - far[:-4]
+    # A step spoils four times as many of the far ones, so what it reaches is left out of both.
+    stepped = near * near > _STEP**2 * typical(near * near, 1)
+    clear = np.convolve(stepped, np.ones(3 * order + 1), "valid") == 0
+    usual = mean_of(near[~stepped] ** 2)
+    return mean_of(far[clear] ** 2) / usual if usual and clear.any() else 0.0
+
+
+def _falls_at_the_top(power: Floats) -> bool:
+    """Whether the spectrum's last quarter lies below the one before, as a white floor does not."""
+    quarter = len(power) // 4
+    high, top = (typical(part, 2) for part in (power[-2 * quarter : -quarter], power[-quarter:]))
+    dof = quarter * DOF_PER_BIN / 2  # a median is less efficient than a mean
+    return top > 0 and z_score(high / top, dof, dof) > _SIGNIFICANT
 
 
 def _rises(octaves: list[Octave]) -> bool:
@@ -89,5 +112,5 @@ def _plateau(record: Floats) -> float:
     variances = []
     for lag in (len(record) // share for share in _LAGS):
         squares = (record[lag:] - record[:-lag]) ** 2 / 2
-        variances.append(mean_of(squares[squares <= math.sqrt(EVENT) * typical(squares, 1)]))
+        variances.append(mean_of(squares[squares <= (_STEP + 1) ** 2 * typical(squares, 1)]))
     return max(variances) if max(variances) < _LEVELLED * variances[0] else 0.0

@@ -63,7 +63,7 @@ class SteadyNoise:
             error = _as_white(spectrum, centre, history, learned)
         self._learn(spectrum, mean, centre.value if centre else mean, apart)
         self._last_mean = mean
-        if self._jumps and (reach := self._jumps.reach(mean, spectrum.variance)):
+        if self._jumps and (reach := self._jumps.reach(mean, spectrum.variance, spectrum.n)):
             return _with_jumps(error, reach, spectrum.n)
         return error
 
@@ -81,7 +81,7 @@ class SteadyNoise:
         elif learned.variance and (ratio := history.n * learned.between.variance / learned.variance) > 1:
             # A slight correlation is hard to prove in short windows, and the scatter between them is a fact.
             variance, dof = variance * ratio, min(dof, learned.between.dof)
-        if own > EVENT * variance:
+        if own > EVENT * variance / _MOVED:  # a step or a spike, which the pool leaves out
             variance, dof = own, n - 1
         drifts = _is_significant(spectrum.tilt, noise, learned.windows * (history.n - 1))
         return RandomError(math.sqrt(variance / n), dof, math.sqrt(variance), drift=spectrum.change * drifts)

@@ -50,7 +50,7 @@ class Surge:
         return self._recent.changes > before
 
     def louder(self, at_once: bool) -> Sample | None:
-        """The variance now over the learned one, if that no longer applies.
+        """The variance now over the learned one, if the noise has risen.
 
         With `at_once`, a rise counts even while it could still be one small step of the signal.
         """
@@ -58,7 +58,11 @@ class Surge:
         now = recent.risen if at_once or recent.lasts else None
         if now is None and recent.changes > self._changes:
             now = recent.pooled
-        return Sample(now.variance / self._usual, max(now.dof, 1.0)) if now and self._usual else None
+        return (
+            Sample(now.variance / self._usual, max(now.dof, 1.0))
+            if now and now.variance > self._usual > 0
+            else None
+        )
 
     def surprise(self, record: Floats) -> float:
         """How far the last reading is from where those before it point, if that is too far for their noise.

@@ -71,7 +71,7 @@ class VaryingNoise:
         dof = floor.dof
         if self.has_edges:  # they are what makes a window rough
             louder = 1.0
-        elif self._surge and (now := self._surge.louder(at_once=n == 1)):
+        elif self._surge and (now := self._surge.louder(at_once=n < _SHORTEST_STRETCH)):
             louder, dof = now.variance, min(dof, now.dof)
         scatter = math.sqrt(floor.level * self._block * louder)
         if n == 1 and self._surge and (miss := self._surge.surprise(self._unbroken)):

@@ -38,7 +38,7 @@ def published(settings, files=None, **readings):
     messages = {name: [] for name in (*loaded.channels, *loaded.derived)}
     length = max(int(each.times[-1]) - START for each in blocks.values()) + 1
     # In slices of time, so that no channel is late for a formula.
-    edges = START + np.linspace(0, length, 2 if len(blocks) == 1 else 2000).astype(np.int64)
+    edges = START + np.linspace(0, length, 2 if len(blocks) == 1 else 250).astype(np.int64)
     places = {name: np.searchsorted(each.times, edges + 1).tolist() for name, each in blocks.items()}
     for at in range(len(edges) - 1):
         for name, each in blocks.items():

@@ -110,10 +110,8 @@ SCENARIOS = [
     Scenario("`v * i` at 30 % PWM, 37.3 readings a period", pwm(37.3), (100, 1000), **MOVES),
     Scenario("`sqrt(ms)` of a sine", rms, (100, 20, 1000), **MOVES),
     Scenario("`v * v`, `varying`, with 10 % noise", mean_square, (200, 50, 2000), quick=4),
-    Scenario("a sum at two rates, with common noise", two_rates("a + b", 8.0), (100, 50, 500)),
-]
-FURTHER = [
-    Scenario("a difference at two rates, with common noise", two_rates("a - b", 2.0), (100, 500)),
+    Scenario("a sum at two rates, with common noise", two_rates("a + b", 8.0), (100, 50, 500), quick=10),
+    Scenario("a difference at two rates, with common noise", two_rates("a - b", 2.0), (100, 500), quick=10),
     Scenario(
         "`v * i` of steady inputs with 5 % noise", noisy_dc("v * i", "W", 24.0, 0.05), (100, 3, 10), quick=4
     ),

@@ -75,9 +75,9 @@ def noisy(kind, *keys, signal=None):
     return run
 
 
-def filtered(tenths):
-    """Single readings through a filter. The size is ten times the correlation of neighbours."""
-    return lambda size, rng, key: noisy(lambda n: tenths(size))(1, rng, key)
+def filtered(kind):
+    """Single readings of the noise `kind(size)`. They are doubted until some hundred have shown its extent."""
+    return lambda size, rng, key: noisy(lambda n: kind(size))(1, rng, key)
 
 
 def louder(n, factor=None):
@@ -237,7 +237,9 @@ SCENARIOS = [
     Scenario(
         "popcorn noise of 3 σ, 10 windows on a level", popcorn(3, 10), (100, 10, 1000), good=80, held=90
     ),
-    Scenario("popcorn noise of 10 σ, 10 windows on a level", popcorn(10, 10), (100, 10, 1000), held=90),
+    Scenario(
+        "popcorn noise of 10 σ, 10 windows on a level", popcorn(10, 10), (100, 10, 1000), held=90, runs=20
+    ),
     Scenario(
         "zero and span on a quiet 12-bit converter",
         quiet_converter,
@@ -252,8 +254,6 @@ SCENARIOS = [
     Scenario("a steady channel that warms up", noisy(white, signal=warming), (100, 10), **MOVES),
     Scenario("a steady channel that cycles", noisy(white, signal=cycling), (100, 10), **MOVES),
     Scenario("hourly means of a room, `varying`", room, (60, 6, 360)),
-]
-FURTHER = [
     Scenario("white noise", noisy(white), (10, 1, 100)),
     Scenario("rare blunders on both sides", noisy(spiky), (100, 10)),
     Scenario("a supply that drops out, 1 in 50", pulsed(50, height=-1), (100, 1000), **PULSES),
