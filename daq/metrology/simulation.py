@@ -13,7 +13,8 @@ import numpy as np
 
 from daq.metrology.arrays import Floats, mean_of
 from daq.metrology.distributions import Distribution, Shape
-from daq.metrology.uncertain import Source, Uncertain, weighted_sum
+from daq.metrology.places import at_worst
+from daq.metrology.uncertain import Source, Uncertain, members_of, weighted_sum
 
 # The rms of what the tangent misses, over u. At this value u is 0.3 % too small, and the interval
 # is displaced by about a tenth of its half-width.
@@ -75,17 +76,27 @@ def simulate(
 
 
 def _variables(inputs: Mapping[str, Uncertain], total: Uncertain) -> list[_Variable]:
-    """A group is one variable, with each member turned to the sign that makes things worst."""
+    """A group is one variable, and so is a family. A source has the same share of it in every input."""
     variables: dict[Source | str, _Variable] = {}
+    shares = _worst_shares(total)
     for name, each in inputs.items():
         for source, u in each.parts.items():
             if u:
-                variable = variables.setdefault(
-                    source.group or source, _Variable(source.shape, source.estimate, {})
-                )
-                sign = math.copysign(1, total.parts[source] or 1) if source.group else 1
-                variable.weights[name] = variable.weights.get(name, 0.0) + sign * u
+                key = source.group or (source.place.family if source.place else source)
+                variable = variables.setdefault(key, _Variable(source.shape, source.estimate, {}))
+                variable.weights[name] = variable.weights.get(name, 0.0) + shares.get(source, 1.0) * u
     return list(variables.values())
+
+
+def _worst_shares(total: Uncertain) -> dict[Source, float]:
+    """Factors between −1 and 1, with which the contributions add up to the terms of `total`."""
+    shares = {source: math.copysign(1, u or 1) for source, u in total.parts.items() if source.group}
+    for family in total.families().values():
+        whole, of_lighter = at_worst(members_of(family))
+        heavier = math.copysign(1, whole or 1)
+        for source, u in family.items():
+            shares[source] = (heavier if source.group else 1.0) * (of_lighter if u * heavier < 0 else 1.0)
+    return shares
 
 
 def _deviations(

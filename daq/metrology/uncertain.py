@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Literal, NamedTuple
 
 from daq.metrology.distributions import Shape
 from daq.metrology.formula import OPERATIONS, Call, differentiate
+from daq.metrology.places import Member, Place, at_worst, merged
 
 
 @dataclass(frozen=True, slots=True)
@@ -14,6 +16,7 @@ class Source:
     """One error. The same `id` is the same error; sources that share a `group` have unknown correlation.
 
     Those that share an `estimate` come from one set of paired samples, and have one dof between them.
+    A datasheet's error has a `place`, and is the same error only there.
     """
 
     id: str
@@ -22,9 +25,10 @@ class Source:
     shape: Shape = field(compare=False)
     group: str | None = field(default=None, compare=False)
     estimate: str | None = field(default=None, compare=False)
+    place: Place | None = None
 
     def __hash__(self) -> int:
-        return hash(self.id)
+        return hash(self.id) if self.place is None else hash(self.place)
 
 
 class Term(NamedTuple):
@@ -81,7 +85,28 @@ class Uncertain:
 
     def with_lines_of(self, other: "Uncertain") -> "Uncertain":
         """The same value, in which the errors that `other` has too are as `other` gives them."""
-        return Uncertain(self.value, {**self.parts, **other.parts})
+        given = other.families()
+        kept = {s: u for s, u in self.parts.items() if not (s.place and s.place.family in given)}
+        return Uncertain(self.value, {**kept, **other.parts})
+
+    def condensed(self, most: int) -> "Uncertain":
+        """With the same u, and at most `most` places for each family whose contributions have one sign."""
+        crowded = [
+            family
+            for family in self.families().values()
+            if len(family) > most and not min(family.values()) < 0 < max(family.values())
+        ]
+        if not crowded:
+            return self
+        parts = dict(self.parts)
+        for family in crowded:
+            by_id = {source.id: source for source in family}
+            for source in family:
+                del parts[source]
+            for name, place, u in merged(members_of(family), most):
+                source = replace(by_id[name], place=place)
+                parts[source] = parts.get(source, 0.0) + u
+        return Uncertain(self.value, parts)
 
     @property
     def u(self) -> float:
@@ -96,7 +121,7 @@ class Uncertain:
         terms = []
         estimates: dict[str, Term] = {}
         groups: dict[str, tuple[float, float, Source]] = {}  # the sum, and the largest member
-        for source, u in self.parts.items():
+        for source, u in self.lines().items():
             if source.estimate:
                 so_far = estimates.get(source.estimate, Term(0.0, source.shape))
                 shape = min(so_far.shape, source.shape, key=lambda each: each.dof)
@@ -121,10 +146,33 @@ class Uncertain:
 
     def groups(self) -> dict[str, dict[Source, float]]:
         groups: dict[str, dict[Source, float]] = {}
-        for source, u in self.parts.items():
+        for source, u in self.lines().items():
             if source.group is not None and not source.estimate:
                 groups.setdefault(source.group, {})[source] = u
         return groups
+
+    def families(self) -> dict[str, dict[Source, float]]:
+        """The contributions that have a place."""
+        families: dict[str, dict[Source, float]] = {}
+        for source, u in self.parts.items():
+            if source.place:
+                families.setdefault(source.place.family, {})[source] = u
+        return families
+
+    def lines(self) -> Mapping[Source, float]:
+        """The contributions, in which each family is one, at its worst, under its largest member."""
+        names = [source.place.family for source in self.parts if source.place]
+        if len(names) < 2 or len(set(names)) == len(names):
+            return self.parts
+        lines = {source: u for source, u in self.parts.items() if not source.place}
+        for family in self.families().values():
+            largest, _ = max(family.items(), key=lambda each: abs(each[1]))
+            lines[largest] = at_worst(members_of(family))[0]
+        return lines
+
+
+def members_of(family: Mapping[Source, float]) -> list[Member]:
+    return [Member(source.id, source.place, u) for source, u in family.items() if source.place]
 
 
 def _uncertain(given: Uncertain | float) -> Uncertain:
@@ -133,6 +181,9 @@ def _uncertain(given: Uncertain | float) -> Uncertain:
 
 def apply(function: str, *arguments: Uncertain | float) -> Uncertain:
     """A formula's function, such as "sqrt", to first order. Raises `ValueError` outside its domain."""
+    if function in ("min", "max") and arguments and len(arguments) != 2:
+        first, *others = map(_uncertain, arguments)
+        return reduce(lambda so_far, each: apply(function, so_far, each), others, first)
     if function not in OPERATIONS or len(arguments) != OPERATIONS[function].arity:
         raise ValueError(f"there is no function {function!r} of {len(arguments)} arguments")
     given = {str(place): _uncertain(each) for place, each in enumerate(arguments)}

@@ -19,6 +19,7 @@ from daq.pipeline.windows import Window
 _KEPT = 50_000  # results, should the channel that needs them fall silent
 _SLACK = 20  # edges within a twentieth of a window are the same edge
 _COVERED = 0.8
+_PLACES = 4  # of a datasheet's error, so that a fast condition does not swell a slow channel's budget
 _LATE = 5 * SECOND
 # A condition is expected to change, so that casts no doubt on what it corrects.
 _NOT_INHERITED = HARMLESS | {Flag.DRIFT}
@@ -70,7 +71,7 @@ class ConditionTrack:
                 flags |= result.flags - _NOT_INHERITED
         mean = weighted_sum([(overlap / covered, each.quantity) for overlap, each in used if each.quantity])
         before = [each for each in [self._results[0]] if each.quantity and each.start < used[0][1].start]
-        return _at_instants(mean, [each for _, each in used], before, instants)
+        return _at_instants(mean.condensed(_PLACES), [each for _, each in used], before, instants)
 
 
 def _inner_end(window: Window) -> int:

@@ -9,13 +9,15 @@ import orjson
 from daq.metrology.coverage import Coverage
 from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.uncertain import Source, Uncertain
+from daq.pipeline import budget_places
+from daq.pipeline.block import SECOND
 from daq.pipeline.flags import FATAL, HARMLESS, Flag
 from daq.pipeline.result import SCHEMA, Result
 from daq.pipeline.spec import Report
 
 MAX_MESSAGE = 1_000_000  # bytes
 MAX_DEPTH = 20
-MAX_BUDGET = 2000  # lines; a formula that is not linear draws from each of them
+MAX_BUDGET = 2000  # lines, and places in them; a formula that is not linear draws from each of them
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -55,13 +57,18 @@ def _result(message: dict[str, Any]) -> Result:
         parts: dict[Source, float] = {}
         # A line that `covers` a group holds only what adding its members in absolute value gives anyway.
         for line in (line for line in budget if "covers" not in line):
-            source = _source(line)
-            parts[source] = parts.get(source, 0.0) + _number(line["u"])
+            for source, u in budget_places.read(_source(line), _number(line["u"]), line, _number):
+                parts[source] = parts.get(source, 0.0) + u
+            if len(parts) > MAX_BUDGET:
+                raise ValueError(f"its budget has over {MAX_BUDGET} lines and places")
         quantity = Uncertain(_number(message["value"]), parts)
         if message["quality"] != "good" and flags <= HARMLESS:
             flags.add(Flag.SUSPECT_INPUT)
     station, channel, epoch, unit = (_text(message[key]) for key in ("station", "channel", "epoch", "unit"))
     start, end = _time(message["start"]), _time(message["time"])
+    if quantity:
+        middle = (start + end) / 2 / SECOND
+        quantity = budget_places.with_usual_places(quantity, f"{station}/{channel}", unit, middle)
     if not 0 < (p := _number(message["p"])) < 1:
         raise ValueError("its p is not a probability")
     report = Report(Coverage(p=p))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from typing import Any
@@ -14,9 +14,10 @@ from daq.metrology.coverage import Interval
 from daq.metrology.distributions import Distribution, Shape, t_factor
 from daq.metrology.noise.base import RandomError
 from daq.metrology.rounding import rounded
-from daq.metrology.uncertain import Source, Term, Uncertain, combined, effective_dof
+from daq.metrology.uncertain import Source, Term, Uncertain, combined, effective_dof, members_of
 from daq.pipeline.advice import Advice
 from daq.pipeline.block import Block
+from daq.pipeline.budget_places import MAX_PLACES, place_fields, written
 from daq.pipeline.flags import Flag, quality
 from daq.pipeline.spec import Amount, Report
 
@@ -155,13 +156,31 @@ class Result:
         return numbers | {"p": self.report.coverage.p, "text": f"no value ({', '.join(flags)})"}
 
     def _budget(self, quantity: Uncertain) -> list[dict[str, Any]]:
-        lines = [_line(source, u) for source, u in quantity.parts.items()]
+        if (sums := quantity.lines()) is quantity.parts:
+            lines = [_line(source, u) for source, u in sums.items()]
+        else:
+            families = quantity.condensed(MAX_PLACES).families()
+            lines = [self._line_of_family(source, u, families) for source, u in sums.items()]
         # Members of a group add in absolute value; such a line makes the squares sum to u² all the same.
         for group, excess in quantity.group_excess().items():
             name = f"{self.station}/{self.channel}/correlation/{group}/{self.epoch}/{self.seq}"
             source = Source(name, f"unknown correlation in {group}", "B", Shape(Distribution.RECTANGULAR))
             lines.append(_line(source, excess) | {"covers": group})
         return sorted(lines, key=lambda line: -abs(line["u"]))
+
+    def _line_of_family(
+        self, source: Source, u: float, families: Mapping[str, Mapping[Source, float]]
+    ) -> dict[str, Any]:
+        if not source.place:
+            return _line(source, u)
+        family = source.place.family
+        members = [each for each in members_of(families.get(family, {})) if each.u]
+        if len(members) > MAX_PLACES:  # too many to list, so it cancels with nothing, and never shrinks
+            name = f"{self.station}/{self.channel}/sum/{family}/{self.epoch}/{self.seq}"
+            return _line(Source(name, source.name, source.type, source.shape, source.group or family), u)
+        if not members:
+            return _line(source, u)
+        return _line(replace(source, place=None), u) | written(source.id, members)
 
 
 def _line(source: Source, u: float) -> dict[str, Any]:
@@ -175,6 +194,8 @@ def _line(source: Source, u: float) -> dict[str, Any]:
     if distribution is Distribution.TRAPEZOIDAL:
         line["beta"] = beta
     line["u"], line["dof"] = u, _finite(dof)
+    if source.place:
+        line["place"] = place_fields(source.id, source.place)
     return line
 
 

@@ -70,13 +70,15 @@ class Systematic:
         end: int,
         conditions: Conditions,
         flags: set[Flag],
+        noise: float = 0.0,
     ) -> Uncertain:
         """What to add to the mean: minus the known biases, with every systematic source.
 
-        `corrected` marks the readings whose zero, or zero and span, were corrected.
+        `corrected` marks the readings whose zero, or zero and span, were corrected. `noise` is the
+        random error of `mean`.
         """
         bias = 0.0
-        parts = dict(self._instrument_error(readings, corrected, mean, end, conditions, flags).parts)
+        parts = dict(self._instrument_error(readings, corrected, mean, end, conditions, flags, noise).parts)
         for error, source in zip(self._spec.errors, self._sources, strict=True):
             bias += error.bias.at(mean)
             if error.u:
@@ -97,6 +99,7 @@ class Systematic:
         end: int,
         conditions: Conditions,
         flags: set[Flag],
+        noise: float,
     ) -> Uncertain:
         spec, share, celsius = self._spec, share_of(corrected), None
         if share < 1 or not (spec.correction and spec.correction.reference):  # the datasheet is still needed
@@ -115,14 +118,13 @@ class Systematic:
             error = self._instrument(readings._replace(values=residuals), 0.0, end, celsius, flags)
             total += error * (1 / balance.min_sensitivity)
         elif self._instrument and not share:
-            return self._instrument(readings, mean, end, celsius, flags)
+            return self._instrument(readings, mean, end, celsius, flags, noise)
         elif self._instrument and share < 1:
-            total += self._instrument(readings.take(~corrected), mean, end, celsius, flags) * (1 - share)
+            raw = readings.take(~corrected)
+            total += self._instrument(raw, mean, end, celsius, flags, noise) * (1 - share)
         for remaining in self._after_correction if share else ():
-            total += (
-                remaining(readings.take(corrected) if share < 1 else readings, mean, end, celsius, flags)
-                * share
-            )
+            part = readings.take(corrected) if share < 1 else readings
+            total += remaining(part, mean, end, celsius, flags, noise) * share
         return total
 
     def quantisation(self, readings: Block, mean: float, scatter: float) -> Uncertain:

@@ -3,6 +3,7 @@
 from daq.acquisition.health import State
 from daq.metrology.coverage import Method
 from daq.metrology.distributions import Distribution
+from daq.pipeline.budget_places import MAX_CHANGE, MAX_PLACES
 from daq.pipeline.flags import FATAL, HARMLESS, Flag, Quality
 from daq.schemas.fields import (
     Schema,
@@ -28,11 +29,30 @@ _NUMBERS = {
     "low": number("The (1 - p)/2 quantile."),
     "high": number("The (1 + p)/2 quantile."),
 }
+_WHEN = {"time": number("The middle of the readings, in seconds since 1970.")}
+_WHERE = {
+    "value": number("The mean of the readings, in their own unit."),
+    "span": number(
+        "The change of value that can take the error from one limit to the other; none can without it.",
+        exclusiveMinimum=0,
+    ),
+    "spread": number("The standard deviation of the readings; 0 by default.", minimum=0),
+    "change": number(
+        "The share of its limit by which the error can change in the time `per`; 1 by default.",
+        minimum=0,
+        maximum=MAX_CHANGE,
+    ),
+    "per": number("In seconds; half of 365 days by default.", exclusiveMinimum=0),
+    "family": text("Errors of one family lie on one curve. By default it is the line's `source`."),
+}
+_SHARE = {"u": number("The signed contribution from this place.")}
 _BUDGET_LINE = record(
     "One source of error.",
     {
         "name": text("For people."),
-        "source": text("The same text in two results is the same error. Compare it for equality only."),
+        "source": text(
+            "The same text in two results is the same error, at one place. Compare it for equality only."
+        ),
         "type": one_of("How it was evaluated, as in the GUM.", ("A", "B")),
         "distribution": such_as("The shape of the error.", Distribution),
         "u": number("The signed contribution, in the result's unit."),
@@ -43,6 +63,12 @@ _BUDGET_LINE = record(
         "covers": text("This line holds what adding that group in absolute value adds."),
         "estimate": text("Lines of one estimate have one dof and one t factor between them."),
         "beta": number("Of a trapezoid: its top over its base.", minimum=0, maximum=1),
+        "place": record("Where a datasheet's error applies. It cancels only nearby.", _WHEN, _WHERE),
+        "places": list_of(
+            "Instead of `place`, where the line is the worst sum of one error at several.",
+            record("One of them.", _SHARE | _WHEN, _WHERE),
+        )
+        | {"minItems": 1, "maxItems": MAX_PLACES},
     },
 )
 _SAMPLING = record(

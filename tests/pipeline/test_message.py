@@ -62,6 +62,7 @@ def test_the_whole_message(replay):
                 "distribution": "rectangular",
                 "u": pytest.approx(u),
                 "dof": None,
+                "place": {"time": 1797674404.5, "value": 0.928571, "span": 0.25},
             },
             {
                 "name": "v noise",

@@ -28,7 +28,7 @@ REPLAYED = """
         unit: V
         range: 10 V
         rails: [-12, 12]
-        accuracy: {reading: 40 ppm, range: 7 ppm}
+        accuracy: {reading: 40 ppm, range: 7 ppm, stability: {reading: 5 ppm, per: 24 h}}
         average: {samples: 10}
         errors: [{name: lead, limit: 10 mV, distribution: trapezoidal}]
       b:
@@ -40,6 +40,7 @@ REPLAYED = """
       tight: {<<: *a, column: a, max_uncertainty: 1 nV}
     derived:
       product: {formula: a * b, unit: V**2}
+      ripple: {formula: (b - 2 * a / 5) ** 2, unit: V**2}
       wild: {formula: a / near_zero, unit: V}
       root: {formula: sqrt(-a * a), unit: V}
 """
@@ -78,7 +79,7 @@ def shown(section):
 
 def test_replayed_results_have_the_declared_fields_and_no_others(replay):
     a = [5 + 1e-5 * math.sin(n * n) for n in range(20)] + [13] + [5] * 9 + [13] * 10
-    b = [2 + math.sin(n / 3) + 1e-3 * math.cos(n * n) for n in range(40)]
+    b = [2 + math.sin(n / 3) + 1e-3 * math.cos(n * n) for n in range(30)] + [-2] * 10
     results = replay(REPLAYED, {"a": a, "b": b}).results
     assert_declared("result", results)
     assert {each["quality"] for each in results} == {"good", "suspect", "bad"}

@@ -1,14 +1,17 @@
 """A curve as a channel uses it: from a reading and the other factors to a result, in the channel's units."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from daq.metrology.arrays import Floats
+from daq.metrology.arrays import Floats, highest, lowest
 from daq.metrology.curves.curve import Curve
+from daq.metrology.places import Place, centre_of
 from daq.metrology.platinum import Platinum
+from daq.metrology.spans import span_of
 from daq.metrology.uncertain import Source, Uncertain
 
 _CHUNK = 8192  # readings: a table has a column for each knot
@@ -45,6 +48,16 @@ class Transfer:
     into: tuple[Linear, ...]  # from each input's unit to the curve's
     out: Linear
     sources: tuple[Source, ...]  # one for each of the curve's components
+    time: float = 0.0  # of the readings, in seconds since 1970
+
+    def during(self, start: int, end: int) -> "Transfer":
+        """For a window's readings. A sensor may drift within its tolerance, so the time matters to that."""
+        return replace(self, time=(start + end) // 2_000_000 / 1000) if self._has_tolerance else self
+
+    @property
+    def _has_tolerance(self) -> bool:
+        """A fitted curve's errors have known shapes. A tolerance is only a limit, as a datasheet's is."""
+        return isinstance(self.curve, Platinum)
 
     def values(self, inputs: Sequence[Floats], error: Floats | float = 0.0) -> Floats:
         """The results, were the curve higher by `error`."""
@@ -76,17 +89,34 @@ class Transfer:
 
     def error(self, x: Sequence[Floats], weights: Floats) -> Uncertain:
         """A weighted sum of the curve's errors in y."""
-        total = np.zeros(len(self.sources))
+        if self._has_tolerance and lowest(weights) < 0 < highest(weights):
+            return self.error(x, np.maximum(weights, 0)) + self.error(x, np.minimum(weights, 0))
+        return self._error(x, weights, self._sources_at(x, weights))
+
+    def _sources_at(self, x: Sequence[Floats], weights: Floats) -> tuple[Source, ...]:
+        if not (isinstance(self.curve, Platinum) and weights.any()):
+            return self.sources
+        celsius, spread = centre_of(x[0], weights)
+        limit = self.curve.tolerance.fixed + self.curve.tolerance.growth * abs(celsius)
+        span = span_of(celsius, limit, "degC", math.nan)
+        return tuple(
+            replace(each, place=Place(each.id, self.time, span=span).around(celsius, spread))
+            for each in self.sources
+        )
+
+    def _error(self, x: Sequence[Floats], weights: Floats, sources: tuple[Source, ...]) -> Uncertain:
+        total = np.zeros(len(sources))
         for part in (slice(at, at + _CHUNK) for at in range(0, len(weights), _CHUNK)):
             total += weights[part] @ self.curve.components(*(each[part] for each in x))
-        return Uncertain(0.0, {s: u for s, u in zip(self.sources, total.tolist(), strict=True) if u})
+        return Uncertain(0.0, {s: u for s, u in zip(sources, total.tolist(), strict=True) if u})
 
     def tilt(self, tangent: Tangent) -> Uncertain:
         """The relative error of an inverted curve's slope."""
         step = _STEP * (self.span[1] - self.span[0])
         ahead = [each + step * (factor == self.place) for factor, each in enumerate(tangent.x)]
         weights = -tangent.by_curve / (self.out.scale * step * len(tangent.values))
-        return self.error(ahead, weights) - self.error(tangent.x, weights)
+        sources = self._sources_at(tangent.x, np.ones(len(weights)))
+        return self._error(ahead, weights, sources) - self._error(tangent.x, weights, sources)
 
     def middle(self) -> list[float]:
         """The inputs at the middle of the valid range."""
