@@ -16,6 +16,8 @@ from daq.metrology.statistics.relations import correlation_of, trend_of
 from daq.metrology.statistics.series import analyse
 from daq.metrology.statistics.spread import tolerance_factor
 
+from support import noise as noises
+
 
 @pytest.fixture
 def rng():
@@ -48,6 +50,14 @@ def test_independent_readings_get_the_textbook_interval(rng):
 def test_a_random_walk_is_called_too_slow(rng):
     walks = rng.normal(size=(100, 500)).cumsum(axis=1)
     assert np.mean([mean_of(walk, 0.95).noise_unresolved for walk in walks]) > 0.95
+
+
+@pytest.mark.parametrize(("n", "size"), [(100, 2), (300, 1), (1000, 0.5)])
+def test_the_interval_allows_for_flicker(rng, n, size):
+    found = [mean_of(noises.white_plus(noises.flicker, size)(rng, n), 0.95) for _ in range(300)]
+    errors, widths = np.array([(abs(x.mean), x.expanded) for x in found if not x.noise_unresolved]).T
+    assert np.mean(errors < widths) >= 0.9
+    assert np.median(widths) <= 2 * np.quantile(errors, 0.95)
 
 
 def test_interval_for_sigma_of_vniim_4_6():

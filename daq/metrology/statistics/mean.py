@@ -1,7 +1,8 @@
 """The mean of one series, whose noise may be correlated.
 
 The daemon learns a channel's noise from many windows. A file is one window, so the band in which
-its spectrum is flat has to be found from that spectrum alone, and errs on the narrow side.
+its spectrum is flat has to be found from that spectrum alone, and errs on the narrow side. Where the
+spectrum may never level off, as that of flicker noise, its rise is followed down to the mean.
 """
 
 import math
@@ -13,6 +14,7 @@ import numpy as np
 from daq.metrology.arrays import Floats
 from daq.metrology.distributions import t_factor
 from daq.metrology.noise.window import Spectrum, octaves
+from daq.metrology.statistics.slow import Evidence, Kind, Level
 
 FEWEST_TO_JUDGE = 10  # readings: fewer cannot show a correlation
 _WHITE_RISK = 0.005  # over all octaves, of calling white noise correlated
@@ -20,16 +22,19 @@ _LAG_LIMITS = (-4.0, 2.6)  # standard deviations; to miss a negative correlation
 _BAND_RISK = 0.04  # for each octave, of taking a flat band for a falling one
 _PER_COEFFICIENT = 4  # effective readings; first-order noise is then within 5 % of its level at zero
 _RESOLVED = 4  # coefficients
+_ONLY_SLOW = (0.0, 0.0, 1.0, 0.0)  # chances beforehand, by `Kind`
+_NOT_WHITE = (0.0, 1.0, 1.0, 0.1)
+_CAUTIOUS = (0.0, 0.5, 1.0, 0.05)  # for the interval: it is worse to take slow noise for fast
+_SLOW_ODDS = 2.2  # against white noise, which gives more in one series of forty
+_SLOW_CHANCE = 0.15  # against noise that levels off; above this, the interval must allow for slow noise
+_DOMINANT = 0.7  # a lag-1 correlation: slow noise is then most of what the series shows
 
 
 class Noise(NamedTuple):
     level: float  # the spectrum near zero frequency: n·u²
     dof: int
     correlated: bool
-
-    @property
-    def unresolved(self) -> bool:
-        return self.correlated and self.dof < _RESOLVED
+    unresolved: bool = False
 
 
 @dataclass(frozen=True)
@@ -68,7 +73,7 @@ def lag1(deviations: Floats) -> float | None:
 
 
 def noise_of(deviations: Floats) -> Noise:
-    """Of two readings or more."""
+    """Of two readings or more, whose spectrum is taken to level off."""
     n, variance = len(deviations), float(deviations @ deviations) / (len(deviations) - 1)
     white = Noise(variance, n - 1, False)
     if n < FEWEST_TO_JUDGE or (neighbours := lag1(deviations)) is None:
@@ -85,7 +90,19 @@ def noise_of(deviations: Floats) -> Noise:
     while count > 2 and _PER_COEFFICIENT * spectrum.cumulative[count - 1] > n * variance:
         count = min(count - 1, count * 9 // 10)
     level = float(spectrum.cumulative[count - 1]) / count
-    return Noise(level if alternates else max(level, variance), count, True)
+    return Noise(level if alternates else max(level, variance), count, True, count < _RESOLVED)
+
+
+def _noise_of_mean(deviations: Floats) -> Noise:
+    """As `noise_of`, unless the spectrum may go on rising below the lowest frequency that the series has."""
+    band, n = noise_of(deviations), len(deviations)
+    if n < FEWEST_TO_JUDGE or not band.level:
+        return band
+    evidence = Evidence(deviations)
+    if evidence.odds(_ONLY_SLOW) < _SLOW_ODDS or evidence.chances(_NOT_WHITE)[Kind.SLOW] < _SLOW_CHANCE:
+        return band
+    found = max(evidence.level(_CAUTIOUS), Level(band.level, band.dof), key=lambda each: each.reach)
+    return Noise(found.level, found.dof, True, band.unresolved and (lag1(deviations) or 0) > _DOMINANT)
 
 
 def _is_level(spectrum: Spectrum, count: int) -> bool:
@@ -98,7 +115,7 @@ def mean_of(values: Floats, p: float) -> Mean:
     mean, deviations = centred(values)
     if n < 2:
         return Mean(n, mean)
-    variance, noise = float(deviations @ deviations) / (n - 1), noise_of(deviations)
+    variance, noise = float(deviations @ deviations) / (n - 1), _noise_of_mean(deviations)
     u, k = math.sqrt(noise.level / n), t_factor(p, noise.dof)
     return Mean(
         n=n,
