@@ -12,6 +12,7 @@ import math
 import re
 import threading
 import warnings
+from collections import Counter
 from collections.abc import AsyncGenerator, Iterable, Iterator, Mapping
 from contextlib import aclosing
 from dataclasses import dataclass
@@ -21,25 +22,44 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from daq.access import LOOPBACK, PLAIN_PORT, TLS_PORT, Broker, Secret, Tls
+from daq.metrology.correlation import covariance as covariance_of
+from daq.metrology.correlation import factors
 from daq.metrology.coverage import Coverage
-from daq.metrology.uncertain import Source, Uncertain, apply, weighted_sum
+from daq.metrology.statistics.mean import FEWEST_TO_JUDGE
+from daq.metrology.statistics.scatter import Hint
+from daq.metrology.uncertain import Source, Uncertain, apply
+from daq.pipeline.flags import HARMLESS, Flag
 from daq.pipeline.message import decode
+from daq.pipeline.time_mean import mean_over_time
 from daq.publish.listening import Repeats, listen
 
 __all__ = [
-    "Broker", "CorrelatedNoiseWarning", "Result", "Secret", "Tls", "Uncertain", "apply", "average", "brokers",
-    "correlation", "covariance", "interval", "parse", "results", "subscribe", "to_gtc",
+    "Broker", "CorrelatedNoiseWarning", "Result", "Secret", "SuspectResultWarning", "Tls", "Uncertain",
+    "apply", "average", "brokers", "correlation", "covariance", "interval", "parse", "results", "subscribe",
+    "to_gtc",
 ]  # fmt: skip
 
 log = logging.getLogger(__name__)
 
 _REMEMBERED = 100_000  # results, to know a duplicate by
+# A mean judges noise and drift anew, a gap biases nothing, and a missing accuracy shows in its budget.
+_SETTLED_IN_A_MEAN = HARMLESS | {Flag.NOISE_UNRESOLVED, Flag.DRIFT, Flag.GAP, Flag.NO_ACCURACY}
+_DOUBTS_OF_THE_VALUE = [flag.value for flag in Flag if flag not in _SETTLED_IN_A_MEAN]
+_TOO_SLOW = "the noise of these results may be correlated between windows, so their mean's u may be too small"
+_SCATTERED = (
+    "these values differ by more than their noise explains, so their mean's u is in doubt. "
+    'Pass signal="varying" if the quantity really changes, or signal="steady" if it should not'
+)
 
 Hosts = str | tuple[str, int] | Broker | list[Any]  # or a list of those
 
 
 class CorrelatedNoiseWarning(UserWarning):
-    """Messages do not carry the correlation of noise between windows."""
+    """The noise between windows may be too slow for a mean of these results to be sure of its u."""
+
+
+class SuspectResultWarning(UserWarning):
+    """A mean includes results whose value is in doubt."""
 
 
 @dataclass(frozen=True)
@@ -187,24 +207,47 @@ def _quantity(given: Result | Uncertain) -> Uncertain:
     return given.quantity if isinstance(given, Result) else given
 
 
-def average(series: Iterable[Result | Uncertain]) -> Uncertain:
-    """The mean over time. Errors that the results share do not shrink."""
+def average(series: Iterable[Result | Uncertain], *, signal: str | None = None) -> Uncertain:
+    """The mean over time. Errors that the results share do not shrink, and slow noise among them is added.
+
+    `signal` is "steady" if all change between the values is error, and "varying" if none is. Without it, a
+    change that is plainly not noise is taken for signal. Plain quantities must come in order of time.
+    """
     given = list(series)
     published = [each for each in given if isinstance(each, Result)]
     if not given or len({each.unit for each in published}) > 1:
         raise ValueError("averaging needs at least one result, and all in one unit")
-    if len(given) > 1 and any({"correlated", "noise_unresolved"} & set(each.flags) for each in published):
-        message = (
-            "the noise of these results may be correlated between windows, so their mean's u may be too small"
-        )
-        warnings.warn(message, CorrelatedNoiseWarning, stacklevel=2)
-    return weighted_sum((1 / len(given), _quantity(each)) for each in given)
+    if signal not in (None, "steady", "varying"):
+        raise ValueError(f'signal must be "steady" or "varying", and not {signal!r}')
+    channels: dict[tuple[str, str], list[Uncertain]] = {}
+    if len(published) == len(given):
+        for each in sorted(published, key=lambda result: result.time):
+            channels.setdefault((each.station, each.channel), []).append(each.quantity)
+    flags = Counter(flag for each in published for flag in set(each.flags))
+    slow = sum({"correlated", "noise_unresolved"} <= set(each.flags) for each in published)
+    hint = (
+        Hint.TOO_SLOW
+        if slow > len(given) / 2
+        else Hint.CORRELATED
+        if flags["correlated"] > len(given) / 2
+        else Hint.NONE
+    )
+    mean = mean_over_time(list(channels.values()) or [[_quantity(each) for each in given]], signal, hint)
+    # Enough values show for themselves what the flags hint at, unless most results doubt their own noise.
+    hinted = 1 < len(given) < FEWEST_TO_JUDGE and flags["correlated"] + flags["noise_unresolved"]
+    if mean.doubtful:
+        warnings.warn(_SCATTERED if signal is None else _TOO_SLOW, CorrelatedNoiseWarning, stacklevel=2)
+    elif mean.noise_matters and (hinted or slow > max(1, len(given) / 2)):
+        warnings.warn(_TOO_SLOW, CorrelatedNoiseWarning, stacklevel=2)
+    if doubts := [f"{flags[flag]} with {flag}" for flag in _DOUBTS_OF_THE_VALUE if flags[flag]]:
+        message = f"the mean of these {len(given)} results includes suspect ones: {', '.join(doubts)}"
+        warnings.warn(message, SuspectResultWarning, stacklevel=2)
+    return mean.quantity
 
 
 def covariance(one: Result | Uncertain, other: Result | Uncertain) -> float:
-    """From the sources that both have. Different sources of one `group` may add an unknown amount."""
-    a, b = _quantity(one), _quantity(other)
-    return a.u**2 if a == b else math.fsum(u * b.parts.get(source, 0.0) for source, u in a.parts.items())
+    """From the sources that both have. Far places of one, or a `group`, may add an unknown amount."""
+    return covariance_of(_quantity(one), _quantity(other))
 
 
 def correlation(one: Result | Uncertain, other: Result | Uncertain) -> float:
@@ -225,7 +268,7 @@ def to_gtc(*given: Result | Uncertain) -> list[Any]:
 
     quantities = [_quantity(each) for each in given]
     sets: dict[Source | str, dict[Source, None]] = {}
-    for source in (source for each in quantities for source in each.parts):
+    for source in (source for each in quantities for source in each.parts if not source.place):
         sets.setdefault(source.estimate or source, {})[source] = None
     errors: dict[Source, Any] = {}
     for sources in sets.values():
@@ -235,10 +278,21 @@ def to_gtc(*given: Result | Uncertain) -> list[Any]:
         else:
             made = GTC.multiple_ureal([0] * len(sources), [1] * len(sources), dof, labels)
         errors |= dict(zip(sources, made, strict=True))
-    return [
+    totals = [
         sum(
-            (u * errors[source] for source, u in each.parts.items()),
+            (u * errors[source] for source, u in each.parts.items() if not source.place),
             GTC.ureal(each.value, math.hypot(*each.group_excess().values()), label="unknown correlation"),
         )
         for each in quantities
     ]
+    families: dict[str, dict[int, Mapping[Source, float]]] = {}
+    for index, each in enumerate(quantities):
+        for name, family in each.families().items():
+            families.setdefault(name, {})[index] = family
+    for shares in families.values():
+        (common, own), source = factors(list(shares.values())), next(iter(next(iter(shares.values()))))
+        made = [GTC.ureal(0, 1, source.shape.dof, source.name) for _ in common.T]
+        for index, weights, rest in zip(shares, common.tolist(), own.tolist(), strict=True):
+            totals[index] += sum(u * error for u, error in zip(weights, made, strict=True) if u)
+            totals[index] += GTC.ureal(0, rest, source.shape.dof, source.name) if rest else 0
+    return totals
