@@ -223,7 +223,7 @@ def average(series: Iterable[Result | Uncertain], *, signal: str | None = None) 
     if len(published) == len(given):
         for each in sorted(published, key=lambda result: result.time):
             channels.setdefault((each.station, each.channel), []).append(each.quantity)
-    flags = Counter(flag for each in published for flag in set(each.flags))
+    flags = Counter(flag for each in published for flag in _flags_in_a_mean(each))
     slow = sum({"correlated", "noise_unresolved"} <= set(each.flags) for each in published)
     hint = (
         Hint.TOO_SLOW
@@ -243,6 +243,12 @@ def average(series: Iterable[Result | Uncertain], *, signal: str | None = None) 
         message = f"the mean of these {len(given)} results includes suspect ones: {', '.join(doubts)}"
         warnings.warn(message, SuspectResultWarning, stacklevel=2)
     return mean.quantity
+
+
+def _flags_in_a_mean(result: Result) -> set[str]:
+    """Beside `drift` or `noise_unresolved`, `not_steady` only names the key that would settle those."""
+    flags = set(result.flags)
+    return flags - {Flag.NOT_STEADY} if flags & {Flag.DRIFT, Flag.NOISE_UNRESOLVED} else flags
 
 
 def covariance(one: Result | Uncertain, other: Result | Uncertain) -> float:

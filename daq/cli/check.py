@@ -220,11 +220,8 @@ def _example(spec: ChannelSpec, reading: float | None) -> tuple[ChannelSpec, flo
     if spec.balance and reading is None:
         reading = spec.balance.reference
     if spec.range is None:
-        ranges = [span for span in (spec.accuracy.ranges if spec.accuracy else ()) if span]
         size = spec.balance.step if spec.balance else 1.0 if reading is None else abs(reading)
-        spec = replace(
-            spec, range=next((span for span in ranges if size <= 1.2 * span), max(ranges, default=1.0))
-        )
+        spec = replace(spec, range=trial.autorange(spec, size) or 1.0)
     return spec, (spec.range or 1.0) if reading is None else reading
 
 

@@ -20,6 +20,7 @@ _WINDOWS = 6  # at least, since pulses must be seen to recur
 _SHARE = 0.3  # of the results must have a doubt for it to be told
 _SPAN = 60 * SECOND  # over which each channel's readings are spread, so that a formula's windows line up
 _TURNS = 60
+_OVERRANGE = 1.2
 
 
 def doubts(settings: Settings, readings: Mapping[str, Floats]) -> dict[str, list[str]]:
@@ -31,7 +32,10 @@ def doubts(settings: Settings, readings: Mapping[str, Floats]) -> dict[str, list
     windows = {name: _windows(spec, len(readings[name])) for name, spec in specs.items()}
     together = {name for spec in formulas for name in spec.timed_by}
     windows |= dict.fromkeys(together, min((windows[name] for name in together), default=0))
-    tried = [_shortened(spec, len(readings[name]), windows[name]) for name, spec in specs.items()]
+    tried = [
+        _shortened(_on_one_range(spec, readings[name]), len(readings[name]), windows[name])
+        for name, spec in specs.items()
+    ]
     pipeline, start = Pipeline(settings.station, tried, "", None, formulas), time.time_ns() // _SPAN * _SPAN
     results: list[Result] = []
     for turn in range(_TURNS):  # in turns, or a formula would find its second input late
@@ -61,6 +65,20 @@ def _windows(spec: ChannelSpec, readings: int) -> int:
     how = spec.averaging
     size = how.period // (spec.interval or 1) if how.period else how.samples
     return max(readings // max(size, 1), min(_WINDOWS, readings // 3), 1)
+
+
+def _on_one_range(spec: ChannelSpec, readings: Floats) -> ChannelSpec:
+    """The range that a meter would choose for all of the readings, where it is left to choose."""
+    if spec.range or not spec.accuracy:
+        return spec
+    size = spec.balance.step if spec.balance else float(np.abs(readings).max())
+    return replace(spec, range=autorange(spec, size) or size or 1.0)
+
+
+def autorange(spec: ChannelSpec, size: float) -> float | None:
+    """The lowest of the datasheet's ranges that takes a reading of that size, if it names any."""
+    ranges = [span for span in (spec.accuracy.ranges if spec.accuracy else ()) if span]
+    return next((span for span in ranges if size <= _OVERRANGE * span), max(ranges, default=None))
 
 
 def _shortened(spec: ChannelSpec, readings: int, windows: int) -> ChannelSpec:

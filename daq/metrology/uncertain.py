@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import reduce
 from typing import Literal, NamedTuple
 
 from daq.metrology.distributions import Shape
@@ -181,10 +180,7 @@ def _uncertain(given: Uncertain | float) -> Uncertain:
 
 def apply(function: str, *arguments: Uncertain | float) -> Uncertain:
     """A formula's function, such as "sqrt", to first order. Raises `ValueError` outside its domain."""
-    if function in ("min", "max") and arguments and len(arguments) != 2:
-        first, *others = map(_uncertain, arguments)
-        return reduce(lambda so_far, each: apply(function, so_far, each), others, first)
-    if function not in OPERATIONS or len(arguments) != OPERATIONS[function].arity:
+    if function not in OPERATIONS or not OPERATIONS[function].takes(len(arguments)):
         raise ValueError(f"there is no function {function!r} of {len(arguments)} arguments")
     given = {str(place): _uncertain(each) for place, each in enumerate(arguments)}
     value, slopes = differentiate(

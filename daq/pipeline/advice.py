@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence, Set
 
+from daq.metrology.averaging import Signal
 from daq.metrology.noise.base import Cause, RandomError
 from daq.pipeline.flags import Flag
 from daq.pipeline.spec import ChannelSpec
@@ -11,9 +12,11 @@ Advice = Mapping[Flag, str]
 
 MAX_ADVICE = 2000  # characters for one flag
 
+_SLOW = "The noise is too slow for the window. Give {names} a longer `average`, or find its source."
+_OR_SIGNAL = " If it is the signal that changes, set `signal: varying`."
 _UNRESOLVED = {
-    Cause.SLOW: "The readings vary too slowly for the window. Give {names} a longer `average`, "
-    "or find the slow disturbance.",
+    Cause.SLOW: _SLOW,
+    Cause.MOVES: _SLOW,
     Cause.COARSE: "The converter's steps are larger than its noise. Give {names} the size of one step as "
     "`resolution`.",
     Cause.LOUDER: "The readings scatter more than the stated `sd` allows. Correct or remove it for {names}.",
@@ -36,15 +39,21 @@ def of_ambiguities(ambiguities: Iterable[str]) -> dict[Flag, str]:
     return {Flag.AMBIGUOUS: text[:MAX_ADVICE]} if text else {}
 
 
+def of_conditions(flags: Set[Flag], needs: Sequence[str]) -> dict[Flag, str]:
+    """For the `flags` that a channel has from the channels that it `needs`, such as a temperature."""
+    text = f"The doubt comes from {' or '.join(needs)}, whose own results say what would settle it."
+    return dict.fromkeys(flags & {*_BY_FLAG, Flag.IMPLAUSIBLE, Flag.AMBIGUOUS}, text)
+
+
 def of_doubts(flags: Set[Flag], error: RandomError, channels: Sequence[ChannelSpec]) -> dict[Flag, str]:
     """`channels` are those whose settings would settle the doubts."""
     texts = {flag: text for flag, text in _BY_FLAG.items() if flag in flags}
     if Flag.NOT_STEADY in flags and all(each.averaging.is_single for each in channels):
         texts[Flag.NOT_STEADY] = _WANDERING
-    # Where the signal may be what varies, that is the first thing to settle.
-    moves = error.cause is Cause.SLOW and Flag.NOT_STEADY in flags
-    if Flag.NOISE_UNRESOLVED in flags and error.cause in _UNRESOLVED and not moves:
-        texts[Flag.NOISE_UNRESOLVED] = _UNRESOLVED[error.cause]
+    if Flag.NOISE_UNRESOLVED in flags and (text := _UNRESOLVED.get(error.cause)):
+        steady = any(each.averaging.signal is Signal.STEADY for each in channels)
+        if text is not _SLOW or Flag.NOT_STEADY not in flags:  # else that is the first thing to settle
+            texts[Flag.NOISE_UNRESOLVED] = text + _OR_SIGNAL * (text is _SLOW and steady)
     names = " and ".join(each.name for each in channels)
     return {flag: text.format(names=names)[:MAX_ADVICE] for flag, text in texts.items()}
 
@@ -55,18 +64,17 @@ class Told:
     def __init__(self, again_after: float = math.inf) -> None:
         """A doubt is told again after that many nanoseconds."""
         self._again_after = again_after
-        self._last: dict[tuple[str, Flag], tuple[str, int]] = {}
+        self._last: dict[tuple[str, str], float] = {}  # by channel and text, of which each has few
 
     def news(self, channel: str, time: int, flags: Set[Flag], advice: Advice) -> list[str]:
         """A line for each of a result's doubts that is new. Ambiguities are told when the settings load."""
         lines = []
         for flag, text in advice.items():
-            told, when = self._last.get((channel, flag), ("", time))
             if (
                 flag in flags
                 and flag is not Flag.AMBIGUOUS
-                and (text != told or abs(time - when) > self._again_after)
+                and abs(time - self._last.get((channel, text), -math.inf)) >= self._again_after
             ):
-                self._last[channel, flag] = text, time
+                self._last[channel, text] = time
                 lines.append(f"{channel} is suspect ({flag}). {text}")
         return lines

@@ -11,7 +11,7 @@ from daq.metrology.bend import Bend
 from daq.metrology.coverage import systematic_limit
 from daq.metrology.noise.base import Cause, RandomError
 from daq.metrology.uncertain import Uncertain, combined
-from daq.pipeline.advice import of_ambiguities, of_doubts
+from daq.pipeline.advice import of_ambiguities, of_conditions, of_doubts
 from daq.pipeline.auto_size import AutoSize
 from daq.pipeline.block import Block
 from daq.pipeline.by_range import ByRange, largest_step
@@ -87,6 +87,7 @@ class Channel:
         """`flags` are those that come with the conditions."""
         self._seq += 1
         spec, readings = self.spec, window.readings
+        inherited = frozenset(flags)
         flags.update(self._blank.advice)
         if window.gap:
             flags.add(Flag.GAP)
@@ -112,7 +113,8 @@ class Channel:
             self._sampling.compare_off_grid(readings, window.off_grid, result.quantity.u, flags, gain)
         advice = self._sensor(readings, result, flags)
         if not flags <= HARMLESS:
-            advice = {**result.advice, **advice, **of_doubts(flags, result.error, [spec])}
+            own = of_doubts(flags - inherited, result.error, [spec])
+            advice = {**of_conditions(inherited, spec.needs), **result.advice, **advice, **own}
         return result.but(flags=frozenset(flags), sampling=sampling, advice=advice).within(
             spec.max_uncertainty
         )
@@ -146,12 +148,12 @@ class Channel:
         used, error = readings.with_values(values), average.error
         if rejected:
             used = used.take(kept)
-        added = systematic.correction(used, corrected[kept], value, blank.end, conditions, flags)
+        added = systematic.correction(used, corrected[kept], value, blank.end, conditions, flags, error.u)
         if self.spec.resolution:
             added += systematic.quantisation(used, value, error.scatter)
         if error.quick:
             error = error.within(
-                math.inf if self._wander_is_signal and error.cause is Cause.SLOW else added.u
+                math.inf if self._wander_is_signal and error.cause is Cause.MOVES else added.u
             )
         noise = Uncertain(value, noise_lines(blank, error))
         others = (noise + added).u if window else 0.0
@@ -160,7 +162,9 @@ class Channel:
 
         def errors_at(reading: float, span: float) -> Uncertain:
             probe = Block(used.times, np.full(n, reading), np.full(n, span), used.phases)
-            errors = systematic.correction(probe, corrected[kept], reading, blank.end, conditions, set())
+            errors = systematic.correction(
+                probe, corrected[kept], reading, blank.end, conditions, set(), error.u
+            )
             return errors + window.errors_at(reading, error, n, others, corrected) if window else errors
 
         if gain_bias := systematic.gain_bias(conditions):

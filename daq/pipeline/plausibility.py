@@ -29,7 +29,7 @@ class SensorCheck:
     def __init__(self, spec: ChannelSpec) -> None:
         self._frozen = Frozen(spec.resolution or 0.0)
         # A balance's range is that of its detector, and not that of its readings.
-        self._raw = Plausibility(spec.unit, None if spec.balance else spec.range)
+        self._raw = Plausibility(spec.unit, spec.range, has_range=not spec.balance)
         self._converted = Plausibility(spec.calibration.unit) if spec.calibration else None
 
     def __call__(self, readings: Block, result: Result, flags: set[Flag]) -> dict[Flag, str]:
@@ -54,10 +54,10 @@ class SensorCheck:
 class Plausibility:
     """Judges one series of values in `unit`. Each method gives the reason against them, or None."""
 
-    def __init__(self, unit: str, span: float | None = None) -> None:
+    def __init__(self, unit: str, span: float | None = None, *, has_range: bool = True) -> None:
         self._unit = unit
         self._span = span
-        self._has_range = not unit.startswith(
+        self._has_range = has_range and not unit.startswith(
             "dB"
         )  # a level in decibels may lie any distance below its range
         self._bounds = _BOUNDS.get(unit)

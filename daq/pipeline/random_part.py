@@ -56,7 +56,7 @@ def noise_flags(
     if error.doubt and error.doubt > MATTERS * combined(term for term in others if term.type == "B"):
         if error.cause is not Cause.CYCLE:
             flags.add(Flag.NOISE_UNRESOLVED)
-        if assumed.signal and error.cause in (Cause.CYCLE, Cause.SLOW):
+        if assumed.signal and error.cause in (Cause.CYCLE, Cause.MOVES):
             flags.add(Flag.NOT_STEADY)
     if error.drift or error.pulses or error.bend:
         negligible = MATTERS * math.hypot(error.u, rest := combined(others))

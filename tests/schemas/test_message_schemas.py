@@ -85,7 +85,9 @@ def test_replayed_results_have_the_declared_fields_and_no_others(replay):
     assert {each["quality"] for each in results} == {"good", "suspect", "bad"}
     flags = {flag for each in results for flag in each["flags"]}
     assert flags >= {"overload", "no_data", "too_uncertain", "undefined", "no_variance"}
-    assert {key for part in parts(results) for key in part} == fields_of(shipped("result"))
+    advised = {flag for each in results for flag in each.get("advice", ())}
+    assert "implausible" in advised <= flags
+    assert {key for part in parts(results) for key in part} - advised == fields_of(shipped("result"))
 
 
 def test_a_daemons_messages_are_declared(spawn, write, mosquitto, subscribe, stack):

@@ -20,7 +20,8 @@ SETTINGS = """
     instruments: {{meter: {{driver: scpi, resource: '{resource}'}}}}
     channels:
       load: &load
-        {{instrument: meter, query: "LOAD?", unit: mA, rate: 100, accuracy: {{reading: 0.1 %}}, average: {{samples: 20{keys}}}}}
+        {{instrument: meter, query: "LOAD?", unit: mA, rate: 100, accuracy: {{reading: 0.1 %}},
+         average: {{samples: 20{keys}}}}}
       v: {{<<: *load, query: "VOLT?", unit: V}}
       i: {{<<: *load, query: "CURR?", unit: A}}
     derived:
@@ -61,7 +62,7 @@ def test_a_probe_names_the_keys_and_is_content_once_they_are_stated(daq, setting
     (load,), (power,) = ([each for each in sections if each.startswith(name)] for name in ("load:", "power:"))
     assert "`outliers: none`" in load
     assert "`signal: varying` under `average` for i and v" in power
-    assert "daq.yaml:11: derived.share.formula" in sections[0]
+    assert "daq.yaml:12: derived.share.formula" in sections[0]
     assert (
         "would be suspect"
         not in daq("check", settings(", outliers: none, signal: varying")[0], "--probe").out

@@ -25,12 +25,11 @@ class Cause(IntEnum):
     """Why the noise is in doubt. Where there are several reasons, the later one is told."""
 
     YOUNG = 0  # too few readings have come; this passes by itself
-    CYCLE = (
-        1  # the readings swing smoothly within each window, which is no doubt if they are meant to be steady
-    )
-    SLOW = 2  # the variation is too slow for the window
-    COARSE = 3  # the converter's steps are larger than its noise, and their size is not stated
-    LOUDER = 4  # the readings scatter more than the stated standard deviation allows
+    CYCLE = 1  # the readings swing smoothly within each window; the interval holds, but may be too wide
+    SLOW = 2  # the noise is too slow for the window
+    MOVES = 3  # so it is, and so far above the quick noise that it may well be the signal
+    COARSE = 4  # the converter's steps are larger than its noise, and their size is not stated
+    LOUDER = 5  # the readings scatter more than the stated standard deviation allows
 
 
 class RandomError(NamedTuple):

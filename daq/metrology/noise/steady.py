@@ -17,6 +17,7 @@ _SURPRISE = 14  # times the learned low-frequency power
 _STRAYS = 3  # windows in a row of another size, after which that is the size
 _SHORT = 10  # readings; a window of fewer pools the variance of those before it
 _ONE_JUMP = 8  # times the jumps' reach: a change within a window that one of them can explain
+_FAR_ABOVE = 4  # times the variance that the quickest noise alone would give a mean
 _MOVED = 9  # times the variance that a difference of two means should have: the noise may have risen
 
 
@@ -154,7 +155,8 @@ def _as_learned(spectrum: Spectrum, history: History, learned: Learned) -> Rando
     if not doubt and learned.beneath_cycle is not None:
         swing = u * u - 2 * learned.beneath_cycle / spectrum.n
         return RandomError(u, dof, scatter, math.sqrt(max(swing, 0.0)), True, drift, Cause.CYCLE)
-    return RandomError(u, dof, scatter, doubt, True, drift, Cause.SLOW)
+    moves = u * u * spectrum.n > _FAR_ABOVE * float(bands[-1])
+    return RandomError(u, dof, scatter, doubt, True, drift, Cause.MOVES if moves else Cause.SLOW)
 
 
 def _with_jumps(error: RandomError, reach: float, n: int) -> RandomError:

@@ -80,7 +80,7 @@ class VaryingNoise:
         slow = floor.slow or sum(self._was_slow) >= 2  # one estimate may miss what the others saw
         if self.is_mature and not slow:
             return RandomError(u, dof, scatter, 0.0, floor.correlated)
-        cause = Cause.SLOW if self.is_mature else Cause.YOUNG
+        cause = Cause.MOVES if self.is_mature else Cause.YOUNG
         quick = math.sqrt(floor.quick * self._block * louder / n)
         return RandomError(u, dof, scatter, own_doubt(u, scatter), floor.correlated, 0.0, cause, quick)
 

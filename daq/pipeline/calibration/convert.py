@@ -104,7 +104,7 @@ def _convert(
     flags: set[Flag],
 ) -> Converted | None:
     assert raw.quantity is not None
-    transfer, reading, readings = spec.transfer, raw.quantity, raw.readings
+    transfer, reading, readings = spec.transfer.during(raw.start, raw.end), raw.quantity, raw.readings
     errors = [reading, *(each.mean + each.scatter for each in factors)]
     courses = [values, *(each.course for each in factors)]
     points = [each[kept] for each in courses] if varying else [np.array([each.value]) for each in errors]

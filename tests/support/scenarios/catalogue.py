@@ -1,7 +1,7 @@
 """Every scenario."""
 
-from support.scenarios import formulas, readings, units
+from support.scenarios import client, formulas, readings, units
 
 SCENARIOS = {
-    scenario.name: scenario for module in (readings, formulas, units) for scenario in module.SCENARIOS
+    scenario.name: scenario for module in (readings, formulas, client, units) for scenario in module.SCENARIOS
 }

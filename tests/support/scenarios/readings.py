@@ -76,7 +76,7 @@ def noisy(kind, *keys, signal=None):
 
 
 def filtered(kind):
-    """Single readings of the noise `kind(size)`. They are doubted until some hundred have shown its extent."""
+    """Single readings of the noise `kind(size)`. The first few hundred are doubted."""
     return lambda size, rng, key: noisy(lambda n: kind(size))(1, rng, key)
 
 
