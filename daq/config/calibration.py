@@ -1,6 +1,7 @@
 """A channel's `calibration`: which curve, which way round, and in what units."""
 
 import hashlib
+import logging
 import math
 import os
 from collections.abc import Mapping
@@ -24,6 +25,8 @@ from daq.metrology.platinum import CLASSES, Platinum
 from daq.metrology.uncertain import Source
 from daq.pipeline.calibration.transfer import Linear, Transfer
 from daq.pipeline.spec import CalibrationSpec
+
+log = logging.getLogger(__name__)  # nothing logs here, but the name is public
 
 
 class Chosen(NamedTuple):

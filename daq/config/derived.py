@@ -33,7 +33,7 @@ def derived(
     constants: Mapping[str, Named],
     channels: Mapping[str, ChannelSpec],
     remotes: Mapping[str, RemoteSpec],
-    review: Review,
+    review: Review | None = None,
 ) -> dict[str, DerivedSpec]:
     """In an order in which each comes after those that it uses."""
     graph = {
@@ -46,6 +46,7 @@ def derived(
         message = f"is part of a cycle ({' -> '.join(cycle)}). Write one of these without the others."
         raise Mistake(("derived", cycle[0], "formula"), message) from None
     specs: dict[str, DerivedSpec] = {}
+    review = review or Review(file)
     values = {name: one.condition for name, one in constants.items() if isinstance(one.condition, Uncertain)}
     chain = Chain(unit_of, values, {name for name, one in constants.items() if one.is_difference})
     for name in order:

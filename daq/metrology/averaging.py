@@ -95,7 +95,7 @@ class Averager:
             error = _as_stated(self._pooled, error, n)
         if not counts:
             error = error.doubted(self._unstated_steps(kept), Cause.COARSE)
-        if self._outliers is OutlierRule.GROSS:
+        if self._outliers is OutlierRule.GROSS and self._centre is Centre.MEAN:  # a median ignores pulses
             shift = mean_of(values) - average.value if n < len(values) else 0.0
             if pulses := self._left_out.left_out(values, len(values) - n, shift, steady):
                 error = error._replace(pulses=pulses)

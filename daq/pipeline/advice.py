@@ -40,7 +40,7 @@ def of_ambiguities(ambiguities: Iterable[str]) -> dict[Flag, str]:
 
 
 def of_conditions(flags: Set[Flag], needs: Sequence[str]) -> dict[Flag, str]:
-    """For the `flags` that a channel has from the channels that it `needs`, such as a temperature."""
+    """For the `flags` that come with a channel that is needed, such as a temperature or a remote one."""
     text = f"The doubt comes from {' or '.join(needs)}, whose own results say what would settle it."
     return dict.fromkeys(flags & {*_BY_FLAG, Flag.IMPLAUSIBLE, Flag.AMBIGUOUS}, text)
 

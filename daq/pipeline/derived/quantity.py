@@ -14,7 +14,7 @@ from daq.metrology.drift import bias_as_u
 from daq.metrology.noise.base import Cause, RandomError
 from daq.metrology.outliers import OutlierRule
 from daq.metrology.uncertain import Source, Uncertain, weighted_sum
-from daq.pipeline.advice import of_ambiguities, of_doubts
+from daq.pipeline.advice import Advice, of_ambiguities, of_conditions, of_doubts
 from daq.pipeline.block import Block
 from daq.pipeline.derived.common_noise import CommonNoise
 from daq.pipeline.derived.evaluation import Evaluation
@@ -67,17 +67,7 @@ class Derived:
 
         `inlined` are the results of the formulas that are written out in this one.
         """
-        advice = of_ambiguities(self.spec.ambiguities)
-        flags = set(advice)
-        for name, each in inputs.items():  # of another station's noise we know only what it says
-            local = name in self._pace_of
-            flags |= (
-                lasting_flags(each) - _JUDGED_ANEW if local else each.flags - (HARMLESS - {Flag.CORRELATED})
-            )
-        for each in (inlined := list(inlined)):
-            flags |= lasting_flags(each) & _OF_A_FORMULA
-        for each in (*inputs.values(), *inlined):
-            advice = {flag: text for flag, text in each.advice.items() if flag in flags} | advice
+        flags, advice = self._inherited(inputs, inlined)
         blank = blank.but(advice=advice)
         with np.errstate(all="ignore"), suppress(ArithmeticError):
             result = self._evaluate(blank, inputs, paired, set(flags))
@@ -88,6 +78,23 @@ class Derived:
             ):
                 return self._advised(result)
         return blank.but(flags=frozenset(flags | {Flag.UNDEFINED}))
+
+    def _inherited(self, inputs: Mapping[str, Result], inlined: Iterable[Result]) -> tuple[set[Flag], Advice]:
+        """The doubts that a result has before its formula is applied, with their advice."""
+        own = of_ambiguities(self.spec.ambiguities)
+        flags, advice = set(own), dict[Flag, str]()
+        passed_on = [(lasting_flags(each) & _OF_A_FORMULA, each.advice) for each in inlined]
+        for name, each in inputs.items():
+            if name in self._pace_of:
+                passed_on.append((lasting_flags(each) - _JUDGED_ANEW, each.advice))
+            else:  # of another station's noise we know only what it says
+                passed_on.append(
+                    (each.flags - (HARMLESS - {Flag.CORRELATED}), of_conditions(each.flags, [name]))
+                )
+        for doubts, texts in passed_on:
+            flags |= doubts
+            advice |= {flag: text for flag, text in texts.items() if flag in doubts}
+        return flags, advice | own
 
     def _advised(self, result: Result) -> Result:
         """What an input advises stands, except that all inputs must agree on whether the signal varies."""
