@@ -10,7 +10,6 @@ import numpy as np
 from daq.config.settings import Settings
 from daq.metrology.arrays import Floats
 from daq.pipeline.block import SECOND, Block
-from daq.pipeline.flags import Flag
 from daq.pipeline.result import Result
 from daq.pipeline.spec import ChannelSpec
 from daq.pipeline.station import Pipeline
@@ -51,7 +50,7 @@ def doubts(settings: Settings, readings: Mapping[str, Floats]) -> dict[str, list
         (result.channel, flag, text)
         for result in results
         for flag, text in result.advice.items()
-        if flag in result.flags and flag is not Flag.AMBIGUOUS
+        if flag in result.flags and not any(text[:80] in warning for warning in settings.warnings)
     )
     lines: dict[str, list[str]] = {}
     for (name, flag, text), count in advised.items():

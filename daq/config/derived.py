@@ -1,13 +1,15 @@
 """The `derived` and `remote` sections."""
 
 import graphlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 from daq.config import schema
 from daq.config.channels import max_uncertainty, period, report
 from daq.config.document import Mistake
 from daq.config.error_sources import Named
 from daq.config.formula import Chain, names_used
+from daq.config.rescaled import Rescaled
 from daq.config.review import Review
 from daq.config.validation import at
 from daq.metrology.averaging import Signal
@@ -49,11 +51,17 @@ def derived(
     review = review or Review(file)
     values = {name: one.condition for name, one in constants.items() if isinstance(one.condition, Uncertain)}
     chain = Chain(unit_of, values, {name for name, one in constants.items() if one.is_difference})
+    rescaled = Rescaled(
+        frozenset(name for name, one in channels.items() if one.averaging.signal is Signal.VARYING)
+    )
     for name in order:
         with at("derived", name):
             with at("formula"):
                 formula = chain.add(name, file.derived[name].formula)
-            spec = _spec(name, file, formula.tree, constants, channels, specs)
+            signals, either_way = rescaled.used_by(formula.tree, file.derived[name].formula)
+            spec = _spec(name, file, formula.tree, constants, channels, specs, signals)
+            spec = replace(spec, either_way=tuple(either_way))
+            rescaled.add(spec, formula.tree)
             with at("formula"):
                 _check_windows(spec, channels, remotes)
         specs[name] = review.derived(spec, formula.doubts)
@@ -67,11 +75,12 @@ def _spec(
     constants: Mapping[str, Named],
     channels: Mapping[str, ChannelSpec],
     earlier: Mapping[str, DerivedSpec],
+    signals: Collection[str],
 ) -> DerivedSpec:
-    """A steady quantity is replaced by its own formula. One of varying signals enters as its mean."""
+    """Steady quantities and the `signals` are replaced by their own formulas. Others enter as their means."""
     steps: dict[str, Tree] = {}
     for used in names_in(tree):
-        if used in earlier and not earlier[used].varying:
+        if used in earlier and (used in signals or not earlier[used].varying):
             steps |= dict(earlier[used].steps)
     inlined = tuple(steps)
     steps[name] = tree

@@ -17,6 +17,8 @@ from daq.metrology.pulses import Pulses, are_counts
 
 DITHERED = 0.56  # steps of scatter: noise of half a step, with the steps themselves, gives 0.58
 _BRIDGED = 3  # lost readings in a row
+_FINE = 0.01  # of the reading; a change that is no larger, with no noise beside it, may be a converter's step
+_STEP_REMEMBERED = 64  # windows
 _CONTRADICTS = 3.7  # standard deviations by which the scatter must exceed a stated one: a risk of 1 in 10 000
 _NOTABLY = 1.5  # times the stated variance, which costs an interval about 6 points of its coverage
 
@@ -58,11 +60,13 @@ class Averager:
         drifting: bool = False,
         readings_of_a_meter: bool = True,
         pooled: Pooled | None = None,
+        limit_stays: bool = False,
     ) -> None:
         """`largest_step` bounds the converter's step, for where `resolution` is not known.
 
         With `drifting`, what is slower than two windows is left to the caller to account for.
         A `pooled` standard deviation replaces the learned noise, which then only tests it.
+        With `limit_stays`, the budget has the limit of error, which covers any step up to `largest_step`.
         """
         self._step = resolution or largest_step
         self._signal = signal
@@ -75,6 +79,8 @@ class Averager:
         self._steady = SteadyNoise(drifting)
         self._varying = VaryingNoise(outliers is OutlierRule.NONE)
         self._pooled = pooled
+        self._covered_step = largest_step * (1 + 1e-6) * limit_stays
+        self._seen_step, self._windows_since_step = 0.0, 0
         self._left_out, self._kept = Pulses(), Pulses()
 
     def __call__(self, values: Floats, missing: Ints | None = None) -> Average:
@@ -86,13 +92,15 @@ class Averager:
             average = self._of_steady(values, missing)
         n, error = average.n, average.error
         if len(values) < 3:
-            return average._replace(error=_as_stated(self._pooled, error, n)) if self._pooled else average
+            return (
+                average._replace(error=self._as_stated(self._pooled, error, n)) if self._pooled else average
+            )
         kept = values if n == len(values) else values[~average.rejected]
         steady, counts = self._signal is Signal.STEADY, are_counts(kept)
         if steady and self._centre is Centre.MEAN and (counts or self._outliers is OutlierRule.NONE):
             error = self._kept.kept(kept, error)
         if self._pooled:
-            error = _as_stated(self._pooled, error, n)
+            error = self._as_stated(self._pooled, error, n)
         if not counts:
             error = error.doubted(self._unstated_steps(kept), Cause.COARSE)
         if self._outliers is OutlierRule.GROSS and self._centre is Centre.MEAN:  # a median ignores pulses
@@ -118,7 +126,9 @@ class Averager:
         self._had_pause = missing is not None and bool(missing[1:].any())
         learned = self._steady.least_scale if self._outliers is OutlierRule.GROSS else 0.0
         learned = max(learned, self._pooled.sd) if self._pooled else learned
-        rejected = find_outliers(values, self._outliers, max(self._resolution, learned), self._step)
+        rejected = find_outliers(
+            values, self._outliers, max(self._resolution, learned), self._step_at(values)
+        )
         kept = values[~rejected] if np.count_nonzero(rejected) else values
         deviations = kept - kept[0]  # keeps the digits that a large mean would cancel
         deviations -= (offset := mean_of(deviations))
@@ -135,7 +145,7 @@ class Averager:
         if len(values) >= FEWEST and self._outliers is not OutlierRule.NONE:
             local = median_of_five(values, "mirror")
             pace = max(float(quantile_of(np.sort(np.abs(differences(values))), 0.6)), self._resolution)
-            found = find_outliers(values - local, self._outliers, pace, self._step)
+            found = find_outliers(values - local, self._outliers, pace, self._step_at(values))
             if np.count_nonzero(found):  # two in a row may be a pulse, and one at the edge may be a step
                 rejected[1:-1] = found[1:-1] & ~found[:-2] & ~found[2:]
                 values = np.where(rejected, local, values)
@@ -163,17 +173,34 @@ class Averager:
             return float(np.diff(levels).min()) / math.sqrt(12) if 1 < len(levels) < len(values) / 2 else 0.0
         if len(set(values[:8].tolist())) > 2:
             return 0.0
-        low, high = values.min(), values.max()
+        low, high = float(values.min()), float(values.max())
+        if low == high:  # the steps are still there while the readings rest on one
+            self._windows_since_step += 1
+            return self._seen_step / math.sqrt(12) * (self._windows_since_step <= _STEP_REMEMBERED)
         on_two_levels = np.count_nonzero(values == low) + np.count_nonzero(values == high) == len(values)
-        too_large = self._step and high - low > 2 * self._step  # the signal's step, not the converter's
-        return float(high - low) / math.sqrt(12) if on_two_levels and not too_large else 0.0
+        # A larger step is the signal's, not the converter's.
+        too_large = self._step and high - low > max(2 * self._step, _FINE * abs(low))
+        step = (high - low) * (on_two_levels and not too_large and high - low > self._covered_step)
+        # A step of the signal changes the level once, and a converter flickers.
+        self._seen_step = step * (np.count_nonzero(differences(values)) > 1)
+        self._windows_since_step = 0
+        return step / math.sqrt(12)
 
+    def _step_at(self, values: Floats) -> float:
+        """For readings that are nearly all equal: a scatter by which a change of one step is no outlier."""
+        return (
+            max(self._step, _FINE / 6 * abs(float(values[0])))
+            if self._may_be_coarse and self._step
+            else self._step
+        )
 
-def _as_stated(pooled: Pooled, learned: RandomError, n: int) -> RandomError:
-    """The error that the stated standard deviation gives, with a doubt if the readings contradict it."""
-    u, seen = pooled.sd / math.sqrt(n), learned.quick or learned.u
-    error = RandomError(u, pooled.dof, pooled.sd, drift=learned.drift)
-    ratio = (seen / u) ** 2
-    if learned.dof and ratio > _NOTABLY and z_score(ratio, min(learned.dof, 1e9), pooled.dof) > _CONTRADICTS:
-        return error.doubted(seen, Cause.LOUDER)
-    return error
+    def _as_stated(self, pooled: Pooled, learned: RandomError, n: int) -> RandomError:
+        """The error that the stated standard deviation gives, with a doubt if the readings contradict it."""
+        u, seen = pooled.sd / math.sqrt(n), learned.quick or learned.u
+        error = RandomError(u, pooled.dof, pooled.sd, drift=learned.drift)
+        if not learned.dof or (self._signal is Signal.VARYING and learned.correlated):  # it may be the signal
+            return error
+        ratio = (seen / u) ** 2
+        if ratio > _NOTABLY and z_score(ratio, min(learned.dof, 1e9), pooled.dof) > _CONTRADICTS:
+            return error.doubted(seen, Cause.LOUDER)
+        return error

@@ -1,4 +1,4 @@
-"""Noticing that readings which used to scatter have come to repeat one number."""
+"""Readings that repeat: for good, as a dead sensor's do, or until a slow sensor has measured again."""
 
 import math
 from collections import deque
@@ -9,6 +9,7 @@ from daq.metrology.arrays import Floats, differences
 from daq.metrology.noise.base import typical
 
 _KEPT, _FEWEST = 64, 12  # runs of equal readings, by which the next one is judged
+_FEWEST_HELD = 6
 _MANY_STEPS = 3.0  # of scatter; with less, a live sensor may rest on one step
 _CHANCE = 1e-7  # of so long a run in live readings
 _SHORTEST = 3  # readings
@@ -24,6 +25,7 @@ class Frozen:
         self._lengths: deque[int] = deque(maxlen=_KEPT)
         self._level, self._length = math.nan, 0  # the run that may go on
         self._allowed: float | None = None  # its length at which it is frozen, once that is worked out
+        self._held: tuple[float, float] | None = None  # likewise
 
     def __call__(self, values: Floats) -> bool:
         """Whether any of these readings belongs to a run that is too long for a live sensor."""
@@ -40,6 +42,23 @@ class Frozen:
             frozen |= self._run(float(values[starts[at]]), int(lengths[at]))
             done = at + 1
         return frozen
+
+    @property
+    def level(self) -> float:
+        """The latest reading."""
+        return self._level
+
+    def held(self) -> tuple[float, float] | None:
+        """The noise of the sensor's own readings and how often each comes, if they all come several times."""
+        lengths = self._lengths
+        if len(lengths) < _FEWEST_HELD or lengths[-1] < 2:
+            return None
+        if self._held is None:
+            low, usual, high = np.quantile(lengths, (0.25, 0.5, 0.75)).tolist()
+            # A sensor measures at a steady pace, which a setting that is changed now and then does not have.
+            regular = usual >= 2 and high - low <= max(1, usual / 4)
+            self._held = (self._scatter(_FEWEST_HELD)[0] if regular else 0.0), usual
+        return self._held if self._held[0] else None
 
     def _run(self, level: float, length: int) -> bool:
         if level == self._level:
@@ -58,18 +77,24 @@ class Frozen:
         if 0 < self._length < (self._allowed or math.inf):
             self._levels.append(self._level)
             self._lengths.append(self._length)
-        self._level, self._length, self._allowed = levels.pop(), lengths.pop(), None
+        self._level, self._length = levels.pop(), lengths.pop()
+        self._allowed = self._held = None
         self._levels.extend(levels)
         self._lengths.extend(lengths)
 
-    def _longest_run(self) -> float:
-        """The length from which a run is frozen. It is infinite if the earlier ones hardly scatter."""
-        if len(distinct := sorted(set(self._levels))) < _FEWEST:
-            return math.inf
+    def _scatter(self, fewest: int) -> tuple[float, float]:
+        """The noise of the runs' levels, or 0 unless it is many steps; and the size of a step."""
+        if len(distinct := sorted(set(self._levels))) < fewest:
+            return 0.0, 0.0
         step = max(self._resolution, float(np.diff(distinct).min()))
         # Third differences leave out a smooth signal, which may well come to rest.
         scatter = math.sqrt(typical(np.diff(self._levels, 3) ** 2, 1) / math.comb(6, 3))
-        if scatter < _MANY_STEPS * step:
+        return scatter * (scatter >= _MANY_STEPS * step), step
+
+    def _longest_run(self) -> float:
+        """The length from which a run is frozen. It is infinite if the earlier ones hardly scatter."""
+        scatter, step = self._scatter(_FEWEST)
+        if not scatter:
             return math.inf
         repeat = max(step / (math.sqrt(2 * math.pi) * scatter), _CHANCE)
         return max(_SHORTEST, 1 + math.log(_CHANCE) / math.log(repeat), _LONGER * max(self._lengths))

@@ -12,6 +12,7 @@ from daq.metrology.noise.base import RandomError
 _KEPT = 64  # windows with such readings
 _FEWEST = 3  # readings, in two windows or more; fewer are accidents
 _ONE_SIDED = 3.3  # standard deviations by which the shifts must add up, unless all have one sign
+_MANY, _ONE_SIDED_IF_MANY = 0.03, 2.2  # a share of readings that blunders seldom reach, and its bound
 _OFTEN = 0.1  # of the windows; at this share even a window without a pulse is in doubt
 _PATIENCE = 8  # times the usual wait between two such windows, after which the pulses are over
 _APART = 12.0  # median deviations, which is 8 standard deviations of normal noise
@@ -32,6 +33,7 @@ class Pulses:
         self._episodes: deque[_Episode] = deque(maxlen=_KEPT)
         self._window = 0
         self._since = 0  # the last window before those that are remembered
+        self._size = 0  # of the latest window
         self._counts = False
 
     def left_out(self, values: Floats, count: int, shift: float, steady: bool) -> float:
@@ -70,7 +72,7 @@ class Pulses:
         return RandomError(u, min(2 * len(episodes), max(windows - 1, 1)), u * math.sqrt(len(values)))
 
     def _note(self, values: Floats, count: int, shift: float) -> None:
-        self._window += 1
+        self._window, self._size = self._window + 1, len(values)
         episodes = self._episodes
         if count and shift:
             if len(episodes) == _KEPT:
@@ -87,10 +89,12 @@ class Pulses:
         episodes = self._episodes
         if not episodes:
             return False
-        if not (self._counts or (len(episodes) > 1 and sum(each.readings for each in episodes) >= _FEWEST)):
+        readings, shifts = sum(each.readings for each in episodes), [each.shift for each in episodes]
+        if not (self._counts or (len(episodes) > 1 and readings >= _FEWEST)):
             return False
-        shifts = [each.shift for each in episodes]
-        return min(shifts) > 0 or max(shifts) < 0 or abs(sum(shifts)) > _ONE_SIDED * math.hypot(*shifts)
+        many = readings >= _MANY * self._size * (self._window - self._since)
+        bound = (_ONE_SIDED_IF_MANY if many else _ONE_SIDED) * math.hypot(*shifts)
+        return min(shifts) > 0 or max(shifts) < 0 or abs(sum(shifts)) > bound
 
 
 def _standing_out(values: Floats) -> tuple[int, float, Floats]:

@@ -19,6 +19,8 @@ _UNRESOLVED = {
     Cause.MOVES: _SLOW,
     Cause.COARSE: "The converter's steps are larger than its noise. Give {names} the size of one step as "
     "`resolution`.",
+    Cause.HELD: "Each reading comes several times: the sensor is asked more often than it measures. "
+    "Give {names} a lower `rate` or a longer `average`.",
     Cause.LOUDER: "The readings scatter more than the stated `sd` allows. Correct or remove it for {names}.",
 }
 _BY_FLAG = {
@@ -26,7 +28,8 @@ _BY_FLAG = {
     "under `average` for {names}. If all its variation is error, set `signal: steady`.",
     Flag.PULSES: "Readings keep being left out as outliers, and would move the value. If they are real, set "
     "`outliers: none` under `average` for {names}. If they are faults, set `outliers: gross`.",
-    Flag.FROZEN: "The readings of {names} used to scatter, and now repeat one number. Check the sensor.",
+    Flag.FROZEN: "The readings of {names} used to scatter, and now repeat one number. Check the sensor. "
+    "If it reads exactly zero while something is switched off, set `signal: varying` under `average`.",
 }
 _WANDERING = (
     "Successive readings are not independent. If the signal is what wanders, give {names} "
@@ -37,6 +40,16 @@ _WANDERING = (
 def of_ambiguities(ambiguities: Iterable[str]) -> dict[Flag, str]:
     text = " ".join(ambiguities)
     return {Flag.AMBIGUOUS: text[:MAX_ADVICE]} if text else {}
+
+
+def of_means(names: Sequence[str]) -> dict[Flag, str]:
+    """For derived quantities of varying signals that a formula could take in two ways."""
+    text = (
+        f"The formula takes the mean of {' and '.join(names)}, and gives another value sample by sample. "
+        f"For the mean, use a quantity like `{names[0]}_mean: {{formula: {names[0]}, unit: ...}}`. "
+        f"For sample by sample, write out the formula of {names[0]} in this one."
+    )
+    return {Flag.AMBIGUOUS: text[:MAX_ADVICE]}
 
 
 def of_conditions(flags: Set[Flag], needs: Sequence[str]) -> dict[Flag, str]:
@@ -67,14 +80,10 @@ class Told:
         self._last: dict[tuple[str, str], float] = {}  # by channel and text, of which each has few
 
     def news(self, channel: str, time: int, flags: Set[Flag], advice: Advice) -> list[str]:
-        """A line for each of a result's doubts that is new. Ambiguities are told when the settings load."""
+        """A line for each of a result's doubts that is new."""
         lines = []
         for flag, text in advice.items():
-            if (
-                flag in flags
-                and flag is not Flag.AMBIGUOUS
-                and abs(time - self._last.get((channel, text), -math.inf)) >= self._again_after
-            ):
+            if flag in flags and abs(time - self._last.get((channel, text), -math.inf)) >= self._again_after:
                 self._last[channel, text] = time
                 lines.append(f"{channel} is suspect ({flag}). {text}")
         return lines

@@ -31,7 +31,15 @@ class ByRange:
         spec, how = self._spec, self._spec.averaging
         drifting = bool(spec.correction and not spec.correction.is_paired)
         steps = spec.resolution or 0.0, largest_step(spec)
-        return Averager(how.signal, how.centre, how.outliers, *steps, drifting, pooled=how.pooled)
+        return Averager(
+            how.signal,
+            how.centre,
+            how.outliers,
+            *steps,
+            drifting,
+            pooled=how.pooled,
+            limit_stays=not spec.correction,
+        )
 
 
 def largest_step(spec: ChannelSpec) -> float:

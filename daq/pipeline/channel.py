@@ -105,6 +105,7 @@ class Channel:
             else None
         )
         self._last_reading = int(readings.times[-1])
+        self._sensor.follow(readings, flags)
         result, corrected, gain = self._measure(result, readings, missing, conditions, flags)
         sampling = None
         if self._sampling and result.quantity:
@@ -145,7 +146,7 @@ class Channel:
                 average = average._replace(error=average.error.doubted(doubt, Cause.COARSE))
             value = mean_of(window.values[kept]) + window.gain * (value - mean_of(values[kept]))
             values = window.values
-        used, error = readings.with_values(values), average.error
+        used, error = readings.with_values(values), self._sensor.doubted(average.error, n)
         if rejected:
             used = used.take(kept)
         added = systematic.correction(used, corrected[kept], value, blank.end, conditions, flags, error.u)

@@ -5,13 +5,16 @@ import math
 import numpy as np
 
 from daq.metrology.arrays import highest, lowest
+from daq.metrology.averaging import Signal
 from daq.metrology.frozen import Frozen
+from daq.metrology.noise.base import Cause, RandomError
 from daq.pipeline.block import Block
 from daq.pipeline.flags import Flag
 from daq.pipeline.result import Result
 from daq.pipeline.spec import ChannelSpec
 
 _BEYOND_RANGE = 2.0  # times the range; meters read up to a half beyond theirs
+_NOT_ALLOWED_FOR = 1.4  # times the learned error
 _KELVINS = {"K": 1.0, "kelvin": 1.0, "mK": 1e-3, "uK": 1e-6, "µK": 1e-6}
 _ICE_POINT = 273.15
 _CELSIUS, _FAHRENHEIT = (-_ICE_POINT, math.inf), (-459.67, math.inf)
@@ -28,14 +31,26 @@ class SensorCheck:
 
     def __init__(self, spec: ChannelSpec) -> None:
         self._frozen = Frozen(spec.resolution or 0.0)
-        # A balance's range is that of its detector, and not that of its readings.
-        self._raw = Plausibility(spec.unit, spec.range, has_range=not spec.balance)
+        self._may_be_off = spec.averaging.signal is Signal.VARYING  # and then read exactly zero
+        # A balance's range is that of its detector. Stated rails say themselves what can be read.
+        self._raw = Plausibility(spec.unit, spec.range, has_range=not (spec.balance or spec.rails))
         self._converted = Plausibility(spec.calibration.unit) if spec.calibration else None
 
-    def __call__(self, readings: Block, result: Result, flags: set[Flag]) -> dict[Flag, str]:
-        """Adds its doubts to `flags`, and returns the advice for them. `readings` are the raw ones."""
-        if self._frozen(readings.values):
+    def follow(self, readings: Block, flags: set[Flag]) -> None:
+        """Takes each window's raw readings first."""
+        if self._frozen(readings.values) and not (self._may_be_off and self._frozen.level == 0):
             flags.add(Flag.FROZEN)
+
+    def doubted(self, error: RandomError, n: int) -> RandomError:
+        """With a doubt if the sensor repeats its readings, and `error` does not allow for that."""
+        if not (held := self._frozen.held()):
+            return error
+        scatter, repeats = held
+        u = scatter / math.sqrt(max(1.0, n / repeats))
+        return error.doubted(u, Cause.HELD) if u > _NOT_ALLOWED_FOR * error.u else error
+
+    def __call__(self, readings: Block, result: Result, flags: set[Flag]) -> dict[Flag, str]:
+        """Adds its doubt of the finished `result` to `flags`, and returns the advice for it."""
         if not (quantity := result.quantity):
             return {}
         if result.rejected:  # a blunder that was left out does no harm
@@ -84,7 +99,10 @@ class Plausibility:
             size = min(size, abs(farthest - _ICE_POINT / self._kelvin))
         if size <= _BEYOND_RANGE * span:
             return None
-        return f"A reading is far beyond the {span:g} {self._unit} range. Check the sensor and `range`."
+        return (
+            f"A reading is far beyond the {span:g} {self._unit} range. Check the sensor and `range`. "
+            "If the range does not begin at zero, give its two ends as `rails`."
+        )
 
     def _impossible(self, low: float, high: float) -> str | None:
         if self._kelvin and low <= 0:

@@ -220,6 +220,7 @@ class DerivedSpec:
     report: Report = field(default_factory=Report)
     max_uncertainty: Amount | None = None
     ambiguities: tuple[str, ...] = ()  # as for a channel; those of its inputs need not be repeated
+    either_way: tuple[str, ...] = ()  # the `means` that might be meant sample by sample
 
     @property
     def varying(self) -> bool:

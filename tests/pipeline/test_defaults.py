@@ -130,6 +130,7 @@ def test_single_readings_of_a_staircase_keep_their_narrow_intervals(one):
         ("unit: V, range: 2.2", [2.6, 3.3], False),
         ("unit: V, range: 2.2", [-9.999] * 2, True),
         ("unit: mV, range: 1 V", [1100, 1200], False),
+        ("unit: hPa, range: 400, rails: [700, 1100]", [1013, 1014], False),
         ("unit: degF", [-400] * 2, False),
         ("unit: degF", [-999] * 2, True),
         ("unit: degC", [-273.15] * 2, True),
@@ -239,3 +240,73 @@ def test_simulation_keeps_the_learned_noise_and_the_noise_on_a_bend(replay):
     assert last["method"] == "monte_carlo"
     assert lines["y noise"] == pytest.approx(2 * math.sqrt(0.5) * 0.1 / math.sqrt(200), rel=0.15)
     assert 0.005 < lines["y noise on a bend"] < 0.012
+
+
+@pytest.mark.parametrize(
+    ("formula", "unit", "value", "quality"),
+    [
+        ("v * current", "W", 7.2, "good"),
+        ("current**2 * shunt", "W", 0.12, "good"),
+        ("v * doubled / 2", "W", 7.2, "good"),
+        ("v * mean", "W", 3.6 * 0.6, "good"),
+        ("sqrt(ms)", "A", math.sqrt(1.2), "good"),
+        ("ms - mean**2", "A**2", 1.2 - 0.36, "good"),
+        ("ms - current**2", "A**2", 1.2 - 0.36, "suspect"),
+        ("hypot(current, idle)", "A", math.hypot(0.6, 1), "suspect"),
+    ],
+)
+def test_a_rescaled_signal_enters_a_product_sample_by_sample(replay, formula, unit, value, quality):
+    """12 V and 2 A are on for 30 % of the time."""
+    settings = f"""
+        constants: {{shunt: {{value: 0.1 ohm}}, idle: {{value: 1 A}}}}
+        channels:
+          v: &v {{unit: V, accuracy: {{reading: 0.1 %}}, average: {{samples: 100, signal: varying}}}}
+          drop: {{<<: *v, unit: mV}}
+        derived:
+          current: {{formula: drop / shunt, unit: A}}
+          doubled: {{formula: 2 * current, unit: mA}}
+          mean: {{formula: current, unit: A}}
+          ms: {{formula: current**2, unit: A**2}}
+          y: {{formula: '{formula}', unit: {unit}}}
+    """
+    on = np.arange(1500) % 10 < 3
+    outcome = replay(
+        settings, {"v": 12 * on + scatter(1500, 1e-3), "drop": 200 * on + scatter(1500, 0.01, 2)}
+    )
+    last = [result for result in outcome.results if result["channel"] == "y"][-1]
+    assert (last["value"], last["quality"]) == (pytest.approx(value, rel=1e-3), quality)
+    assert ("current_mean: {formula: current" in outcome.err) == (quality == "suspect")
+
+
+@pytest.mark.parametrize(
+    ("signal", "rest", "frozen"),
+    [("", 0, True), (", signal: varying", 0, False), (", signal: varying", 1.5, True)],
+)
+def test_a_varying_signal_may_be_switched_off(one, signal, rest, frozen):
+    readings = np.concatenate((1.5 + scatter(100, 0.005), np.full(100, rest)))
+    last = one(f"unit: A, accuracy: {{absolute: 0.02}}, average: {{samples: 10{signal}}}", readings).results[
+        -1
+    ]
+    assert ("frozen" in last["flags"]) == frozen
+
+
+def test_a_converter_that_flickers_by_one_step_needs_its_resolution_and_has_no_pulses(one):
+    readings = np.round(500.15 + scatter(6000, 0.16)) * 0.005
+    assert 0 < (np.ptp(readings.reshape(-1, 100), axis=1) == 0).mean() < 0.5
+    results = one("unit: V, accuracy: {absolute: 0.2 mV}, average: {samples: 100}", readings).results[3:]
+    assert all("`resolution`" in result["advice"]["noise_unresolved"] for result in results)
+    assert not flagged(results, "pulses").any()
+    covered = one("unit: V, accuracy: {absolute: 5 mV}, average: {samples: 100}", readings).results[3:]
+    assert set(column(covered, "quality")) == {"good"}
+
+
+def test_noise_that_comes_and_goes_with_a_load_is_learned(one):
+    on = np.arange(6000) // 100 % 2 == 0
+    keys = "unit: A, accuracy: {absolute: 1 mA}, average: {samples: 20, signal: varying}"
+    results = one(keys, on * (1.5 + scatter(6000, 0.005))).results[20:]
+    good = [result for result in results if result["quality"] == "good"]
+    assert len(good) >= 0.95 * len(results)
+    assert (
+        np.mean([abs(each["value"] - 1.5 * round(each["value"] / 1.5)) <= each["expanded"] for each in good])
+        >= 0.93
+    )

@@ -29,7 +29,8 @@ class Cause(IntEnum):
     SLOW = 2  # the noise is too slow for the window
     MOVES = 3  # so it is, and so far above the quick noise that it may well be the signal
     COARSE = 4  # the converter's steps are larger than its noise, and their size is not stated
-    LOUDER = 5  # the readings scatter more than the stated standard deviation allows
+    HELD = 5  # each reading is repeated, so a window has fewer than it seems to
+    LOUDER = 6  # the readings scatter more than the stated standard deviation allows
 
 
 class RandomError(NamedTuple):

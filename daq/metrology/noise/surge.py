@@ -11,6 +11,7 @@ from daq.metrology.noise.recent import EVENT, RecentVariance, Sample
 _ORDERS = (2, 4, 6)  # of differences; the lowest in which the signal has vanished is the quickest to react
 _VANISHED = 3.0  # times the power in the highest of them, which correlated noise stays below
 _DOF_A_READING = 0.5  # since successive differences overlap
+_NOTABLE = 2.5  # times the learned variance; a window of many readings is not widened for less
 _SEEDED = 240  # differences with which a new pool begins
 _FITTED = 8  # readings, through which a line predicts the next one
 _BEYOND_LINE = np.append(-np.linalg.pinv(np.vander(np.arange(-_FITTED, 0), 2))[1], 1.0)
@@ -24,6 +25,7 @@ class Surge:
         self._usual = self._usual_miss = 0.0
         self._recent = RecentVariance()
         self._changes = 0
+        self._outgrown = False
 
     def learn(self, record: Floats) -> None:
         """`record` holds the readings from which the noise has just been learned."""
@@ -36,18 +38,21 @@ class Surge:
             self._order, self._recent = order, RecentVariance(order + 1)
             for square in ordinary[-_SEEDED:].tolist():
                 self._recent.add(square, _DOF_A_READING)
-        self._changes = self._recent.changes
+        self._changes, self._outgrown = self._recent.changes, False
         miss = typical(np.correlate(record - record[-1], _BEYOND_LINE) ** 2, 1)
         self._usual_miss = miss if miss < _PREDICTABLE * self._usual else 0.0
 
     def follow(self, record: Floats, count: int) -> bool:
-        """Take the last `count` readings of `record`. Returns whether the noise has changed for good."""
+        """Take the last `count` readings of `record`. Returns whether the noise has just risen for good."""
         if not self._usual or len(record) <= self._order:
             return False
         before = self._recent.changes
         for square in _squares(record[-count - self._order :], self._order).tolist():
             self._recent.add(square, _DOF_A_READING)
-        return self._recent.changes > before
+        # Only once for each learning, or noise that comes and goes would never be learned again.
+        outgrown = self._recent.changes > before and self._recent.pooled.variance > self._usual
+        first, self._outgrown = outgrown and not self._outgrown, outgrown or self._outgrown
+        return first
 
     def louder(self, at_once: bool) -> Sample | None:
         """The variance now over the learned one, if the noise has risen.
@@ -58,9 +63,10 @@ class Surge:
         now = recent.risen if at_once or recent.lasts else None
         if now is None and recent.changes > self._changes:
             now = recent.pooled
+        least = self._usual * (1 if at_once else _NOTABLE)
         return (
             Sample(now.variance / self._usual, max(now.dof, 1.0))
-            if now and now.variance > self._usual > 0
+            if now and now.variance > least > 0
             else None
         )
 

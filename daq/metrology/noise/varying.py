@@ -122,7 +122,8 @@ class VaryingNoise:
         if self._block > 1:
             self._latest = np.concatenate((self._latest, values[-_EDGES_KEPT:]))[-_EDGES_KEPT:]
         self._points_seen += len(points)
-        if self._surge and not self.has_edges and self._surge.follow(self._unbroken, len(values)):
+        outgrown = self._surge and not self.has_edges and self._surge.follow(self._unbroken, len(values))
+        if outgrown and self.is_mature:
             self._record = self._record[-_SHORTEST_STRETCH:]  # what was learned is scaled meanwhile
         self._new_points += len(points)
         due = min(len(self._record) // 8, 8 * self._stretch // self._block)

@@ -23,6 +23,7 @@ from daq.pipeline.spec import DerivedSpec
 
 _DRAWS = (2**12, 2**14, 2**17)  # for windows under 0.1 s; under a second, or by sample; and longer
 _SAMPLES_SIMULATED = 31
+_ALL_NOISE = 2.5  # times the learned noise, which a short window's scatter stays below
 _REST = "the rest"  # no input can have this name
 
 
@@ -122,12 +123,12 @@ class Evaluation:
             lines[replace(own, estimate=paired.estimate)] = error.u * rest
         return {**_components(paired, shared * (error.u / whole), error.dof), **lines}
 
-    def bend(self, test: Bend, assumed_steady: Collection[str], negligible: float) -> float:
+    def bend(self, test: Bend, chosen: Collection[str], negligible: float) -> float:
         """How far the value would move if these inputs entered reading by reading, and not as their means."""
         moving = {
             name: beside(each, self.grid)
             for name, each in self._inputs.items()
-            if name in assumed_steady and each.readings.size > 1 and not np.ndim(self._points[name])
+            if name in chosen and each.readings.size > 1 and not np.ndim(self._points[name])
         }
         if not moving:
             return 0.0
@@ -136,7 +137,7 @@ class Evaluation:
             points = self._points | {name: moving[name] for name in names}
             return np.asarray(evaluate(self._spec.steps, points) if names else self.samples)
 
-        white = [name for name in moving if self._inputs[name].error.looks_white(self._inputs[name].n)]
+        white = [name for name in moving if _is_all_white_noise(self._inputs[name])]
         return test(formula, moving, white, negligible)
 
     def noise_by_slopes(self, names: list[str]) -> float:
@@ -216,6 +217,11 @@ def _beyond_tangent(
     rest = linear - weighted_sum((slopes[name], each) for name, each in inputs.items())
     rounding = 1e-9 * linear.u
     return Uncertain(0.0, {source: u for source, u in rest.parts.items() if abs(u) > rounding})
+
+
+def _is_all_white_noise(result: Result) -> bool:
+    error = result.error
+    return error.looks_white(result.n) and float(result.readings.values.std()) <= _ALL_NOISE * error.scatter
 
 
 def _one_reading(result: Result) -> float:

@@ -14,7 +14,7 @@ from daq.metrology.drift import bias_as_u
 from daq.metrology.noise.base import Cause, RandomError
 from daq.metrology.outliers import OutlierRule
 from daq.metrology.uncertain import Source, Uncertain, weighted_sum
-from daq.pipeline.advice import Advice, of_ambiguities, of_conditions, of_doubts
+from daq.pipeline.advice import Advice, of_ambiguities, of_conditions, of_doubts, of_means
 from daq.pipeline.block import Block
 from daq.pipeline.derived.common_noise import CommonNoise
 from daq.pipeline.derived.evaluation import Evaluation
@@ -136,6 +136,9 @@ class Derived:
             pulses=sum(each.pulses for each in doubts),
             bend=bend + sum(each.bend for each in doubts),
         )
+        if window.bend(self._bend, self.spec.either_way, MATTERS * result.quantity.u):
+            flags.add(Flag.AMBIGUOUS)
+            result = result.but(advice={**of_means(self.spec.either_way), **result.advice})
         flags |= noise_flags(error, n, systematic.terms(), assumed=self._assumed)
         readings = window.grid.with_values(window.series()) if window.grid.size else Block.empty()
         return result.but(flags=frozenset(flags), error=error, readings=readings)

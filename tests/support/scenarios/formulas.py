@@ -25,14 +25,14 @@ def means(signal, n):
     return signal.reshape(-1, n).mean(axis=1)
 
 
-def pwm(period):
+def pwm(period, formulas="y: {formula: v * i, unit: W}"):
     """12 V and 2 A at 30 % duty. `period` is in readings."""
 
     def run(n, rng, key):
         size = WINDOWS * n
         on = (np.arange(size) / period + 0.001) % 1 < 0.3
         v, i = ("V", 12 * on + rng.normal(0, 0.01, size)), ("A", 2 * on + rng.normal(0, 0.002, size))
-        return derive("y: {formula: v * i, unit: W}", f"samples: {n}, {key}", means(24.0 * on, n), v=v, i=i)
+        return derive(formulas, f"samples: {n}, {key}", means(24.0 * on, n), v=v, i=i)
 
     return run
 
@@ -108,6 +108,12 @@ def through_a_curve(n, rng, key):
 SCENARIOS = [
     Scenario("`v * i` at 30 % PWM, 10 readings a period", pwm(10), (100, 20, 1000), **MOVES),
     Scenario("`v * i` at 30 % PWM, 37.3 readings a period", pwm(37.3), (100, 1000), **MOVES),
+    Scenario(
+        "the same, with the current as a formula",
+        pwm(10, "c: {formula: i, unit: mA}, y: {formula: v * c, unit: W}"),
+        (100, 20),
+        **MOVES,
+    ),
     Scenario("`sqrt(ms)` of a sine", rms, (100, 20, 1000), **MOVES),
     Scenario("`v * v`, `varying`, with 10 % noise", mean_square, (200, 50, 2000), quick=4),
     Scenario("a sum at two rates, with common noise", two_rates("a + b", 8.0), (100, 50, 500), quick=10),

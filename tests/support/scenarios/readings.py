@@ -177,6 +177,14 @@ def polled_too_often(n, rng, key):
     return channel(readings, n, 0.0, accuracy="{absolute: 0.5}", skip=0, limit=0.5)
 
 
+def held_readings(n, rng, key):
+    """As above, but the noise is 30 times the limit. A rate of 0.1 Hz asks once for each reading."""
+    size = 200 * max(n, 10)
+    readings = rng.normal(0, 0.03, size)
+    readings = readings if key else np.repeat(readings, 10)[:size]
+    return channel(readings, n, 0.0, accuracy="{absolute: 1 mV}", skip=100 // n + 10, limit=1e-3)
+
+
 def set_points(n, rng, key):
     """A source that is switched between 1 V and 5 V every 25 windows."""
     truth = np.repeat(np.where(np.arange(WINDOWS) % 50 < 25, 1.0, 5.0), n)
@@ -269,6 +277,9 @@ SCENARIOS = [
     ),
     Scenario("a coarse thermometer that comes to rest", coarse_thermometer, (10, 1)),
     Scenario("a sensor that is polled too often", polled_too_often, (10, 1)),
+    Scenario(
+        "the same with noise that matters", held_readings, (1, 3, 10), "noise_unresolved", "rate: 0.1 Hz"
+    ),
     Scenario("a source that is switched between two settings", set_points, (10, 3, 100)),
     Scenario("a stated `sd` with 9 dof", with_pooled_sd, (3, 1), runs=200, quick=60),
 ]
