@@ -6,25 +6,38 @@ Angles are held in radians. A cycle is a turn, so 50 Hz is 3000 rpm, unless the 
 import math
 
 from daq.config import units
-from daq.config.formula import writing
+from daq.config.formula import conversions
+from daq.config.formula.doubts import Doubt, Reading
+from daq.config.formula.rewriting import number, written
 from daq.config.formula.term import Term, Writing, affine
 
+# What a machine moves with each turn is a length, a volume or a mass.
+_MOVED = ({"[length]"}, {"[mass]"})
 
-def brought_to(term: Term, target: Writing) -> tuple[Term, str | None]:
+
+def brought_to(term: Term, target: Writing) -> tuple[Term, Doubt | None]:
     """`term` as it is to be used in `target`'s unit, and any doubt. A doubtful term is left as it is."""
-    if doubt := writing.by_hand(term, target):
-        if _lacks_a_turn(term.writing, target):
-            doubt += " Until then, a cycle is also taken as one radian, and not as one turn."
-        return term, doubt
+    turned, of_angle = _turned(term, target)
+    doubt = conversions.by_hand(term, target, of_angle, lacks_a_turn=turned is not term)
+    return (term, doubt) if doubt else (turned, of_angle)
+
+
+def moves_with_turns(term: Term) -> bool:
+    """Whether it is revolutions times what may be moved by each turn, or by each radian, as n * pitch is."""
+    return term.writing.spin.turns and term.dimension.keys() - {"[time]"} in _MOVED
+
+
+def _turned(term: Term, target: Writing) -> tuple[Term, Doubt | None]:
     own = term.writing
     missing = target.spin.angle - own.spin.angle
     if own.stated or own.plain:
         return term, None
     if own.spin.turns and own.pi * own.spin.angle > 0:
-        return term, (
-            "it has π beside revolutions, which are held in radians and so bring their own 2π. The number is "
-            "6.283 times off if π is there to count that 2π. To count revolutions, divide the speed or the "
-            "angle by `turn`, as in 2 * pi * n / turn. To keep radians, divide it by `rad`."
+        power = "" if abs(own.spin.angle) == 1 else f" to the power of {number(abs(own.spin.angle))}"
+        return term, Doubt(
+            "it has π beside revolutions, which are held in radians and so bring their own 2π. If π is there "
+            f"to count that 2π, the number is off by a factor of 6.283{power}.",
+            _readings(term, -own.spin.angle),
         )
     if abs(missing) != 1 or own.pi * missing > 0:
         return term, None
@@ -33,10 +46,22 @@ def brought_to(term: Term, target: Writing) -> tuple[Term, str | None]:
         return term._replace(tree=affine(term.tree, math.tau**missing), writing=turned), None
     if not _is_in_doubt(term, target):
         return term, None
-    verb = "multiply" if missing > 0 else "divide"
-    return term, (
-        "it may count radians or whole turns. It is taken to count radians; with turns the number would be "
-        f"6.283 times {'larger' if missing > 0 else 'smaller'}. To say which, {verb} by `rad` or by `turn`."
+    return term, Doubt(
+        f"`{written(term.part)}` may count radians or whole turns. It is taken to count radians; with turns "
+        f"it would be {conversions.times(math.tau**missing)}.",
+        _readings(term, missing),
+    )
+
+
+def _readings(term: Term, power: float) -> tuple[Reading, ...]:
+    start = f"({written(term.part)}) {'*' if power > 0 else '/'}"
+    end = "" if abs(power) == 1 else f" ** {number(abs(power))}"
+    turns, radians = ("", "")
+    if moves_with_turns(term) and "[length]" in term.dimension:
+        turns, radians = ", as with a circumference, a pitch or a displacement", ", as with a radius"
+    return (
+        Reading(f"If it counts turns{turns}", term.part, (f"{start} turn{end}",)),
+        Reading(f"If it counts radians{radians}", term.part, (f"{start} rad{end}",)),
     )
 
 
@@ -49,7 +74,7 @@ def _lacks_a_turn(own: Writing, target: Writing) -> bool:
 def _is_in_doubt(term: Term, target: Writing) -> bool:
     """Radians are not in doubt where physics gives them, as in v / r in rad/s, or torque * speed in W."""
     own = term.writing
-    if units.counts_cycles(own.spin, target.spin):
+    if units.counts_cycles(own.spin, target.spin) or moves_with_turns(term):
         return True
     if term.dimension.keys() - {"[time]"}:
         return False

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 from daq.config import decibels, units
 from daq.config.common_units import Dimension, Spin, not_degrees
-from daq.config.formula import angles, levels, temperatures, writing
+from daq.config.formula import angles, conversions, levels, percentages, temperatures, writing
+from daq.config.formula.doubts import Doubt, warning
+from daq.config.formula.percentages import Scale
 from daq.config.formula.term import Heat, Levels, Origin, Term, Writing, affine
 from daq.config.formula.text import MAX_DEPTH, parse
 from daq.config.units import Quantity
@@ -18,7 +20,7 @@ from daq.metrology.uncertain import Uncertain
 
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
-_FUNCTIONS = [*(name for name in OPERATIONS if name.isalnum()), "kelvin", "linear"]
+_FUNCTIONS = [*(name for name in OPERATIONS if name.isalnum()), "kelvin", "linear", "gain"]
 _CONSTANTS = {
     "pi": Term(math.pi, units.PURE, writing.of_number(math.pi)),
     "e": Term(math.e, units.PURE, writing.of_number(math.e)),
@@ -26,6 +28,7 @@ _CONSTANTS = {
     "turn": Term(math.tau, units.PURE, Writing(math.tau, spin=Spin(1, turns=True), stated=True)),
 }
 _ALIKE = {"+", "-", "hypot", "min", "max", "atan2"}  # their arguments are of one kind
+_MOST_DOUBTS = 4  # of one formula that are shown at a time
 
 
 class Formula(NamedTuple):
@@ -34,6 +37,7 @@ class Formula(NamedTuple):
     doubts: tuple[str, ...]  # each gives two readings, and how to write each
     term: Term  # the whole, before it is converted to its unit
     kelvin_of_difference: bool  # it asks for the absolute temperature of what is none
+    scale: Scale
 
 
 def compile_formula(
@@ -48,61 +52,94 @@ def compile_formula(
 
     `constants` and the `earlier` formulas let it see a factor or a temperature through a name.
     """
-    compiler = _Compiler(unit_of, differences, constants, earlier)
-    term = compiler.visit(parse(text), 0)
-    known = {
-        name: Quantity(constants[name].value, unit_of[name]) for name in compiler.used if name in constants
-    }
-    term = levels.in_unit(term, unit, known.values())
-    dimension, scale, offset = units.in_si(unit)
-    if term.dimension != dimension:
-        raise ValueError(
-            f"gives {units.describe(term.dimension)}, which is not {unit}. Check it, or `unit`."
-            + levels.REMEDY * levels.involved(term)
-            + not_degrees(unit, *(unit_of[name] for name in compiler.used))
-        )
-    temperatures.check(term.heat, unit)
-    compiler.note(temperatures.doubt(term.heat, unit, compiler.used, known))
-    tree = compiler.brought_to(term, writing.of_unit(unit)).tree
-    is_difference = term.heat.is_difference or units.is_difference(unit)
-    return Formula(
-        affine(affine(tree, 1.0, 0.0 if is_difference else -offset), 1 / scale),
-        is_difference,
-        tuple(compiler.doubts),
-        term,
-        compiler.kelvin_of_difference,
-    )
+
+    def trial(other: str) -> tuple[Tree, int]:
+        again = _Compiler(unit, unit_of, differences, constants, earlier)
+        return again.whole(parse(other)).tree, len(again.doubts)
+
+    whole, compiler = parse(text), _Compiler(unit, unit_of, differences, constants, earlier)
+    formula, doubts = compiler.whole(whole), compiler.doubts
+    warnings = (warning(each, whole, len(doubts), trial, unit_of) for each in doubts[:_MOST_DOUBTS])
+    return formula._replace(doubts=tuple(warnings))
 
 
 class _Compiler:
     def __init__(
         self,
+        unit: str,
         unit_of: Mapping[str, str],
         differences: Container[str],
         constants: Mapping[str, Uncertain],
         earlier: Mapping[str, Formula],
     ) -> None:
+        self._unit = unit
         self._unit_of = unit_of
         self._differences = differences
         self._constants = constants
         self._earlier = earlier
         self.used: dict[str, Heat] = {}
-        self.doubts: list[str] = []
+        self._parts: dict[ast.expr, Term] = {}
+        self.doubts: list[Doubt] = []
         self.kelvin_of_difference = False
 
-    def note(self, doubt: str | None) -> None:
-        if doubt and doubt not in self.doubts:
+    def whole(self, node: ast.expr) -> Formula:
+        """Its doubts are left in `doubts`."""
+        unit, unit_of, constants = self._unit, self._unit_of, self._constants
+        term = self.visit(node, 0)
+        known = {
+            name: Quantity(constants[name].value, unit_of[name]) for name in self.used if name in constants
+        }
+        term = levels.in_unit(term, unit, known.values())._replace(part=node)
+        dimension, scale, offset = units.in_si(unit)
+        if term.dimension != dimension:
+            raise ValueError(
+                f"gives {units.describe(term.dimension)}, which is not {unit}. Check it, or `unit`."
+                + levels.REMEDY * levels.involved(term)
+                + not_degrees(unit, *(unit_of[name] for name in self.used))
+            )
+        temperatures.check(term, unit, known)
+        if text := temperatures.doubt(term.heat, unit, self.used, known):
+            self.note(Doubt(text))
+        tree = self.brought_to(term, writing.of_unit(unit)).tree
+        is_difference = term.heat.is_difference or units.is_difference(unit)
+        tree = affine(affine(tree, 1.0, 0.0 if is_difference else -offset), 1 / scale)
+        own = percentages.scale(node, self._scale)
+        return Formula(tree, is_difference, (), term, self.kelvin_of_difference, own)
+
+    def note(self, doubt: Doubt | None) -> None:
+        if doubt:
             self.doubts.append(doubt)
 
     def brought_to(self, term: Term, target: Writing) -> Term:
         term, doubt = angles.brought_to(term, target)
+        doubt = doubt or percentages.doubt(term, target, self._scale)
         self.note(doubt)
         # A factor that has been named once is not named again further out.
         return term._replace(writing=term.writing._replace(stated=True)) if doubt else term
 
+    def _scale(self, node: ast.expr) -> Scale | None:
+        """Of a name or a number. None for anything else."""
+        term = self._parts[node]
+        if term.writing.meant and isinstance(node, ast.Call):
+            return Scale()
+        if (number := term.fixed) is not None:
+            return Scale(abs(number), plain=True)
+        if not isinstance(node, ast.Name):
+            return None
+        name = node.id[1:]
+        if (unit := self._unit_of[name]) != "1":
+            return Scale(math.nan if term.dimension == units.PURE and units.is_parts(unit) else 1.0)
+        if constant := self._constants.get(name):
+            return Scale() if constant.parts else Scale(abs(constant.value), plain=True)
+        return self._earlier[name].scale if name in self._earlier else Scale(is_count=True)
+
     def visit(self, node: ast.expr, depth: int) -> Term:
         if depth > MAX_DEPTH:
             raise ValueError(f"is nested over {MAX_DEPTH} deep. Split it into several derived quantities.")
+        self._parts[node] = self._term(node, depth)._replace(part=node)
+        return self._parts[node]
+
+    def _term(self, node: ast.expr, depth: int) -> Term:
         match node:
             case ast.Constant(float(number)):
                 return Term(number, units.PURE, writing.of_number(number))
@@ -149,6 +186,8 @@ class _Compiler:
 
     def _apply(self, name: str, arguments: list[Term]) -> Term:
         a = arguments[0]
+        if name == "gain":
+            return a._replace(writing=writing.as_meant(a))
         if name == "linear":
             return levels.linear(a)
         if name == "kelvin":
@@ -182,11 +221,12 @@ class _Compiler:
                 others, key=lambda each: (abs(each.writing.spin.angle), not each.writing.plain), default=term
             )
             own, target = term.writing, other.writing
-            self.note(writing.bare_number(term, other))
+            self.note(conversions.bare_number(term, other, self._unit))
             if term.dimension == units.PURE and (target.plain or own.spin.cycles == -own.spin.angle != 0):
-                term = self._as_number(term, takes_angle=not own.spin.cycles)
-            elif abs(own.spin.angle) <= abs(target.spin.angle):  # cycles are brought to angles
-                term = self.brought_to(term, target)
+                is_ratio = own.spin.turns and other.fixed == 1  # as in the slip 1 - n * r / v
+                term = self._as_number(term, takes_angle=not (own.spin.cycles or is_ratio))
+            elif abs(own.spin.angle) <= abs(target.spin.angle) or angles.moves_with_turns(term):
+                term = self.brought_to(term, target)  # cycles are brought to angles, and n * r to a speed
             matched.append(term)
         return matched
 

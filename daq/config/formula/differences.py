@@ -18,6 +18,7 @@ _REFERENCE = re.compile(
     r"(?:^|_)(?:t_?0|t?ref|reference|t?set|setpoint|target|t?nom|nominal|t?amb|ambient|room)\d*(?:_|$)",
     re.IGNORECASE,
 )
+_SMALL = 5.0  # kelvins; a constant in °C or °F that is no larger is as likely a correction as a temperature
 _EXAMPLE = Quantity(25.0, "degC")
 
 
@@ -59,11 +60,19 @@ class Chain:
             return False
         if name in self._differences or name in self._earlier:
             return False
-        if named_as_difference(name):
+        if named_as_difference(name) or self._is_small(name):
             return True
         if name not in self._constants or _REFERENCE.search(name):
             return False
         return bool(offset) or self._constants[name].value * scale < WARM
+
+    def _is_small(self, name: str) -> bool:
+        _, scale, offset = units.in_si(self._unit_of[name])
+        return (
+            bool(offset)
+            and name in self._constants
+            and 0 < abs(self._constants[name].value) * scale <= _SMALL
+        )
 
     def _second_reading(self, name: str, text: str, first: Formula, candidate: str) -> tuple[str, ...]:
         try:
@@ -81,7 +90,8 @@ class Chain:
         unit, own = self._unit_of[name], self._unit_of[candidate]
         # A result in K is taken to be the difference that `t - t_cold` ordinarily is.
         on_a_scale = units.in_si(unit)[2] and (first.is_difference or not units.in_si(own)[2])
-        if not (named_as_difference(candidate) or on_a_scale or first.kelvin_of_difference):
+        is_small = self._is_small(candidate) and not units.is_difference(unit)
+        if not (named_as_difference(candidate) or is_small or on_a_scale or first.kelvin_of_difference):
             return ()
         inputs = [f"{x} = {values[x]:.6g} {self._unit_of[x]}" for x in values if x not in self._constants]
         example = f"With {', '.join(inputs[:3])}, that" if inputs else "That"

@@ -1,9 +1,12 @@
 """Temperatures in a formula: which parts are points on a scale, and which are differences."""
 
+import ast
+import math
 import re
 from collections.abc import Mapping
 
 from daq.config import units
+from daq.config.formula import rewriting
 from daq.config.formula.term import Heat, Origin, Term, is_about, multiple
 from daq.config.units import Quantity
 from daq.metrology.formula import Call, Tree
@@ -122,8 +125,9 @@ def _is_thermistor_law(name: str, arguments: list[Term]) -> bool:
     return is_sum and below.dimension == _PER_KELVIN and number.fixed == (1 if name == "/" else -1)
 
 
-def check(heat: Heat, unit: str) -> None:
+def check(term: Term, unit: str, constants: Mapping[str, Quantity]) -> None:
     """Of the whole formula. Raises `ValueError`."""
+    heat = term.heat
     if not (is_about(heat.celsius, 0) or is_about(heat.celsius, 1)):
         raise ValueError(
             "adds up temperatures in °C, which means nothing. Take their mean or their difference, write "
@@ -132,10 +136,22 @@ def check(heat: Heat, unit: str) -> None:
     is_absolute = is_about(heat.absolutes, 1) and heat.origin is Origin.ABSOLUTE
     if units.in_si(unit)[2] and is_about(heat.celsius, 0) and heat.kelvins is None and not is_absolute:
         raise ValueError(
-            "may be a temperature or a difference. If it is an absolute temperature, put kelvin(...) around "
-            f"the whole formula. If it is a difference, use `unit: {as_difference(unit)}`, or add the "
-            "temperature that it is counted from."
+            f"may be a temperature or a difference. {_as_temperature(term.part, unit, constants)} If it is a "
+            f"difference, use `unit: {as_difference(unit)}`, or add the temperature that it is counted from."
         )
+
+
+def _as_temperature(whole: ast.expr, unit: str, constants: Mapping[str, Quantity]) -> str:
+    """How to write a temperature. What was subtracted to reach the scale of °C must not stay in kelvin()."""
+    parts = rewriting.summands(whole)
+    for place, (part, sign) in enumerate(parts):
+        constant = constants.get(name := rewriting.written(part))
+        if constant and units.in_si(constant.unit)[0] == units.TEMPERATURE and len(parts) > 1:
+            kelvins = -sign * constant.number * units.in_si(constant.unit)[1]
+            if math.isclose(kelvins, 273.15, abs_tol=0.2) or math.isclose(kelvins, units.in_si(unit)[2]):
+                rest = rewriting.sum_of(parts[:place] + parts[place + 1 :])
+                return f"If {name} is there to convert kelvins, which is done anyway, write `kelvin({rest})`."
+    return f"If it is an absolute temperature, counted from 0 K, write `kelvin({rewriting.written(whole)})`."
 
 
 def as_difference(unit: str) -> str:

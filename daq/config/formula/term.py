@@ -1,11 +1,14 @@
 """A part of a formula, with all that is known of it on loading."""
 
+import ast
 import math
 from enum import Enum, auto
 from typing import NamedTuple
 
 from daq.config.common_units import Dimension, Spin
 from daq.metrology.formula import Call, Tree, evaluate, names_in
+
+_NOWHERE = ast.Constant(1.0)
 
 
 class Writing(NamedTuple):
@@ -22,6 +25,7 @@ class Writing(NamedTuple):
     times_only: bool = True  # each name in it is a time or a pure number
     has_time: bool = False  # one at least is a time
     stated: bool = False  # it says what its angle is, with `turn` or `rad`
+    meant: bool = False  # it stands in gain(...), which says that its numbers are no conversions
 
 
 class Origin(Enum):
@@ -64,6 +68,7 @@ class Term(NamedTuple):
     writing: Writing = Writing()
     heat: Heat = Heat()
     levels: Levels = Levels()
+    part: ast.expr = _NOWHERE  # where it stands in the formula
 
     @property
     def fixed(self) -> float | None:

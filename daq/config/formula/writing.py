@@ -1,7 +1,4 @@
-"""Following a formula's units and plain factors, to notice a conversion that was written out by hand.
-
-Units are converted anyway, so `100 * x` in % is a hundred times what its author probably wants.
-"""
+"""Following the units and plain factors with which each part of a formula is written."""
 
 import math
 
@@ -20,20 +17,20 @@ def close(one: float, other: float) -> bool:
     return math.isclose(one, other, rel_tol=2e-3)
 
 
-def _is_moderate(size: float) -> bool:
+def is_moderate(size: float) -> bool:
     return 1e-100 < size < 1e100
 
 
 def of_number(number: float, *, named: bool = False) -> Writing:
     size = abs(number)
-    if size == 1 or not _is_moderate(size):
+    if size == 1 or not is_moderate(size):
         return Writing(plain=True, named=named)
     return Writing(factors=(size,), total=size, named=named, plain=True, pi=power_of_pi(size))
 
 
 def power_of_pi(number: float) -> float:
     """NaN for a number such as 0.10472, which may be 2π over a whole number only by chance."""
-    for power, size in ((1, number), (-1, 1 / number)) if _is_moderate(number) else ():
+    for power, size in ((1, number), (-1, 1 / number)) if is_moderate(number) else ():
         ratio = max(size / math.tau, math.tau / size)
         if ratio <= _MOST_PULSES and abs(ratio - round(ratio)) < 2e-3:
             return power if ratio < 2.5 else math.nan
@@ -127,55 +124,7 @@ def _sum(a: Writing, b: Writing, *, pure: bool) -> Writing:
     )
 
 
-def by_hand(term: Term, target: Writing) -> str | None:
-    """The doubt, if `term` has a factor that looks like its conversion to `target`."""
-    own = term.writing
-    if own.plain or own.stated or not own.factors:
-        return None
-    cancelled = {each for each in own.factors if any(close(each * other, 1) for other in own.factors)}
-    written = [own.total, *(each for each in own.factors if each not in cancelled)]
-    for conversion in _conversions(term, target):
-        if factor := next((each for each in written if close(each, conversion)), None):
-            shown = f"{factor:.6g}" if factor > 1 else f"1/{1 / factor:.6g}"
-            to = f" to {target.unit}" if target.unit not in ("", "1") else ""
-            return (
-                f"the factor {shown} may be a conversion{to} written by hand, or a true gain. Units are "
-                f"converted anyway, so it is taken as a gain, and makes the number {shown} times what it "
-                "would be. If it is a conversion, remove it. If it is a gain, make it a constant with a "
-                f"unit, as in {{value: {factor:.6g}, unit: V/V}}."
-            )
-    return None
-
-
-def _conversions(term: Term, target: Writing) -> list[float]:
-    """The factors that someone would write who took the numbers to be unconverted."""
-    own, pure = term.writing, term.dimension == units.PURE
-    missing = target.spin.angle - own.spin.angle
-    # Of a ratio or an angle, they may also know that the inputs are converted, and doubt only the result.
-    sizes = [own.size, 1.0] if pure or target.spin.angle else [own.size]
-    found = []
-    for direct in (size / target.size for size in sizes if _is_moderate(size) and _is_moderate(target.size)):
-        is_prefix = abs(math.remainder(math.log10(direct), 3)) < 1e-6
-        if not (own.named and is_prefix and not pure):  # a constant of 1000 is most likely an amplifier's
-            found.append(direct)
-        if pure and target.unit and units.is_parts(target.unit) and direct > 1:
-            found.append(2 * direct)  # as in 200 * (a - b) / (a + b)
-        if abs(missing) == 1 and not close(turned := direct * math.tau**missing, 1):
-            found += [turned / 2, turned, 2 * turned]  # as in 120 * f / poles
-    harmless = [1.0, *(each**missing for each in (math.pi, math.tau, 2 * math.tau) if abs(missing) == 1)]
-    return [each for each in found if not any(close(each, other) for other in harmless)]
-
-
-def bare_number(term: Term, other: Term) -> str | None:
-    """The doubt, if `term` is a number that is added to, or compared with, a ratio in % or the like."""
-    number, unit = term.fixed, other.writing.unit
-    if not number or not unit or not math.isfinite(number) or term.writing.pi or term.writing.spin.angle:
-        return None
-    size = units.in_si(unit)[1]
-    if size == 1 or (abs(number) == 1 and not other.writing.spin.angle):
-        return None
-    return (
-        f"the number {number:.6g} beside a quantity in {unit} is taken as a pure number, which is "
-        f"{number / size:.6g} {unit}, but {number:.6g} {unit} may be meant. Make it a constant: "
-        f'{{value: {number:.6g}, unit: "1"}} for the first, or {{value: {number:.6g}, unit: "{unit}"}}.'
-    )
+def as_meant(term: Term) -> Writing:
+    """Of a part in gain(...), whose numbers raise no doubt."""
+    own = term.writing._replace(factors=(), total=1.0, named=False, meant=True)
+    return own._replace(size=1.0, unit="") if term.dimension == units.PURE and not own.spin.angle else own

@@ -93,17 +93,15 @@ def flagged(name, run, key):
 SCENARIOS = [
     Scenario("50 Hz in rpm", formula("Hz", 50, 0.01, 3000, ("x", "rpm")), SIZES),
     Scenario("2*pi*f in rpm", formula("Hz", 50, 0.01, 3000, ("2*pi*x", "rpm")), SIZES),
-    flagged("60*f in rpm", formula("Hz", 50, 0.01, 3000, ("60*x", "rpm"), ("x", "rpm")), "remove it"),
+    flagged("60*f in rpm", formula("Hz", 50, 0.01, 3000, ("60*x", "rpm"), ("x * turn", "rpm")), "`x * turn`"),
     Scenario("a constant of 0 ± 5 ppm", with_own_errors(constant_of_zero), SIZES),
     flagged("a limit of 2 % on a channel in %", with_own_errors(limit_in_per_cent), "2 % absolute"),
     flagged(
         "a ratio times 1e6 in ppm",
         formula("V", 10.001, 1e-5, 100, ("(x - v0) / v0 * 1e6", "ppm"), ("(x - v0) / v0", "ppm"), V0),
-        "remove it",
+        "`(x - v0) / v0`",
     ),
-    flagged(
-        "a ratio times 100 in %", formula("1", 0.25, 1e-3, 25, ("100 * x", "%"), ("x", "%")), "remove it"
-    ),
+    flagged("a ratio times 100 in %", formula("1", 0.25, 1e-3, 25, ("100 * x", "%"), ("x", "%")), "`x`"),
     Scenario(
         "a thermistor's formula in degC",
         formula("ohm", AT_ZERO, 5, 0, (THERMISTOR, "degC"), constants=THERMISTOR_CONSTANTS),
