@@ -19,6 +19,7 @@ DITHERED = 0.56  # steps of scatter: noise of half a step, with the steps themse
 _BRIDGED = 3  # lost readings in a row
 _FINE = 0.01  # of the reading; a change that is no larger, with no noise beside it, may be a converter's step
 _STEP_REMEMBERED = 64  # windows
+_BY_CHANCE = 4  # times the learned error; counts that would err by more come regularly, and not at random
 _CONTRADICTS = 3.7  # standard deviations by which the scatter must exceed a stated one: a risk of 1 in 10 000
 _NOTABLY = 1.5  # times the stated variance, which costs an interval about 6 points of its coverage
 
@@ -99,6 +100,8 @@ class Averager:
         steady, counts = self._signal is Signal.STEADY, are_counts(kept)
         if steady and self._centre is Centre.MEAN and (counts or self._outliers is OutlierRule.NONE):
             error = self._kept.kept(kept, error)
+        elif counts and error.u < (own := math.sqrt(float(kept @ kept)) / n) < _BY_CHANCE * error.u:
+            error = error._replace(u=own)  # a window with more counts than usual has the larger variance
         if self._pooled:
             error = self._as_stated(self._pooled, error, n)
         if not counts:

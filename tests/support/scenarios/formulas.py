@@ -109,7 +109,7 @@ SCENARIOS = [
     Scenario("`v * i` at 30 % PWM, 10 readings a period", pwm(10), (100, 20, 1000), **MOVES),
     Scenario("`v * i` at 30 % PWM, 37.3 readings a period", pwm(37.3), (100, 1000), **MOVES),
     Scenario(
-        "the same, with the current as a formula",
+        "`v * i` at 30 % PWM, with the current from a formula",
         pwm(10, "c: {formula: i, unit: mA}, y: {formula: v * c, unit: W}"),
         (100, 20),
         **MOVES,

@@ -178,7 +178,7 @@ def polled_too_often(n, rng, key):
 
 
 def held_readings(n, rng, key):
-    """As above, but the noise is 30 times the limit. A rate of 0.1 Hz asks once for each reading."""
+    """Each reading comes ten times, and its noise is 30 times the limit. A rate of 0.1 Hz asks for it once."""
     size = 200 * max(n, 10)
     readings = rng.normal(0, 0.03, size)
     readings = readings if key else np.repeat(readings, 10)[:size]
@@ -235,12 +235,18 @@ SCENARIOS = [
     Scenario("0 K", broken(0, "unit: K"), (10, 1), "implausible"),
     Scenario("a scatter of 300 steps becomes none", freezing, (10, 1, 2, 100), "frozen"),
     Scenario(
-        "single readings, AR(1) of size/10",
+        "single readings, AR(1); the size is 10 ρ",
         filtered(lambda s: noise.autoregressive(s / 10)),
         (9, 5, 7),
         good=80,
     ),
-    Scenario("30 single readings after the noise rises by size", louder(1), (5, 3, 20), runs=200, quick=30),
+    Scenario(
+        "30 single readings after the noise rises; the size is the factor",
+        louder(1),
+        (5, 3, 20),
+        runs=200,
+        quick=30,
+    ),
     Scenario("the noisier range while autoranging", autoranging, (1, 3, 10)),
     Scenario(
         "popcorn noise of 3 σ, 10 windows on a level", popcorn(3, 10), (100, 10, 1000), good=80, held=90
@@ -266,7 +272,12 @@ SCENARIOS = [
     Scenario("rare blunders on both sides", noisy(spiky), (100, 10)),
     Scenario("a supply that drops out, 1 in 50", pulsed(50, height=-1), (100, 1000), **PULSES),
     Scenario("single readings of a slow sine", noisy(white, signal=slow_sine), (1,)),
-    Scenario("single readings, a running mean of size", filtered(noise.moving_average), (10, 3), good=80),
+    Scenario(
+        "single readings, a running mean; the size is its length",
+        filtered(noise.moving_average),
+        (10, 3),
+        good=80,
+    ),
     Scenario(
         "10 windows after the noise rises fivefold",
         louder(None, 5),
@@ -278,7 +289,11 @@ SCENARIOS = [
     Scenario("a coarse thermometer that comes to rest", coarse_thermometer, (10, 1)),
     Scenario("a sensor that is polled too often", polled_too_often, (10, 1)),
     Scenario(
-        "the same with noise that matters", held_readings, (1, 3, 10), "noise_unresolved", "rate: 0.1 Hz"
+        "a sensor that is polled too often, with noise that matters",
+        held_readings,
+        (1, 3, 10),
+        "noise_unresolved",
+        "rate: 0.1 Hz",
     ),
     Scenario("a source that is switched between two settings", set_points, (10, 3, 100)),
     Scenario("a stated `sd` with 9 dof", with_pooled_sd, (3, 1), runs=200, quick=60),
