@@ -29,10 +29,13 @@ class Frozen:
 
     def __call__(self, values: Floats) -> bool:
         """Whether any of these readings belongs to a run that is too long for a live sensor."""
-        starts = np.concatenate(([True], values[1:] != values[:-1])).nonzero()[0]
-        if len(starts) == len(values) and values[0] != self._level:  # as in nearly every window
+        if len(values) == 1:
+            return self._run(values.item(), 1)
+        changes = values[1:] != values[:-1]
+        if np.count_nonzero(changes) == len(changes) and values.item(0) != self._level:  # as in most windows
             self._skip_to(values[-_KEPT:].tolist(), [1] * min(len(values), _KEPT))
             return False
+        starts = np.concatenate(([0], changes.nonzero()[0] + 1))
         lengths = differences(np.append(starts, len(values)))
         frozen, done = False, 0
         # The first run may continue an earlier one, and of the others only the longest can be frozen.

@@ -17,6 +17,7 @@ _OFTEN = 0.1  # of the windows; at this share even a window without a pulse is i
 _PATIENCE = 8  # times the usual wait between two such windows, after which the pulses are over
 _APART = 12.0  # median deviations, which is 8 standard deviations of normal noise
 _SPARSE = 3.0  # pulses a window; with more, the ordinary scatter between results shows them
+_GLANCE = 8  # readings; counts have a zero among so many
 _AT_RANDOM = 0.1  # of the variance that pulses at random times would give; regular ones give less
 
 
@@ -110,6 +111,6 @@ def _standing_out(values: Floats) -> tuple[int, float, Floats]:
 
 def are_counts(values: Floats) -> bool:
     """Whether they are small whole numbers, none negative, and mostly zero."""
-    if 2 * np.count_nonzero(values) > len(values):
+    if all(values[:_GLANCE].tolist()) or 2 * np.count_nonzero(values) > len(values):
         return False
     return bool(((values >= 0) & (values % 1 == 0)).all() and mean_of(values) < 100)

@@ -81,7 +81,7 @@ class Plausibility:
         self._is_difference = False
 
     def of_readings(self, readings: Block) -> str | None:
-        if not (self._span or self._bounds or self._kelvin or readings.ranges[0] > 0):
+        if not (self._span or self._bounds or self._kelvin or readings.ranges.item(0) > 0):
             return None
         low, high = lowest(readings.values), highest(readings.values)
         return self._impossible(low, high) or self._beyond_range(readings, low, high)

@@ -43,8 +43,8 @@ class Jumps:
         if len(means) < MIN_HISTORY:
             self._active = False
             return 0.0
-        if self._unread >= min(len(means) // 2, 4 * MIN_HISTORY):
-            self._scatter, self._unread = math.sqrt(float(np.median(self._variances))), 0
+        if self._unread >= min(len(means) // 2, 8 * MIN_HISTORY):
+            self._scatter, self._unread = math.sqrt(sorted(self._variances)[len(means) // 2]), 0
             self._usual_move = _usual_move(np.array(means), self._scatter * math.sqrt(2 / n))
         # A jump in the middle of a window takes two results to show whole.
         just_jumped = max(abs(means[-1] - means[-3]), abs(means[-2] - means[-4])) > _JUMP * self._usual_move
@@ -58,9 +58,11 @@ class Jumps:
 def _usual_move(means: Floats, white: float) -> float:
     """The standard deviation of a move between results, less the jumps. `white` is that for white noise."""
     usual = math.sqrt(typical((means[2:] - means[:-2]) ** 2, 1))
+    if usual <= _JUMP * white:
+        return usual
     # Frequent jumps reach into the median. The smallest moves show that, if they are as the windows expect.
     calm = float(np.quantile(np.abs(differences(means)), _CALM)) / _CALM_IN_SD
-    return min(usual, max(white, calm)) if calm < _JUMP * white < usual else usual
+    return min(usual, max(white, calm)) if calm < _JUMP * white else usual
 
 
 def _reach(means: Floats, usual_move: float, scatter: float) -> float:

@@ -178,7 +178,7 @@ def polled_too_often(n, rng, key):
 
 
 def held_readings(n, rng, key):
-    """Each reading comes ten times, and its noise is 30 times the limit. A rate of 0.1 Hz asks for it once."""
+    """Each reading comes ten times, with noise of 30 times the limit. A rate of 0.1 Hz asks for it once."""
     size = 200 * max(n, 10)
     readings = rng.normal(0, 0.03, size)
     readings = readings if key else np.repeat(readings, 10)[:size]
