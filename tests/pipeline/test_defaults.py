@@ -310,3 +310,28 @@ def test_noise_that_comes_and_goes_with_a_load_is_learned(one):
         np.mean([abs(each["value"] - 1.5 * round(each["value"] / 1.5)) <= each["expanded"] for each in good])
         >= 0.93
     )
+
+
+@pytest.mark.parametrize(("limit", "quality"), [("1 uV", "suspect"), ("1 V", "good")])
+def test_a_formula_doubts_an_input_that_repeats_itself_as_far_as_that_matters(replay, limit, quality):
+    settings = f"""
+        channels:
+          a: {{unit: V, accuracy: {{absolute: 1 mV}}, average: {{samples: 10}}}}
+          b: {{unit: V, accuracy: {{absolute: {limit}}}, average: {{samples: 10}}}}
+        derived: {{y: {{formula: a + b, unit: V}}}}
+    """
+    *_, a, _, y = replay(
+        settings, {"a": np.repeat(scatter(40, 0.03), 10), "b": scatter(400, 1e-4, 2)}
+    ).results
+    assert (a["quality"], y["quality"]) == ("suspect", quality)
+
+
+def test_a_formula_takes_the_word_of_an_input_whose_outliers_are_faults(replay):
+    settings = f"""
+        channels:
+          a: {{{METER}, average: {{samples: 100, outliers: gross}}}}
+          b: {{{METER}, average: {{samples: 100}}}}
+        derived: {{y: {{formula: a + b, unit: mA}}}}
+    """
+    y = replay(settings, {"a": pulsed(20), "b": 1 + scatter(2000, 0.01, 2)}).results[-1]
+    assert (y["value"], y["quality"]) == (pytest.approx(2, abs=0.005), "good")

@@ -36,6 +36,7 @@ _LARGEST = 1e150  # its square is still a number
 _JUDGED_ANEW = HARMLESS | {Flag.DRIFT, Flag.NOISE_UNRESOLVED}  # they may cancel, as in a ratio
 # A formula that is written out in another brings these along. Its other flags come from the channels.
 _OF_A_FORMULA = frozenset({Flag.AMBIGUOUS, Flag.NOT_STEADY})
+_OF_THE_SENSOR = (Cause.COARSE, Cause.HELD, Cause.LOUDER)
 _NEGLIGIBLE = 0.05  # of u
 
 
@@ -53,6 +54,7 @@ class Derived:
         assumed = {each.name: Assumed.of(each.averaging) for each in self._channels}
         self._assumed_steady = [name for name, each in assumed.items() if each.signal]
         self._assumed = Assumed(bool(self._assumed_steady), any(each.outliers for each in assumed.values()))
+        self._outliers_stated = {name for name, each in assumed.items() if not each.outliers}
         self._stated_sd = any(each.averaging.pooled for each in self._channels)
         self._bend, self._common = Bend(), CommonNoise()
 
@@ -130,18 +132,27 @@ class Derived:
         if simulated := window.simulate(paired, blank, quantity):
             result = with_simulation(result, simulated, flags)
         assert result.quantity is not None
-        doubts = [each.error.scaled(window.slopes[name]) for name, each in inputs.items()]
         bend = window.bend(self._bend, self._assumed_steady, MATTERS * result.quantity.u)
-        error = error._replace(
-            pulses=sum(each.pulses for each in doubts),
-            bend=bend + sum(each.bend for each in doubts),
-        )
+        error = self._with_doubts_of(inputs, window.slopes, error._replace(bend=bend))
         if window.bend(self._bend, self.spec.either_way, MATTERS * result.quantity.u):
             flags.add(Flag.AMBIGUOUS)
             result = result.but(advice={**of_means(self.spec.either_way), **result.advice})
         flags |= noise_flags(error, n, systematic.terms(), assumed=self._assumed)
         readings = window.grid.with_values(window.series()) if window.grid.size else Block.empty()
         return result.but(flags=frozenset(flags), error=error, readings=readings)
+
+    def _with_doubts_of(
+        self, inputs: Mapping[str, Result], slopes: Mapping[str, float], error: RandomError
+    ) -> RandomError:
+        """Adds the inputs' doubts that the formula's own series cannot show, as far as they reach it."""
+        for name, each in inputs.items():
+            own = each.error.scaled(slopes[name])
+            pulses = 0.0 if name in self._outliers_stated else own.pulses
+            if pulses or own.bend:
+                error = error._replace(pulses=error.pulses + pulses, bend=error.bend + own.bend)
+            if own.cause in _OF_THE_SENSOR:
+                error = error.doubted(own.doubt, own.cause)
+        return error
 
     def _noise(
         self,
