@@ -30,6 +30,7 @@ def lines(result):
 
 @pytest.mark.parametrize("drift", converter.DRIFTS)
 @pytest.mark.parametrize(("n", "windows_a_cycle", "runs"), [(20, 5, 7), (100, 2, 12)])
+@pytest.mark.slow
 def test_corrected_intervals_hold_the_truth(drift, n, windows_a_cycle, runs):
     results = converter.corrected(drift, n, windows_a_cycle, runs)
     score = converter.score(results)

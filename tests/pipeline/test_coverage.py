@@ -24,6 +24,7 @@ def white(windows, n, seed=1):
 
 @pytest.mark.parametrize("kind", noise.stationary(10))
 @pytest.mark.parametrize("n", [10, 200])
+@pytest.mark.slow
 def test_stationary_noise(kind, n):
     outcome = trial(noise.stationary(n)[kind], n, windows=200, runs=10)
     assert_honest(outcome.score)
@@ -33,6 +34,7 @@ def test_stationary_noise(kind, n):
 
 @pytest.mark.parametrize("signal", ["ramp", "sine of 3 windows", "smooth random"])
 @pytest.mark.parametrize("kind", ["white", "AR(1), τ = n/10", "moving average of n/5"])
+@pytest.mark.slow
 def test_noise_under_a_slow_signal(signal, kind):
     under = noise.smooth_signals(50)[signal]
     assert_honest(trial(noise.stationary(50)[kind], 50, 200, 10, under, signal=Signal.VARYING).score)
@@ -49,6 +51,7 @@ def test_noise_too_slow_for_the_window_is_flagged(kind):
 
 @pytest.mark.parametrize("centre", [centre for centre in Centre if centre is not Centre.MEAN])
 @pytest.mark.parametrize("kind", ["uniform", "AR(1) of Student, τ = n/10"])
+@pytest.mark.slow
 def test_other_centres(centre, kind):
     assert_honest(trial(noise.stationary(50)[kind], 50, windows=200, runs=10, centre=centre).score)
 
@@ -124,6 +127,7 @@ def test_scatter_seen_only_between_windows_counts():
 
 @pytest.mark.parametrize("factor", [0.1, 10])
 @pytest.mark.parametrize("signal", Signal)
+@pytest.mark.slow
 def test_intervals_follow_a_change_in_the_noise(factor, signal):
     results = []
     for seed in range(12):
@@ -199,6 +203,7 @@ def test_hum_in_step_with_the_windows_is_no_drift():
     assert flagged(outcome.results, "drift").mean() < 0.01
 
 
+@pytest.mark.slow
 def test_noise_that_becomes_correlated_is_soon_relearned():
     results = []
     for seed in range(40):

@@ -337,6 +337,7 @@ def test_true_mean_power_with_its_gain_errors(derive, model):
     assert (power["quality"], rms["quality"], "nonlinear" in power["flags"]) == ("good", "good", False)
 
 
+@pytest.mark.slow
 def test_the_noise_of_mean_power(derive):
     phase, rng = 2 * math.pi * np.arange(100_000) / 730.1, np.random.default_rng(1)
     v, i = 10 + 5 * np.sin(phase), 2 + np.sin(phase + 0.3)

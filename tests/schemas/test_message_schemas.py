@@ -36,7 +36,7 @@ REPLAYED = """
         average: {samples: 10, signal: varying}
         sampling: {max_error: 1 mV, time_constant: 1 s}
         report: {method: gum}
-      beyond: {<<: *a, column: a, range: 1 mV}
+      beyond: {<<: *a, column: a, range: 1 mV, rails: null}
       tight: {<<: *a, column: a, max_uncertainty: 1 nV}
     derived:
       product: {formula: a * b, unit: V**2}

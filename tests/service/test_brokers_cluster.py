@@ -3,6 +3,8 @@
 import threading
 from contextlib import closing, suppress
 
+import pytest
+
 from daq import client
 from drivers.sim.scpi import ScpiDevice
 from drivers.sim.source import Source
@@ -14,6 +16,7 @@ from support.daemon import stop, stored
 from support.sending import seqs, up_to
 
 
+@pytest.mark.slow
 def test_killing_the_node_in_use_loses_nothing(start, stack, write, tmp_path):
     stack.callback((cluster := Cluster(tmp_path)).stop)
     cluster.start()

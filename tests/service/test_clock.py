@@ -90,6 +90,7 @@ def check(subscriber, zeros):
         assert settings == sorted(settings)
 
 
+@pytest.mark.slow
 def test_steps_either_way_and_a_suspend_are_events_and_no_window_reaches_over_one(running):
     daemon, subscriber, clock, zero = running
     zeros = [zero]

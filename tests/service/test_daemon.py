@@ -249,6 +249,7 @@ def test_a_doubled_reply_does_not_swap_channels(start, subscribe, stack):
     assert "link_lost" in str(stored("SELECT payload FROM messages WHERE channel IS NULL"))
 
 
+@pytest.mark.slow
 def test_a_query_that_is_never_answered_does_not_starve_the_other_channels(start, subscribe, stack):
     broker, meter = Embedded(), stack.enter_context(TcpServer(TwoInputs()))
     window = f"{CHANNEL}, rate: 5, average: {{samples: 5}}"

@@ -20,6 +20,7 @@ WALL = 1_800_000_000
 
 
 @pytest.mark.parametrize("broker", SHORT)
+@pytest.mark.slow
 def test_faults_lose_falsify_and_reorder_nothing(broker, tmp_path):
     names = SHORT[broker].split()
     assert set(names) <= set(KINDS)

@@ -27,6 +27,7 @@ def page():
         browser.close()
 
 
+@pytest.mark.slow
 def test_the_page_follows_the_daemon_through_faults_and_a_restart(page, station, stack):
     complaints, requests = [], []
     page.on("console", lambda message: complaints.append(message.text))
