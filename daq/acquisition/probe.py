@@ -1,4 +1,4 @@
-"""Asking an instrument for a few readings of each of its channels."""
+"""Asking an instrument for up to two seconds of readings of each of its channels."""
 
 import time
 from collections.abc import Sequence

@@ -11,7 +11,7 @@ from daq.config.settings import Settings
 from daq.metrology.arrays import Floats
 from daq.pipeline.block import SECOND, Block
 from daq.pipeline.result import Result
-from daq.pipeline.spec import ChannelSpec
+from daq.pipeline.spec import ChannelSpec, self_sufficient
 from daq.pipeline.station import Pipeline
 
 FEWEST = 18  # readings: six windows of three
@@ -24,9 +24,7 @@ _OVERRANGE = 1.2
 
 def doubts(settings: Settings, readings: Mapping[str, Floats]) -> dict[str, list[str]]:
     """For each channel and formula, a line for each doubt that the pipeline has advice for."""
-    specs = {name: settings.channels[name].spec for name in readings}
-    while orphans := [name for name, spec in specs.items() if set(spec.needs) - specs.keys()]:
-        del specs[orphans[0]]
+    specs = self_sufficient(settings.channels[name].spec for name in readings)
     formulas = [spec for spec in settings.derived.values() if spec.timed_by <= specs.keys()]
     windows = {name: _windows(spec, len(readings[name])) for name, spec in specs.items()}
     together = {name for spec in formulas for name in spec.timed_by}

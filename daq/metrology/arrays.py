@@ -31,6 +31,14 @@ def highest(values: Floats | Ints) -> Any:
     return values.item(values.argmax())
 
 
+def quiet_levels(values: Floats) -> tuple[float, ...]:
+    """The one or two numbers that `values` consist of, the lower first. Empty if there are more."""
+    low, high = lowest(values), highest(values)
+    if low == high:
+        return (low,)
+    return () if np.count_nonzero((values != low) & (values != high)) else (low, high)
+
+
 def differences(values: NDArray[Any]) -> NDArray[Any]:
     return values[1:] - values[:-1]  # type: ignore[no-any-return]
 

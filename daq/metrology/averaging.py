@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.metrology.arrays import Floats, Ints, Mask, differences, mean_of, quantile_of
+from daq.metrology.arrays import Floats, Ints, Mask, differences, mean_of, quantile_of, quiet_levels
 from daq.metrology.centres import FEWEST, Centre, estimate
 from daq.metrology.medians import median_of_five
 from daq.metrology.noise.base import Cause, Pooled, RandomError, z_score
@@ -176,14 +176,14 @@ class Averager:
             return float(np.diff(levels).min()) / math.sqrt(12) if 1 < len(levels) < len(values) / 2 else 0.0
         if len(set(values[:8].tolist())) > 2:
             return 0.0
-        low, high = float(values.min()), float(values.max())
-        if low == high:  # the steps are still there while the readings rest on one
+        quiet = quiet_levels(values)
+        if len(quiet) == 1:  # the steps are still there while the readings rest on one
             self._windows_since_step += 1
             return self._seen_step / math.sqrt(12) * (self._windows_since_step <= _STEP_REMEMBERED)
-        on_two_levels = np.count_nonzero(values == low) + np.count_nonzero(values == high) == len(values)
+        low, high = quiet or (0.0, 0.0)
         # A larger step is the signal's, not the converter's.
         too_large = self._step and high - low > max(2 * self._step, _FINE * abs(low))
-        step = (high - low) * (on_two_levels and not too_large and high - low > self._covered_step)
+        step = (high - low) * (not too_large and high - low > self._covered_step)
         # A step of the signal changes the level once, and a converter flickers.
         self._seen_step = step * (np.count_nonzero(differences(values)) > 1)
         self._windows_since_step = 0

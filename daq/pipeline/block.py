@@ -59,6 +59,11 @@ class Block(NamedTuple):
         """The readings that are neither lost nor overloads."""
         return np.abs(self.values) < LARGEST
 
+    def highest_range(self, configured: float | None) -> float | None:
+        """The highest range in force, or the `configured` one unless every reading tells its own."""
+        span: float = highest(self.ranges)
+        return span if span > 0 else configured
+
     def copy(self) -> "Block":
         times, values, ranges, phases = self
         return Block(

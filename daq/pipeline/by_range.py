@@ -1,6 +1,5 @@
 """A channel's averaging, with the noise of each range learned apart from that of the others."""
 
-from daq.metrology.arrays import highest
 from daq.metrology.averaging import Averager
 from daq.pipeline.block import Block
 from daq.pipeline.spec import ChannelSpec
@@ -15,8 +14,7 @@ class ByRange:
 
     def __getitem__(self, readings: Block) -> Averager:
         """A window that was read on several ranges counts with the highest, which is the noisiest."""
-        span = highest(readings.ranges)
-        span = span if span > 0 else self._spec.range
+        span = readings.highest_range(self._spec.range)
         if self._averagers and span == next(reversed(self._averagers)):
             return self._averagers[span]
         if averager := self._averagers.pop(span, None):

@@ -72,9 +72,8 @@ class Plausibility:
     def __init__(self, unit: str, span: float | None = None, *, has_range: bool = True) -> None:
         self._unit = unit
         self._span = span
-        self._has_range = has_range and not unit.startswith(
-            "dB"
-        )  # a level in decibels may lie any distance below its range
+        # A level in decibels may lie any distance below its range.
+        self._has_range = has_range and not unit.startswith("dB")
         self._bounds = _BOUNDS.get(unit)
         self._kelvin = _KELVINS.get(unit)
         self._negative: float | None = None
@@ -90,8 +89,7 @@ class Plausibility:
         return self._impossible(value, value) if self._bounds or self._kelvin else None
 
     def _beyond_range(self, readings: Block, low: float, high: float) -> str | None:
-        span = highest(readings.ranges)
-        if not ((span := span if span > 0 else self._span) and self._has_range):
+        if not (self._has_range and (span := readings.highest_range(self._span))):
             return None
         farthest = max(low, high, key=abs)
         size = abs(farthest)

@@ -1,6 +1,6 @@
 """What the pipeline is told about a channel. Numbers are in the channel's unit, times in nanoseconds."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
@@ -192,6 +192,14 @@ class ChannelSpec:
             conditions.append(self.accuracy.temperature.condition)
         conditions += self.calibration.factors if self.calibration else ()
         return tuple(dict.fromkeys(name for name in conditions if isinstance(name, str)))
+
+
+def self_sufficient(specs: Iterable[ChannelSpec]) -> dict[str, ChannelSpec]:
+    """These channels by name, less those that need one which is not among them."""
+    kept = {spec.name: spec for spec in specs}
+    while orphans := [name for name, spec in kept.items() if set(spec.needs) - kept.keys()]:
+        del kept[orphans[0]]
+    return kept
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ import numpy as np
 from daq.metrology.distributions import Distribution, Shape, t_factor
 from daq.metrology.statistics.scatter import Hint, Scatter, judge
 from daq.metrology.uncertain import Source, Uncertain, combined, weighted_sum
+from daq.pipeline.random_part import MATTERS
 
-_MATTERS = 0.3  # of the errors that averaging leaves: less widens an interval by a few per cent at most
-_NOTICED = 0.3  # of that again: less is not worth a line in the budget
+_NOTICED = 0.3  # of what matters: less is not worth a line in the budget
 _HIDDEN = 3  # times the stated noise of a mean: what correlation between its results may hide
 
 
@@ -26,7 +26,7 @@ def mean_over_time(series: Sequence[Sequence[Uncertain]], signal: str | None, hi
     """Each of `series` is one channel's results, in order of time. `signal` is as for a channel."""
     count = sum(map(len, series))
     mean = weighted_sum((1 / count, each) for results in series for each in results)
-    fixed = _MATTERS * combined(term for term in mean.terms() if term.type == "B")
+    fixed = MATTERS * combined(term for term in mean.terms() if term.type == "B")
     excess, dof, doubtful, correlated = 0.0, math.inf, False, 0.0
     for results in series:
         values, share = np.array([each.value for each in results]), len(results) / count

@@ -8,7 +8,7 @@ from pathlib import Path
 from daq.config.settings import ChannelSettings, Settings
 from daq.pipeline.block import SECOND, Block
 from daq.pipeline.result import Result, timestamp
-from daq.pipeline.spec import DerivedSpec
+from daq.pipeline.spec import DerivedSpec, self_sufficient
 from daq.pipeline.station import Pipeline
 from daq.replay.feed import Feed, Warn
 from daq.replay.runs import runs_of
@@ -45,12 +45,12 @@ def replay(
 def _recorded(settings: Settings, path: Path, warn: Warn) -> list[ChannelSettings]:
     """A channel may have been added between two runs."""
     columns = {name for line in first_lines(path) if line.startswith("time_ns") for name in line.split(",")}
-    kept = {name: one for name, one in settings.channels.items() if {name, one.column} & columns}
-    while orphans := [name for name, one in kept.items() if set(one.spec.needs) - kept.keys()]:
-        del kept[orphans[0]]
+    kept = self_sufficient(
+        one.spec for name, one in settings.channels.items() if {name, one.column} & columns
+    )
     if lacking := [name for name in settings.channels if name not in kept]:
         warn(f"{path}: this run lacks the readings for {', '.join(lacking)}.")
-    return [*kept.values()]
+    return [settings.channels[name] for name in kept]
 
 
 def _run(

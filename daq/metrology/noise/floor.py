@@ -43,7 +43,12 @@ class Octave(NamedTuple):
 
 def noise_floor(record: Floats, per_window: float) -> Floor:
     """`per_window` is the number of the record's points in one window."""
-    power, k_per_bin = periodogram(record), 2 * per_window / len(record)
+    return floor_of(periodogram(record), len(record), per_window)
+
+
+def floor_of(power: Floats, points: int, per_window: float) -> Floor:
+    """The same from the periodogram of a record of so many `points`."""
+    k_per_bin = 2 * per_window / points
     octaves = noise_octaves(power, k_per_bin)
     floor = _near_zero(octaves, per_window)
     quick = next((octave for octave in octaves if octave.k >= _FAST_K), octaves[-1])

@@ -15,10 +15,8 @@ _KEPT = 256  # windows
 _LARGEST = 25.0  # standard deviations of one reading; a larger jump is the signal's
 _JUMP = 4.0  # standard deviations of a difference between two results
 _SAME_LEVEL = 2.0  # of the same
-_CALM, _CALM_IN_SD = (
-    0.25,
-    0.319,
-)  # a share of the moves that has no jump in it, and that quantile of normal ones
+_CALM = 0.25  # of the moves, which have no jump among them
+_CALM_IN_SD = 0.319  # that quantile of the sizes of normal moves
 _PATIENCE, _LEAST_PATIENCE = 5, 40  # times the longest stay on a level, and windows: then the jumps are over
 _USUAL_LEVEL = 0.45  # of the results; a level that holds this share may itself be the truth
 

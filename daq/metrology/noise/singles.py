@@ -11,7 +11,7 @@ import numpy as np
 
 from daq.metrology.arrays import Floats, mean_of
 from daq.metrology.noise.base import typical, z_score
-from daq.metrology.noise.floor import Floor, Octave, noise_floor, noise_octaves, pooled
+from daq.metrology.noise.floor import Floor, Octave, floor_of, noise_octaves, pooled
 from daq.metrology.noise.periodogram import DOF_PER_BIN, periodogram
 
 _LONGEST_FILTER = 100  # readings; what is broad and quicker than about half of this may have any shape
@@ -30,9 +30,9 @@ _MISSED = 10.0  # times the spectrum's area; more than that is a periodic signal
 
 def reading_noise(record: Floats) -> Floor:
     """Its `level` is the variance of one reading, and `quick` is that of the independent part."""
-    floor = noise_floor(record, 1)
-    floor = floor._replace(quick=floor.level)
     power = periodogram(record)
+    floor = floor_of(power, len(record), 1)
+    floor = floor._replace(quick=floor.level)
     k_per_bin = 2 * min(_LONGEST_FILTER, len(record) / 10) / len(record)
     octaves = noise_octaves(power, k_per_bin)
     rises, related = _rises(octaves), _neighbours_are_related(record)

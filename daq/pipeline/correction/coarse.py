@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from daq.metrology.arrays import Floats
+from daq.metrology.arrays import Floats, quiet_levels
 from daq.metrology.drift import KNOWN_AFTER
-from daq.pipeline.correction.periodic import Correction, quiet_levels
+from daq.pipeline.correction.periodic import Correction
 
 _BITS = range(8, 17)  # of a converter that may be quieter than its steps
 _ON_A_STEP = 0.02  # of a step, which allows for readings that are printed with few digits

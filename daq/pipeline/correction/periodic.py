@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.metrology.arrays import Floats, differences, highest, lowest, mean_of, quantile_of
+from daq.metrology.arrays import Floats, differences, highest, mean_of, quantile_of, quiet_levels
 from daq.metrology.averaging import DITHERED, Averager
 from daq.metrology.drift import KNOWN_AFTER, Drift, learn_drift
 from daq.pipeline.block import SECOND, Block, Phase
@@ -29,14 +29,6 @@ class Point(NamedTuple):
     n: int = 0
     dof: float = 0.0
     levels: tuple[float, ...] = ()  # the run's numbers, if it has only one or two
-
-
-def quiet_levels(values: Floats) -> tuple[float, ...]:
-    """The one or two numbers that `values` consist of, the lower first. Empty if there are more."""
-    low, high = lowest(values), highest(values)
-    if low == high:
-        return (low,)
-    return () if np.count_nonzero((values != low) & (values != high)) else (low, high)
 
 
 @dataclass(frozen=True, eq=False)
