@@ -21,15 +21,15 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from daq.access import LOOPBACK, PLAIN_PORT, TLS_PORT, Broker, Secret, Tls
+from daq.broker_access import LOOPBACK, PLAIN_PORT, TLS_PORT, Broker, Secret, Tls
+from daq.messages.decoding import decode
+from daq.messages.flags import HARMLESS, Flag
 from daq.metrology.correlation import covariance as covariance_of
 from daq.metrology.correlation import factors
 from daq.metrology.coverage import Coverage
 from daq.metrology.statistics.mean import FEWEST_TO_JUDGE
 from daq.metrology.statistics.scatter import Hint
 from daq.metrology.uncertain import Source, Uncertain, apply
-from daq.pipeline.flags import HARMLESS, Flag
-from daq.pipeline.message import decode
 from daq.pipeline.time_mean import mean_over_time
 from daq.publish.listening import Repeats, listen
 

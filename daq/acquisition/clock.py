@@ -9,7 +9,7 @@ import time
 from collections import deque
 from typing import NamedTuple
 
-from daq.pipeline.block import SECOND
+from daq.metrology.times import SECOND
 
 STEP = SECOND // 10  # a smaller change is followed gradually
 SLEW = SECOND // 20_000  # in one pass

@@ -1,16 +1,14 @@
 """How an instrument is doing, said once an outage."""
 
 import logging
-from collections.abc import Callable
 from enum import StrEnum
 from typing import Any
 
 from daq.errors import counted
+from daq.messages.events import LinkBack, LinkLost, Notify, tell
 from drivers.errors import LinkError
 
 log = logging.getLogger(__name__)
-
-Notify = Callable[..., None]  # an event's name, its text, and its other fields by keyword
 
 
 class State(StrEnum):
@@ -46,9 +44,7 @@ class Health:
         if self.state is not State.DOWN:
             if not isinstance(error, LinkError):
                 log.error("%s: the driver failed", self.name, exc_info=error)
-            self._notify(
-                "link_lost", f"{self.name} ({self.resource}): {text}. Trying again.", instrument=self.name
-            )
+            tell(self._notify, LinkLost(f"{self.name} ({self.resource}): {text}. Trying again.", self.name))
         self.state, self._error = State.DOWN, text
 
     def working(self) -> None:
@@ -58,7 +54,7 @@ class Health:
         if self.state is State.DOWN:
             failures = self._failures - self._failures_before
             text = f"{self.name} is back after {counted(failures, 'failure')}{identity}"
-            self._notify("link_back", text, instrument=self.name, failures=failures)
+            tell(self._notify, LinkBack(text, self.name, failures))
         else:
             log.info("%s is connected%s", self.name, identity)
         self.state, self._error, self._failures_before = State.OK, None, self._failures

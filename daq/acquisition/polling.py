@@ -12,12 +12,13 @@ import numpy as np
 
 from daq.acquisition.clock import WallClock, utc_offset
 from daq.acquisition.health import Health
-from daq.acquisition.held import Held
 from daq.acquisition.reader import Reader, Tap
 from daq.acquisition.ring import pack, pack_block
 from daq.acquisition.schedule import Agenda, Schedule
-from daq.acquisition.switching import Switching
-from daq.pipeline.block import SECOND, Block, Phase
+from daq.acquisition.switching.channel_switch import Switching
+from daq.acquisition.unconfirmed import UnconfirmedReadings
+from daq.metrology.block import Block, Phase
+from daq.metrology.times import SECOND
 from drivers.base import PolledDriver
 from drivers.errors import LinkError, LinkTimeout
 
@@ -46,7 +47,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         clock: WallClock | None = None,
     ) -> None:
         super().__init__(driver, taps, health, clock)
-        self._held = Held(taps)
+        self._held = UnconfirmedReadings(taps)
         self._busy_since = 0
         self._confirming_took = deque([0], maxlen=3)
         self._hold_for = _HOLD

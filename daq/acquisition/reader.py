@@ -13,8 +13,9 @@ from daq.acquisition.clock import STALL, WallClock
 from daq.acquisition.health import Health
 from daq.acquisition.ring import Ring
 from daq.acquisition.schedule import Schedule
-from daq.acquisition.switching import Switching
-from daq.pipeline.block import SECOND, Phase
+from daq.acquisition.switching.channel_switch import Switching
+from daq.metrology.block import Phase
+from daq.metrology.times import SECOND
 from drivers.base import AnyDriver
 from drivers.errors import LinkError
 from drivers.links.base import START_UP_ALLOWANCE

@@ -7,7 +7,7 @@ from bisect import bisect_right
 
 import numpy as np
 
-from daq.pipeline.block import Block, Phase
+from daq.metrology.block import Block, Phase
 
 _ALL = 2**62
 # Packed bytes cost far less than arrays for a reading or two, and a bytearray drops its start for nothing.

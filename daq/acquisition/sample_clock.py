@@ -8,7 +8,7 @@ the link's doing, push it on only as fast as a crystal could drift.
 import numpy as np
 
 from daq.metrology.arrays import Floats, Ints
-from daq.pipeline.block import SECOND
+from daq.metrology.times import SECOND
 from drivers.errors import LinkError
 
 _DRIFT = 1e-3  # the most that is followed

@@ -4,7 +4,7 @@ import heapq
 import random
 from collections.abc import Sequence
 
-from daq.pipeline.block import SECOND
+from daq.metrology.times import SECOND
 
 _CATCH_UP = SECOND // 4  # an operating system's hiccup should not cost readings
 

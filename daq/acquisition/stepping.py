@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from daq.acquisition.probe import next_readings
-from daq.acquisition.sweep import Point, Sweep, Visit
+from daq.acquisition.sweep import Sweep, SweepPoint, Visit
 from daq.config.load import load
 from daq.config.settings import ChannelSettings, Settings
 from daq.errors import InputError, RunError, suggest
@@ -76,7 +76,7 @@ def take_points(path: Path, plan: Plan, report: Callable[[float, Visit], None] =
             report(value, visits[-1])
     there, back = visits[: len(plan.values)], visits[len(plan.values) :][::-1]
     up, down = (there, back) if plan.values[0] < plan.values[1] else (back, there)
-    return Sweep(tuple(map(Point, plan.values, up, down)), source.unit, channel.spec.unit)
+    return Sweep(tuple(map(SweepPoint, plan.values, up, down)), source.unit, channel.spec.unit)
 
 
 def _check(plan: Plan) -> None:

@@ -11,9 +11,10 @@ import numpy as np
 from daq.acquisition.clock import FROZEN, STALL
 from daq.acquisition.reader import Reader
 from daq.acquisition.sample_clock import SampleClock
-from daq.acquisition.switching import Switching
+from daq.acquisition.switching.channel_switch import Switching
 from daq.metrology.arrays import Floats, Ints
-from daq.pipeline.block import SECOND, Block, Phase
+from daq.metrology.block import Block, Phase
+from daq.metrology.times import SECOND
 from drivers.base import StreamingDriver
 from drivers.converter import ClockedStream
 

@@ -20,7 +20,7 @@ class Visit(NamedTuple):
     n: int
 
 
-class Point(NamedTuple):
+class SweepPoint(NamedTuple):
     """One value, approached from both sides. Their mean is free of hysteresis and of linear drift."""
 
     setting: float
@@ -56,7 +56,7 @@ class Hysteresis(NamedTuple):
 
 @dataclass(frozen=True)
 class Sweep:
-    points: tuple[Point, ...]
+    points: tuple[SweepPoint, ...]
     x_unit: str | None  # None for a SCPI source, whose unit only the user knows
     y_unit: str
 

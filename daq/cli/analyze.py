@@ -10,7 +10,7 @@ from daq.errors import InputError
 from daq.metrology.arrays import Floats
 from daq.metrology.outliers import OutlierRule
 from daq.metrology.statistics.series import analyse
-from daq.pipeline.block import SECOND
+from daq.metrology.times import SECOND
 from daq.reports.analysis.sections import as_text
 from daq.reports.analysis.study import Study
 from daq.tables.columns import Columns, Wanted, read_columns

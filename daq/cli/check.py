@@ -13,14 +13,16 @@ from daq.cli import trial
 from daq.config.load import load
 from daq.config.settings import ChannelSettings, InstrumentSettings, Settings
 from daq.errors import RunError, counted
+from daq.messages.flags import HARMLESS, Flag
+from daq.messages.result import Result
 from daq.metrology.arrays import Floats
+from daq.metrology.block import Block
 from daq.metrology.coverage import systematic_limit, useful_readings
+from daq.metrology.times import SECOND
 from daq.metrology.uncertain import Uncertain
-from daq.pipeline.block import SECOND, Block
 from daq.pipeline.calibration.convert import Converted, convert
-from daq.pipeline.flags import HARMLESS, Flag
-from daq.pipeline.result import Result
-from daq.pipeline.spec import CalibrationSpec, ChannelSpec, Condition, SamplingSpec
+from daq.pipeline.spec import CalibrationSpec, ChannelSpec, Condition
+from daq.pipeline.stages.sampling import SamplingSpec
 from daq.pipeline.systematic import Measured, Systematic
 from drivers.errors import LinkError
 

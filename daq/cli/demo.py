@@ -16,16 +16,16 @@ from typing import Any
 
 import orjson
 
-from daq.access import LOOPBACK, Broker
+from daq.broker_access import LOOPBACK, Broker
 from daq.cli.run import stop_on_signals
 from daq.config.brokers import Mqtt
 from daq.config.load import load
 from daq.config.settings import Settings
 from daq.config.web import DEFAULT_PORT
+from daq.daemon.service import serve
 from daq.errors import InputError
 from daq.publish.embedded import free_port, port_is_free
 from daq.publish.listening import listen
-from daq.service import serve
 from daq.web.sockets import listening_on
 from drivers.sim.hp34401a import Hp34401a
 from drivers.sim.lines import LinePrinter

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from daq.cli.datafile import named_zone, warn
-from daq.cli.moments import moment
-from daq.config.parts import Parts
+from daq.cli.time_arguments import parse_time
+from daq.config.partial import PartialSettings
 from daq.errors import InputError, RunError, suggest
-from daq.publish.history import EARLIEST, LATEST, History, Selection
-from daq.publish.state_dir import FILE_NAME
+from daq.store.reader import EARLIEST, LATEST, Selection, StoreReader
+from daq.store.state_dir import FILE_NAME
 from daq.tables.export import Messages, as_jsonl, events_as_csv, results_as_csv
 
 _UNIT_STATE = Path("/var/lib/metrodaq")  # where the shipped units keep it
@@ -26,7 +26,7 @@ def main(arguments: Namespace) -> None:
     wanted = _selection(arguments)
     if not (arguments.config or arguments.state_dir):
         raise InputError("Name the daemon's settings file, or give --state-dir.")
-    settings = Parts(arguments.config) if arguments.config else None
+    settings = PartialSettings(arguments.config) if arguments.config else None
     history = _open(arguments.state_dir, settings)
     _check_channels(wanted, history, settings.published() if settings else set())
     if os.path.exists(history.path.with_name("epoch-ended")):  # noqa: PTH110 (Path's can raise)
@@ -54,8 +54,8 @@ def main(arguments: Namespace) -> None:
 
 def _selection(arguments: Namespace) -> Selection:
     zone, now = named_zone(arguments.timezone), time.time_ns()
-    since = EARLIEST if arguments.since is None else moment(arguments.since, "--since", zone, now)
-    until = LATEST if arguments.until is None else moment(arguments.until, "--until", zone, now)
+    since = EARLIEST if arguments.since is None else parse_time(arguments.since, "--since", zone, now)
+    until = LATEST if arguments.until is None else parse_time(arguments.until, "--until", zone, now)
     if None not in (arguments.since, arguments.until) and since >= until:
         raise InputError(
             f"--since {arguments.since} is not before --until {arguments.until}. "
@@ -66,7 +66,7 @@ def _selection(arguments: Namespace) -> Selection:
     return Selection(tuple(channels), since, until, bool(arguments.events or arguments.event))
 
 
-def _open(folder: Path | None, settings: Parts | None) -> History:
+def _open(folder: Path | None, settings: PartialSettings | None) -> StoreReader:
     remedy = f"Give --state-dir the folder that holds {FILE_NAME}."
     if folder is None:
         assert settings is not None
@@ -80,7 +80,7 @@ def _open(folder: Path | None, settings: Parts | None) -> History:
         if path.is_file():
             if not os.access(path, os.R_OK):
                 raise PermissionError(0, "Permission denied")
-            return History(path)
+            return StoreReader(path)
     except OSError as error:
         raise InputError(
             f"{path} cannot be read: {error.strerror}. Run this as the daemon's user, or join its group."
@@ -88,7 +88,7 @@ def _open(folder: Path | None, settings: Parts | None) -> History:
     raise InputError(f"{path}: there is no store. {remedy}")
 
 
-def _check_channels(wanted: Selection, history: History, configured: set[str]) -> None:
+def _check_channels(wanted: Selection, history: StoreReader, configured: set[str]) -> None:
     if set(wanted.channels) - configured:
         known = configured | history.channels()
         for name in wanted.channels:
@@ -96,7 +96,9 @@ def _check_channels(wanted: Selection, history: History, configured: set[str]) -
                 raise InputError(f"--channel: there is no channel {name!r}. {suggest(name, sorted(known))}")
 
 
-def _chosen(history: History, wanted: Selection, kinds: list[str]) -> Iterator[tuple[bytes, dict[str, Any]]]:
+def _chosen(
+    history: StoreReader, wanted: Selection, kinds: list[str]
+) -> Iterator[tuple[bytes, dict[str, Any]]]:
     """Says so if there is nothing, since an empty export looks like a fault."""
     seen, found = set(), False
     for payload, message in history.messages(wanted):
@@ -115,7 +117,7 @@ def _chosen(history: History, wanted: Selection, kinds: list[str]) -> Iterator[t
         warn(f"No stored {'event' if wanted.events else 'result'} matches.")
 
 
-def _with_progress(messages: Messages, history: History) -> Iterator[tuple[bytes, dict[str, Any]]]:
+def _with_progress(messages: Messages, history: StoreReader) -> Iterator[tuple[bytes, dict[str, Any]]]:
     from tqdm import tqdm
 
     with tqdm(total=1.0, delay=1, leave=False, bar_format="{l_bar}{bar}| {remaining} left") as bar:

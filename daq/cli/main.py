@@ -28,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     if arguments.command in _UNTIL_STOPPED:
         defer_stops(hangups_too=arguments.command == "run")
-    importlib.import_module("daq.logs").start()  # help has no need of it
+    importlib.import_module("daq.daemon.logs").start()  # help has no need of it
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # ± and µ on an ASCII terminal
     try:

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from daq.cli.datafile import file_options, warn
 from daq.config.load import load
+from daq.messages.common import timestamp
 from daq.pipeline.advice import Told
-from daq.pipeline.result import timestamp
 from daq.replay.run import replay
 
 

@@ -6,7 +6,7 @@ from argparse import Namespace
 from daq.cli.signals import on_hangup, on_stop
 from daq.config.load import load
 from daq.config.settings import Settings
-from daq.service import serve
+from daq.daemon.service import serve
 
 
 def main(arguments: Namespace) -> None:

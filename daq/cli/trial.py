@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from daq.config.settings import Settings
+from daq.messages.result import Result
 from daq.metrology.arrays import Floats
-from daq.pipeline.block import SECOND, Block
-from daq.pipeline.result import Result
+from daq.metrology.block import Block
+from daq.metrology.times import SECOND
 from daq.pipeline.spec import ChannelSpec, self_sufficient
 from daq.pipeline.station import Pipeline
 

@@ -8,7 +8,7 @@ from argparse import Namespace
 from contextlib import suppress
 from functools import partial
 
-from daq.access import Broker
+from daq.broker_access import Broker
 from daq.cli.live.board import Board
 from daq.cli.live.sources import sources
 from daq.cli.live.views import View, view_of

@@ -7,7 +7,7 @@ from daq.config.document import Mistake
 from daq.config.units import Basis, Quantity, conversion, is_parts
 from daq.config.validation import at
 from daq.metrology.accuracy import Accuracy
-from daq.pipeline.block import SECOND
+from daq.metrology.times import SECOND
 from daq.pipeline.spec import AccuracySpec, RangeAccuracy, Stability
 from drivers.base import Datasheet, Terms
 

@@ -11,9 +11,10 @@ from daq.config.settings import ChannelSettings, InstrumentSettings, Settings
 from daq.config.units import conversion
 from daq.config.validation import at
 from daq.errors import suggest
+from daq.metrology.accuracy import Amount
 from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.uncertain import Uncertain
-from daq.pipeline.spec import Amount, BalanceSpec, ErrorSpec, Influence
+from daq.pipeline.spec import BalanceSpec, ErrorSpec, Influence
 from drivers.balance import Circuit
 from drivers.base import PolledDriver
 from drivers.settable import Settable

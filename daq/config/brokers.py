@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from daq.access import LOOPBACK, PLAIN_PORT, TLS_PORT, AccessError, Broker, Secret, Tls, Unverified
+from daq.broker_access import LOOPBACK, PLAIN_PORT, TLS_PORT, AccessError, Broker, Secret, Tls, Unverified
 from daq.config.document import Key, Mistake
 from daq.config.validation import at, validate
 from daq.config.values import Section, matching

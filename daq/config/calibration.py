@@ -21,7 +21,7 @@ from daq.config.validation import at
 from daq.errors import suggest
 from daq.metrology.curves.curve import Curve, Variable
 from daq.metrology.distributions import Distribution, Shape
-from daq.metrology.platinum import CLASSES, Platinum
+from daq.metrology.sensors.platinum import CLASSES, Platinum
 from daq.metrology.uncertain import Source
 from daq.pipeline.calibration.transfer import Linear, Transfer
 from daq.pipeline.spec import CalibrationSpec

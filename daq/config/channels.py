@@ -13,13 +13,15 @@ from daq.config.settings import ChannelSettings, InstrumentSettings
 from daq.config.units import Quantity, conversion, spelt_out
 from daq.config.validation import at, driver_keys, keys_of, validate
 from daq.errors import suggest
+from daq.messages.result import Report
+from daq.metrology.accuracy import Amount
 from daq.metrology.averaging import Signal
 from daq.metrology.centres import Centre
 from daq.metrology.coverage import Coverage, Method
 from daq.metrology.noise.base import Pooled
 from daq.metrology.rounding import Rounding
-from daq.pipeline.block import DAY, SECOND
-from daq.pipeline.spec import MAX_WINDOW, AccuracySpec, Amount, Averaging, ChannelSpec, Report, Temperature
+from daq.metrology.times import DAY, SECOND
+from daq.pipeline.spec import MAX_WINDOW, AccuracySpec, Averaging, ChannelSpec, Temperature
 from drivers.base import Function, Input, Keys, PolledDriver, StreamingDriver
 from drivers.registry import built_in_names, find_driver
 

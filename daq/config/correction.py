@@ -11,9 +11,11 @@ from daq.config.settings import InstrumentSettings, SwitchingSettings
 from daq.config.units import Basis, Quantity, conversion
 from daq.config.validation import at
 from daq.errors import suggest
+from daq.metrology.block import Phase
+from daq.metrology.times import SECOND
 from daq.metrology.uncertain import Uncertain
-from daq.pipeline.block import SECOND, Phase
-from daq.pipeline.spec import ChannelSpec, CorrectionSpec, SamplingSpec
+from daq.pipeline.spec import ChannelSpec, CorrectionSpec
+from daq.pipeline.stages.sampling import SamplingSpec
 from drivers.base import SwitchDriver
 
 _PLAUSIBLE = 0.05

@@ -14,9 +14,10 @@ from daq.config.review import Review
 from daq.config.validation import at
 from daq.metrology.averaging import Signal
 from daq.metrology.formula import Tree, names_in
+from daq.metrology.times import SECOND
 from daq.metrology.uncertain import Uncertain
-from daq.pipeline.block import SECOND
-from daq.pipeline.spec import ChannelSpec, DerivedSpec, RemoteSpec
+from daq.pipeline.nodes.derived.spec import DerivedSpec
+from daq.pipeline.spec import ChannelSpec, RemoteSpec
 
 MAX_STEPS = 100  # derived quantities behind one
 

@@ -10,9 +10,10 @@ from daq.config.document import Mistake
 from daq.config.units import Basis, Quantity, check_unit, is_difference, is_parts
 from daq.config.validation import at
 from daq.errors import suggest
+from daq.metrology.accuracy import Amount
 from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.uncertain import Source, Uncertain
-from daq.pipeline.spec import Amount, Condition, ErrorSpec, Influence
+from daq.pipeline.spec import Condition, ErrorSpec, Influence
 
 FORMS = ("u", "limit", "expanded")
 

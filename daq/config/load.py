@@ -30,8 +30,8 @@ from daq.config.storage import storage
 from daq.config.units import Quantity, conversion, is_difference
 from daq.config.validation import at, driver_keys, keys_of, mistakes_in
 from daq.errors import suggest
+from daq.metrology.block import Phase
 from daq.metrology.uncertain import Uncertain
-from daq.pipeline.block import Phase
 from daq.pipeline.spec import Temperature
 from drivers.registry import driver_from_profile, driver_names, find_driver, is_driver
 from drivers.settable import Settable

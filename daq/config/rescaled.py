@@ -7,7 +7,7 @@ would. In a quotient, or beside its own channel, its mean may well be what is me
 from collections.abc import Iterator, Mapping
 
 from daq.metrology.formula import Call, Tree, names_in
-from daq.pipeline.spec import DerivedSpec
+from daq.pipeline.nodes.derived.spec import DerivedSpec
 
 
 class Rescaled:

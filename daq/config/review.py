@@ -10,7 +10,7 @@ from daq.config.error_sources import Named
 from daq.config.remarks import Remark, ambiguities, under
 from daq.config.settings import ChannelSettings
 from daq.config.validation import at
-from daq.pipeline.spec import DerivedSpec
+from daq.pipeline.nodes.derived.spec import DerivedSpec
 
 
 class Review:

@@ -16,7 +16,7 @@ from daq.metrology.coverage import Method
 from daq.metrology.distributions import Distribution
 from daq.metrology.outliers import OutlierRule
 from daq.metrology.rounding import Rounding
-from daq.metrology.sampling import Reconstruction
+from daq.metrology.sampling.reconstruction import Reconstruction
 from daq.pipeline.spec import MAX_WINDOW
 from drivers.numbers import NUMBER
 

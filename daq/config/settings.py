@@ -1,18 +1,22 @@
 """Settings as the rest of the program sees them: checked, converted and frozen."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from daq.config.brokers import Mqtt
 from daq.config.document import Document, Mistake
+from daq.config.quantities import PublishedQuantity, of_channel, of_node
 from daq.config.storage import Storage
 from daq.config.web import Web
 from daq.errors import InputError
-from daq.pipeline.block import Phase
-from daq.pipeline.spec import ChannelSpec, DerivedSpec, RemoteSpec
+from daq.metrology.block import Phase
+from daq.pipeline.nodes.base import NodeSpec
+from daq.pipeline.nodes.derived.spec import DerivedSpec
+from daq.pipeline.spec import ChannelSpec, RemoteSpec
 from drivers.balance import Balance, Circuit
 from drivers.base import AnyDriver, Input, Keys, PolledDriver, StreamingDriver
 from drivers.settable import Settable
@@ -59,6 +63,11 @@ class ChannelSettings:
     def name(self) -> str:
         return self.spec.name
 
+    @property
+    def quantity(self) -> PublishedQuantity:
+        switch, interval = self.switching, self.spec.interval or 0
+        return of_channel(self.spec, 2 * switch.samples * interval + 3 * switch.settle if switch else 0)
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -72,6 +81,18 @@ class Settings:
     derived: Mapping[str, DerivedSpec]  # each after those that it uses
     web: Web | None = None
     warnings: tuple[str, ...] = ()  # ambiguities and hints, each with its file, line and key
+    other_nodes: Mapping[str, NodeSpec] = field(default_factory=dict)  # of every kind but `derived`, in order
+
+    @cached_property
+    def nodes(self) -> Mapping[str, NodeSpec]:
+        """The nodes of every kind, each after those that it uses."""
+        return {**self.derived, **self.other_nodes}
+
+    @cached_property
+    def quantities(self) -> Mapping[str, PublishedQuantity]:
+        """All that the station publishes: the channels, and then the nodes."""
+        channels = {name: each.quantity for name, each in self.channels.items()}
+        return channels | {name: of_node(spec, channels, self.remotes) for name, spec in self.nodes.items()}
 
     @property
     def state_dir(self) -> Path:

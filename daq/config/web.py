@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from daq.access import LOOPBACK
+from daq.broker_access import LOOPBACK
 from daq.config.values import Section, matching
 
 DEFAULT_PORT = 8080

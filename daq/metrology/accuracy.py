@@ -1,10 +1,21 @@
 """An instrument's limit of error (Novitsky and Zograf, 1-2, 1-3, 1-6)."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from daq.metrology.arrays import Floats, mean_of
+
+
+class Amount(NamedTuple):
+    """A fixed part, and a part that is a fraction of the value."""
+
+    absolute: float = 0.0
+    relative: float = 0.0
+
+    def at(self, value: float) -> float:
+        return self.absolute + self.relative * value
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,12 @@
 """What would settle a doubt. A result carries these sentences, and the log and the page repeat them."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Sequence, Set
 
+from daq.messages.flags import Advice, Flag
 from daq.metrology.averaging import Signal
 from daq.metrology.noise.base import Cause, RandomError
-from daq.pipeline.flags import Flag
 from daq.pipeline.spec import ChannelSpec
-
-Advice = Mapping[Flag, str]
 
 MAX_ADVICE = 2000  # characters for one flag
 

@@ -1,7 +1,7 @@
 """A channel's averaging, with the noise of each range learned apart from that of the others."""
 
 from daq.metrology.averaging import Averager
-from daq.pipeline.block import Block
+from daq.metrology.block import Block
 from daq.pipeline.spec import ChannelSpec
 
 _MOST_RANGES = 12  # more than a meter has; a file may name any number of them

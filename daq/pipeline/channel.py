@@ -5,27 +5,27 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from daq.messages.events import Event
+from daq.messages.flags import HARMLESS, Flag
+from daq.messages.result import Result
 from daq.metrology.arrays import Ints, Mask, differences, mean_of
 from daq.metrology.averaging import Signal
 from daq.metrology.bend import Bend
+from daq.metrology.block import Block
 from daq.metrology.coverage import systematic_limit
 from daq.metrology.noise.base import Cause, RandomError
 from daq.metrology.uncertain import Uncertain, combined
 from daq.pipeline.advice import of_ambiguities, of_conditions, of_doubts
 from daq.pipeline.auto_size import AutoSize
-from daq.pipeline.block import Block
 from daq.pipeline.by_range import ByRange, largest_step
 from daq.pipeline.calibration.convert import Converted, convert
 from daq.pipeline.correction.budget import CorrectedWindow
-from daq.pipeline.correction.checks import Notice
 from daq.pipeline.correction.coarse import Coarse
 from daq.pipeline.correction.corrector import Corrector
-from daq.pipeline.flags import HARMLESS, Flag
 from daq.pipeline.plausibility import SensorCheck
 from daq.pipeline.random_part import Assumed, noise_flags, noise_lines
-from daq.pipeline.result import Result
-from daq.pipeline.sampling import SamplingCheck
 from daq.pipeline.spec import ChannelSpec
+from daq.pipeline.stages.sampling import SamplingCheck
 from daq.pipeline.systematic import Conditions, Systematic
 from daq.pipeline.windows import CountWindows, PeriodWindows, Window
 
@@ -34,7 +34,7 @@ _WHY_BAD = frozenset({Flag.GAP, Flag.OVERLOAD})
 
 class Channel:
     def __init__(
-        self, station: str, spec: ChannelSpec, epoch: str, last_seq: int, notify: Callable[[Notice], None]
+        self, station: str, spec: ChannelSpec, epoch: str, last_seq: int, notify: Callable[[Event], None]
     ) -> None:
         self.spec = spec
         self._station = station

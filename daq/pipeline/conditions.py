@@ -5,14 +5,14 @@ from collections import deque
 
 import numpy as np
 
+from daq.messages.flags import HARMLESS, Flag
+from daq.messages.result import Result
 from daq.metrology.arrays import Ints
 from daq.metrology.distributions import Distribution, Shape
+from daq.metrology.times import SECOND
 from daq.metrology.uncertain import Source, Uncertain, weighted_sum
 from daq.pipeline.auto_size import FIRST
-from daq.pipeline.block import SECOND
-from daq.pipeline.flags import HARMLESS, Flag
 from daq.pipeline.random_part import lasting_flags
-from daq.pipeline.result import Result
 from daq.pipeline.spec import ChannelSpec
 from daq.pipeline.systematic import Measured
 from daq.pipeline.windows import Window

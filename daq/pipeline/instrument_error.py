@@ -7,15 +7,16 @@ from typing import Literal
 
 import numpy as np
 
+from daq.messages.budget_places import MAX_CHANGE
+from daq.messages.flags import Flag
 from daq.metrology.accuracy import Accuracy
 from daq.metrology.arrays import Floats, highest, lowest, mean_of
+from daq.metrology.block import Block
 from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.places import Place, notable, short
 from daq.metrology.spans import span_of, usual_pace
+from daq.metrology.times import DAY, SECOND
 from daq.metrology.uncertain import Source, Uncertain
-from daq.pipeline.block import DAY, SECOND, Block
-from daq.pipeline.budget_places import MAX_CHANGE
-from daq.pipeline.flags import Flag
 from daq.pipeline.spec import AccuracySpec, ChannelSpec, RangeAccuracy
 
 _YEAR = 365  # the column used where the date of calibration is not known

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from daq.messages.flags import Flag
+from daq.messages.result import Result
 from daq.metrology.arrays import highest, lowest
 from daq.metrology.averaging import Signal
+from daq.metrology.block import Block
 from daq.metrology.frozen import Frozen
 from daq.metrology.noise.base import Cause, RandomError
-from daq.pipeline.block import Block
-from daq.pipeline.flags import Flag
-from daq.pipeline.result import Result
 from daq.pipeline.spec import ChannelSpec
 
 _BEYOND_RANGE = 2.0  # times the range; meters read up to a half beyond theirs

@@ -4,14 +4,14 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+from daq.messages.flags import Flag
+from daq.messages.result import Result
 from daq.metrology.averaging import Signal
 from daq.metrology.coverage import SYSTEMATIC_ONLY_ABOVE, systematic_limit
 from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.noise.base import Cause, RandomError
 from daq.metrology.simulation import Simulated
 from daq.metrology.uncertain import Source, Term, Uncertain, combined
-from daq.pipeline.flags import Flag
-from daq.pipeline.result import Result
 from daq.pipeline.spec import Averaging
 
 MATTERS = 0.3  # of the other errors: less than this widens an interval by a few per cent at most

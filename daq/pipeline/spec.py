@@ -1,34 +1,22 @@
 """What the pipeline is told about a channel. Numbers are in the channel's unit, times in nanoseconds."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import NamedTuple
 
-from daq.metrology.accuracy import Accuracy
+from daq.messages.result import Report
+from daq.metrology.accuracy import Accuracy, Amount
 from daq.metrology.averaging import Signal
 from daq.metrology.centres import Centre
-from daq.metrology.coverage import Coverage
 from daq.metrology.distributions import Shape
-from daq.metrology.formula import Steps
 from daq.metrology.noise.base import Pooled
 from daq.metrology.outliers import OutlierRule
-from daq.metrology.rounding import Rounding
-from daq.metrology.sampling import Reconstruction
 from daq.metrology.uncertain import Uncertain
 from daq.pipeline.calibration.transfer import Transfer
+from daq.pipeline.stages.base import StageSpec
+from daq.pipeline.stages.sampling import SamplingSpec
 
 MAX_WINDOW = 10_000_000  # readings
-
-
-class Amount(NamedTuple):
-    """A fixed part, and a part that is a fraction of the value."""
-
-    absolute: float = 0.0
-    relative: float = 0.0
-
-    def at(self, value: float) -> float:
-        return self.absolute + self.relative * value
 
 
 Condition = Uncertain | str  # a constant, or the name of the channel that measures it
@@ -124,16 +112,6 @@ class CalibrationSpec:
 
 
 @dataclass(frozen=True)
-class SamplingSpec:
-    max_error: float
-    reconstruction: Reconstruction = Reconstruction.LINEAR
-    bandwidth: float | None = None  # Hz
-    amplitude: float | None = None
-    time_constant: float | None = None  # seconds
-    off_grid: int | None = None
-
-
-@dataclass(frozen=True)
 class Averaging:
     """Windows of `period` if there is one, else of `samples` readings; with `auto`, of that many at most."""
 
@@ -155,12 +133,6 @@ class Averaging:
 
 
 @dataclass(frozen=True)
-class Report:
-    coverage: Coverage = field(default_factory=Coverage)
-    rounding: Rounding = Rounding.TWO_DIGITS
-
-
-@dataclass(frozen=True)
 class ChannelSpec:
     name: str
     unit: str
@@ -179,6 +151,10 @@ class ChannelSpec:
     max_uncertainty: Amount | None = None
     calibration: CalibrationSpec | None = None
     ambiguities: tuple[str, ...] = ()  # each shows two readings of a setting, and how to write each
+    stages: tuple[StageSpec, ...] = ()  # the optional stages after `sampling`, in their order
+
+    def with_stage(self, stage: StageSpec) -> "ChannelSpec":
+        return replace(self, stages=(*self.stages, stage))
 
     @property
     def result_unit(self) -> str:
@@ -212,24 +188,3 @@ class RemoteSpec:
     unit: str
     period: int
     timeout: int
-
-
-@dataclass(frozen=True)
-class DerivedSpec:
-    name: str
-    unit: str
-    steps: Steps
-    constants: Mapping[str, Uncertain]
-    inputs: tuple[str, ...]  # the results that the steps use
-    inlined: tuple[str, ...]  # the derived quantities among the steps
-    timed_by: frozenset[str]  # the channels behind it, local and remote
-    by_sample: tuple[str, ...] = ()  # the inputs that are varying channels
-    means: tuple[str, ...] = ()  # the inputs that are derived from such, and enter as their means
-    report: Report = field(default_factory=Report)
-    max_uncertainty: Amount | None = None
-    ambiguities: tuple[str, ...] = ()  # as for a channel; those of its inputs need not be repeated
-    either_way: tuple[str, ...] = ()  # the `means` that might be meant sample by sample
-
-    @property
-    def varying(self) -> bool:
-        return bool(self.by_sample or self.means)

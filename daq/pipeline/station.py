@@ -4,15 +4,16 @@ from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
-from daq.pipeline.block import Block
+from daq.messages.events import Event
+from daq.messages.flags import Flag
+from daq.messages.result import Result
+from daq.metrology.block import Block
 from daq.pipeline.channel import Channel
 from daq.pipeline.conditions import ConditionTrack
-from daq.pipeline.correction.checks import Notice
-from daq.pipeline.derived.cluster import Cluster, clusters_of
-from daq.pipeline.derived.remote import RemoteChannel
-from daq.pipeline.flags import Flag
-from daq.pipeline.result import Result
-from daq.pipeline.spec import ChannelSpec, DerivedSpec, RemoteSpec
+from daq.pipeline.nodes.cluster import Cluster, clusters_of
+from daq.pipeline.nodes.derived.spec import DerivedSpec
+from daq.pipeline.nodes.remote import RemoteChannel
+from daq.pipeline.spec import ChannelSpec, RemoteSpec
 from daq.pipeline.windows import Window
 
 _END_OF_TIME = 2**70
@@ -46,7 +47,7 @@ class Pipeline:
         derived: Iterable[DerivedSpec] = (),
         remotes: Iterable[RemoteSpec] = (),
     ) -> None:
-        self.notices: deque[Notice] = deque()  # for the caller to empty
+        self.notices: deque[Event] = deque()  # for the caller to empty
         self._station = station
         self._lanes: dict[str, _Lane] = {}
         self._remotes: dict[str, RemoteChannel] = {}

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from daq.messages.flags import Flag
 from daq.metrology.arrays import Floats, Mask, mean_of, share_of
 from daq.metrology.averaging import DITHERED
+from daq.metrology.block import Block
 from daq.metrology.centres import Centre
 from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.uncertain import Source, Uncertain
-from daq.pipeline.block import Block
-from daq.pipeline.flags import Flag
 from daq.pipeline.instrument_error import InstrumentError
 from daq.pipeline.spec import ChannelSpec, Condition
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.metrology.arrays import Ints, differences, highest, lowest
-from daq.pipeline.block import SECOND, Block, Phase
+from daq.metrology.block import Block, Phase
+from daq.metrology.times import SECOND
 
 MAX_EMPTY_WINDOWS = 1000  # reported for one hole; a clock set forward by years must not flood the store
 _SLACK = SECOND // 4  # of delay that is an operating system's doing

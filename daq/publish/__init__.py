@@ -1,15 +1,11 @@
-"""Keeping messages safe, and getting them to a broker.
+"""Getting messages to a broker, and other stations' results from it.
 
-Keeping, which knows no broker:
-    outbox > ledger > store, spill, retention, state_dir    results, and what `events` has collected
-    recorder                                                raw readings
-    history                                                 the store, read from outside the daemon
-Sending, which reads from the outbox:
+Sending, which reads from the store's outbox:
     delivery > publisher > undeliverable
     discovery > home_assistant
-    embedded > nats, broker_folder                          the embedded broker
+    embedded > nats, broker_folder     (the embedded broker)
 Receiving:
     inbox > listening
-Under both sending and receiving:
+Under both:
     mqtt > mqtt_client, sockets
 """

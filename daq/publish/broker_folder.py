@@ -6,9 +6,10 @@ import resource
 import shutil
 import stat
 import tempfile
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+
+from daq.messages.events import BrokerStorage, Notify, tell
 
 _LEAVE_BELOW = 2_000_000  # bytes free: it must go before a write fails, which damages its files
 _RETURN_ABOVE = 32_000_000
@@ -31,7 +32,7 @@ def write_private(path: Path, text: str) -> None:
 class BrokerFolder:
     """Sessions and their queues move with it. Only while the broker is stopped may it be changed."""
 
-    def __init__(self, home: Path, notify: Callable[..., None]) -> None:
+    def __init__(self, home: Path, notify: Notify) -> None:
         self._home = self.path = home.absolute()
         self._notify = notify
 
@@ -52,7 +53,7 @@ class BrokerFolder:
             if refuge and displaced:
                 _carry(refuge, self._home)
                 shutil.rmtree(refuge, ignore_errors=True)
-                self._notify("broker_storage", f"the embedded broker is back in {self._home}")
+                tell(self._notify, BrokerStorage(f"the embedded broker is back in {self._home}"))
             self.path = self._home
             return
         if refuge is None:
@@ -64,7 +65,7 @@ class BrokerFolder:
                 f"the embedded broker cannot write to {self._home}, and uses {refuge} until there is room. "
                 f"What it keeps for absent subscribers {'will not survive a reboot' if whole else 'is lost'}."
             )
-            self._notify("broker_storage", text)
+            tell(self._notify, BrokerStorage(text))
         self.path = refuge
 
     def set_aside(self, why: str) -> None:
@@ -78,7 +79,7 @@ class BrokerFolder:
                     f"the embedded broker cannot work with its files ({why}), and starts afresh. "
                     f"They are now {aside}. Lasting sessions, and what was queued for them, are lost."
                 )
-                self._notify("broker_storage", text)
+                tell(self._notify, BrokerStorage(text))
 
     def _has_room(self, size: int) -> bool:
         """Free space alone does not show a quota, or a disk that has turned read-only."""

@@ -8,9 +8,9 @@ from daq.config.document import Mistake
 from daq.config.settings import Settings
 from daq.publish.discovery import Discovery
 from daq.publish.embedded import EmbeddedBroker, port_is_free
-from daq.publish.events import Events
-from daq.publish.outbox import Outbox
 from daq.publish.publisher import Publisher
+from daq.store.event_queue import EventQueue
+from daq.store.outbox import Outbox
 
 _FLUSH_WITHIN = 3.0  # on stopping; what is left goes out after the next start
 _LAST_DELIVERY = 0.15  # for subscribers to read the last message before the embedded broker hangs up
@@ -32,11 +32,11 @@ class Delivery:
         settings: Settings,
         outbox: Outbox,
         health: Callable[[], dict[str, Any]],
-        events: Events,
+        events: EventQueue,
     ) -> None:
         self._settings = settings
         mqtt, station = settings.mqtt, settings.station
-        notify = events.notify
+        notify = events
         self._broker = (
             EmbeddedBroker(mqtt, station, settings.state_dir / "broker", notify) if mqtt.embedded else None
         )

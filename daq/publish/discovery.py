@@ -14,7 +14,7 @@ from contextlib import suppress
 
 import orjson
 
-from daq.access import Broker
+from daq.broker_access import Broker
 from daq.config.settings import Settings
 from daq.publish import mqtt
 from daq.publish.home_assistant import sensors

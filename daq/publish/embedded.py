@@ -8,15 +8,15 @@ import secrets
 import signal
 import socket
 import sys
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 
-from daq.access import LOOPBACK, AccessError, Secret
+from daq.broker_access import LOOPBACK, AccessError, Secret
 from daq.config.brokers import Mqtt
 from daq.errors import RunError
+from daq.messages.events import Notify
 from daq.publish import mqtt, nats
 from daq.publish.broker_folder import BrokerFolder, files_are_limited, write_private
 
@@ -73,7 +73,7 @@ def program() -> Path:
 class EmbeddedBroker:
     """`owner` is how the publisher gets in. It reports back through `worked` and `failed`."""
 
-    def __init__(self, settings: Mqtt, station: str, directory: Path, notify: Callable[..., None]) -> None:
+    def __init__(self, settings: Mqtt, station: str, directory: Path, notify: Notify) -> None:
         self._settings = settings
         self._station = station
         self._folder = BrokerFolder(directory, notify)

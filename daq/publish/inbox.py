@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from contextlib import aclosing
 
 from daq.config.brokers import Mqtt
-from daq.pipeline.block import SECOND
-from daq.pipeline.message import decode
-from daq.pipeline.result import Result
+from daq.messages.decoding import decode
+from daq.messages.result import Result
+from daq.metrology.times import SECOND
 from daq.pipeline.spec import RemoteSpec
 from daq.publish.listening import Repeats, listen
 from daq.publish.mqtt import Packet

@@ -6,7 +6,7 @@ import secrets
 from collections import OrderedDict
 from collections.abc import AsyncGenerator, Awaitable, Callable, Hashable, Sequence
 
-from daq.access import Broker
+from daq.broker_access import Broker
 from daq.publish import mqtt
 
 log = logging.getLogger(__name__)

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import aiomqtt
 
-from daq.access import Broker
-from daq.pipeline.message import MAX_MESSAGE
+from daq.broker_access import Broker
+from daq.messages.decoding import MAX_MESSAGE
 from daq.publish.mqtt_client import Client
 from daq.publish.sockets import explain, open_socket
 
@@ -50,7 +50,7 @@ class Packet(NamedTuple):
         return len(self.topic) + len(self.payload)
 
 
-class Connection:
+class BrokerConnection:
     """Everything goes at QoS 1, and fails with `BrokerError`."""
 
     def __init__(self, client: Client) -> None:
@@ -129,7 +129,7 @@ def _failure(error: Exception) -> BrokerError:
 @asynccontextmanager
 async def connect(
     broker: Broker, client_id: str, will: Packet | None = None, *, lasting: bool = False
-) -> AsyncIterator[Connection]:
+) -> AsyncIterator[BrokerConnection]:
     """There is no reconnecting here. Leaving by an exception makes the broker publish the will."""
     try:
         password, context = await asyncio.to_thread(broker.credentials)
@@ -149,7 +149,7 @@ async def connect(
             keepalive=_KEEPALIVE,
             logger=_library_log,
         )
-        connection = Connection(client)
+        connection = BrokerConnection(client)
         try:
             client.attach(link)
             try:

@@ -10,7 +10,7 @@ from typing import Any
 
 import aiomqtt
 
-from daq.pipeline.message import MAX_MESSAGE
+from daq.messages.decoding import MAX_MESSAGE
 
 _KEPT = MAX_MESSAGE + 70_000  # of an incoming packet: enough, with the longest topic, to be seen as too long
 _READ_AHEAD = 64  # incoming packets; the rest wait at the broker

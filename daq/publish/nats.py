@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager, closing
 from pathlib import Path
 from typing import Any
 
-from daq.access import LOOPBACK, Broker
+from daq.broker_access import LOOPBACK, Broker
 from daq.config.brokers import Mqtt
 
 _KEEPER = "metrodaq-keeper"  # the only user of the broker's own protocol

@@ -11,14 +11,15 @@ from typing import Any
 
 import orjson
 
-from daq.access import Broker
-from daq.pipeline.result import SCHEMA, timestamp
+from daq.broker_access import Broker
+from daq.messages.common import SCHEMA, timestamp
+from daq.messages.events import BrokerChanged, Notify, tell
 from daq.publish import mqtt
 from daq.publish.discovery import Discovery
 from daq.publish.embedded import EmbeddedBroker
-from daq.publish.outbox import Outbox
-from daq.publish.store import Message
 from daq.publish.undeliverable import Skipped, Trial
+from daq.store.database import Message
+from daq.store.outbox import Outbox
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +42,7 @@ class Publisher:
         station: str,
         outbox: Outbox,
         health: Callable[[], dict[str, Any]],
-        notify: Callable[..., None],
+        notify: Notify,
         embedded: EmbeddedBroker | None = None,
         discovery: Discovery | None = None,
     ) -> None:
@@ -147,7 +148,7 @@ class Publisher:
             self._embedded.worked()
         if broker != self._last_used:
             text = f"publishing to {broker} instead of {self._last_used}"
-            self._notify("broker_changed", text, broker=str(broker))
+            tell(self._notify, BrokerChanged(text, str(broker)))
         elif not self._trials[broker].running:
             log.info("publishing to %s under %s/%s", broker, self._prefix, self._station)
         self._last_used = broker
@@ -164,7 +165,7 @@ class Publisher:
         self._preferred = self._preferred or better
         self._outbox.filled.set()
 
-    async def _repeat(self, connection: mqtt.Connection) -> None:
+    async def _repeat(self, connection: mqtt.BrokerConnection) -> None:
         """What a broker acknowledged just before it was lost. It is only a precaution, so it never blocks."""
         while self._again:
             try:
@@ -173,7 +174,7 @@ class Publisher:
                 self._again.clear()
                 raise
 
-    async def _send(self, connection: mqtt.Connection) -> None:
+    async def _send(self, connection: mqtt.BrokerConnection) -> None:
         while True:
             self._outbox.filled.clear()
             finishing = self._finishing
@@ -191,7 +192,7 @@ class Publisher:
                     async with asyncio.timeout(self._status_due - time.monotonic()):
                         await connection.during(self._outbox.filled.wait())
 
-    async def _send_batch(self, connection: mqtt.Connection, batch: list[tuple[int, Message]]) -> None:
+    async def _send_batch(self, connection: mqtt.BrokerConnection, batch: list[tuple[int, Message]]) -> None:
         """As much of it as goes in `_MARK_EVERY`. What was acknowledged is marked, whatever happens."""
         trial, packets = self._trials[self._broker], [self._packet(message) for _, message in batch]
         done, until = 0, time.monotonic() + _MARK_EVERY
@@ -220,7 +221,7 @@ class Publisher:
             if done:
                 await self._outbox.mark_delivered(batch[done - 1][0])
 
-    async def _say_online(self, connection: mqtt.Connection) -> None:
+    async def _say_online(self, connection: mqtt.BrokerConnection) -> None:
         self._skipped.report()
         self._status_due = time.monotonic() + _STATUS_EVERY
         status = self._status("online", self._details())

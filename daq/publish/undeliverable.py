@@ -7,10 +7,11 @@ small packets. A time-out, or a loss at any other moment, starts the count again
 """
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
+from daq.messages.events import Notify, Undeliverable, tell
 from daq.publish import mqtt
-from daq.publish.store import Message
+from daq.store.database import Message
 
 _TRIALS = 6
 _AT_ONCE = 3.0  # seconds
@@ -66,7 +67,7 @@ class Trial:
             return True
         return self._known_too_long(packet)
 
-    async def attempt(self, connection: mqtt.Connection, packet: mqtt.Packet, harmless: int) -> None:
+    async def attempt(self, connection: mqtt.BrokerConnection, packet: mqtt.Packet, harmless: int) -> None:
         """Returns if the broker took it. It has just taken a packet of `harmless` bytes."""
         if packet != self._accused:
             self._accused, self._drops = packet, 0
@@ -92,7 +93,7 @@ class Trial:
 class Skipped:
     """Reports what was given up: at once, and then in sums, since a report is itself a message."""
 
-    def __init__(self, notify: Callable[..., None]) -> None:
+    def __init__(self, notify: Notify) -> None:
         self._notify = notify
         self._waiting: dict[str | None, tuple[Message, Message, int, str]] = {}
         self._due = 0.0
@@ -115,7 +116,5 @@ class Skipped:
                 f"SKIPPED {what}{more}: the broker at {broker} hangs up on a message of {len(last.payload)} "
                 "bytes. Raise its limit of size, or check its permissions. The message stays in the store."
             )
-            self._notify(
-                "undeliverable", text, channel=channel, seq=first.seq, last_seq=last.seq, count=count
-            )
+            tell(self._notify, Undeliverable(text, channel, first.seq, last.seq, count))
         self._waiting.clear()

@@ -11,7 +11,7 @@ from daq.config.settings import ChannelSettings
 from daq.config.units import conversion
 from daq.errors import InputError, suggest
 from daq.metrology.arrays import Floats, Ints, Mask
-from daq.pipeline.block import Block, Phase, mark_holes
+from daq.metrology.block import Block, Phase, mark_holes
 from daq.tables.numbers import NumberColumn
 from daq.tables.options import FileOptions
 from daq.tables.rows import Rows

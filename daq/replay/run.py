@@ -6,9 +6,13 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from daq.config.settings import ChannelSettings, Settings
-from daq.pipeline.block import SECOND, Block
-from daq.pipeline.result import Result, timestamp
-from daq.pipeline.spec import DerivedSpec, self_sufficient
+from daq.messages.common import timestamp
+from daq.messages.events import CorrectionRefused
+from daq.messages.result import Result
+from daq.metrology.block import Block
+from daq.metrology.times import SECOND
+from daq.pipeline.nodes.derived.spec import DerivedSpec
+from daq.pipeline.spec import self_sufficient
 from daq.pipeline.station import Pipeline
 from daq.replay.feed import Feed, Warn
 from daq.replay.runs import runs_of
@@ -74,8 +78,8 @@ def _run(
                 results = [result for name, block in blocks.items() for result in pipeline.push(name, block)]
                 yield from sorted(results, key=_in_order_of_time(results))
                 while pipeline.notices:
-                    if (notice := pipeline.notices.popleft()).event == "correction_refused":
-                        warn(f"{path}: {timestamp(notice.time)}: {notice.text}")
+                    if isinstance(notice := pipeline.notices.popleft(), CorrectionRefused):
+                        warn(f"{path}: {timestamp(notice.time or 0)}: {notice.text}")
             for feed in feeds:
                 feed.report_empty_cells(warn)
             if table.cut_at:

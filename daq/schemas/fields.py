@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from daq.pipeline.result import SCHEMA
+from daq.messages.common import SCHEMA
 
 Schema = dict[str, Any]
 

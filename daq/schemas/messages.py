@@ -1,10 +1,10 @@
 """The fields of a result and of the status."""
 
 from daq.acquisition.health import State
+from daq.messages.budget_places import MAX_CHANGE, MAX_PLACES
+from daq.messages.flags import FATAL, HARMLESS, Flag, Quality
 from daq.metrology.coverage import Method
 from daq.metrology.distributions import Distribution
-from daq.pipeline.budget_places import MAX_CHANGE, MAX_PLACES
-from daq.pipeline.flags import FATAL, HARMLESS, Flag, Quality
 from daq.schemas.fields import (
     Schema,
     by_name,

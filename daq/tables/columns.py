@@ -11,7 +11,7 @@ import numpy as np
 
 from daq.errors import InputError
 from daq.metrology.arrays import Floats, Ints, Mask
-from daq.pipeline.block import SECOND
+from daq.metrology.times import SECOND
 from daq.tables.cells import is_numeric, kind, normal
 from daq.tables.dates import has_date
 from daq.tables.numbers import NumberColumn

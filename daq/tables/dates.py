@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Literal
 
-from daq.pipeline.block import DAY, SECOND
+from daq.metrology.times import DAY, SECOND
 
 DateOrder = Literal["dmy", "mdy"]
 YEARS = range(1901, 2200)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq.metrology.arrays import Ints
-from daq.pipeline.block import SECOND
+from daq.metrology.times import SECOND
 from daq.tables.dates import YEARS
 
 Characters = NDArray[np.uint8]

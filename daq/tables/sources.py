@@ -16,7 +16,7 @@ _LONG = 2_000_000  # bytes
 _PIECE = 16_384  # characters; under MAX_LINE, so that only a piece's last line can be too long
 
 
-class Source(Protocol):
+class LineSource(Protocol):
     separators: Sequence[str]  # that its lines may have
     is_grid: bool  # a cell cannot slip into the next column, so a row's width tells nothing
     length: int | None  # in the measure of `position`; None if too short for a progress bar
@@ -29,7 +29,7 @@ class Source(Protocol):
     def close(self) -> None: ...
 
 
-def open_source(path: Path, options: FileOptions) -> Source:
+def open_source(path: Path, options: FileOptions) -> LineSource:
     if _is_zip(path):
         from daq.tables.workbook import Worksheet  # openpyxl is slow to load
 

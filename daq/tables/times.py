@@ -6,7 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from daq.metrology.arrays import Floats, Ints
-from daq.pipeline.block import SECOND
+from daq.metrology.times import SECOND
 from daq.tables.cells import normal
 from daq.tables.dates import Moments, has_date, order_shown_by
 from daq.tables.numbers import NumberColumn

@@ -15,8 +15,8 @@ from typing import Any
 import orjson
 
 from daq.config.settings import Settings
-from daq.pipeline.block import SECOND
-from daq.publish.store import Message
+from daq.metrology.times import SECOND
+from daq.store.database import Message
 from daq.web.pace import expectations
 
 _EVENTS = 25  # of each kind, so that a flood of one does not push out the others

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from daq.pipeline.flags import FATAL, Flag, quality
-from daq.pipeline.limiting import limiting
+from daq.messages.flags import FATAL, Flag, quality
+from daq.messages.largest_error import largest_error
 
 # A title, what it means, and what to do.
 FLAGS: Mapping[str, tuple[str, str, str]] = {
@@ -22,6 +22,11 @@ FLAGS: Mapping[str, tuple[str, str, str]] = {
         "Undefined",
         "The formula or curve has no value at these inputs, as for the root of a negative number.",
         "Check the inputs' values and signs, and the formula.",
+    ),
+    Flag.STAGE_FAILED: (
+        "A stage has failed",
+        "A fault in the program spoilt this result. The stage has started afresh.",
+        "Report the traceback in the log, with the settings. Other channels are not affected.",
     ),
     Flag.OVERLOAD: (
         "Overload",
@@ -152,7 +157,7 @@ def limitation(result: Mapping[str, Any]) -> str:
     """Names the error that limits the result. Of a bad result it says why there is no value."""
     if result["value"] is None:
         return " ".join(FLAGS[flag][1] for flag in result["flags"] if flag in FATAL).replace("`", "")
-    if not (limit := limiting(result["budget"])):
+    if not (limit := largest_error(result["budget"])):
         return "No error is known for this result."
     percent = "over 99" if 0.995 <= limit.share < 1 else f"{100 * limit.share:.0f}"
     lead = "Limited by" if limit.share >= 0.5 else "No one error dominates. The largest is"

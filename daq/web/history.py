@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from daq.publish.store import Message
+from daq.store.database import Message
 from daq.web.stored import MILLISECOND, Stored, rows_of
 from daq.web.thinning import BUCKETS, Tile, as_columns
 
@@ -41,7 +41,7 @@ class _Kept:
     reached: int  # nanoseconds
 
 
-class History:
+class PlotHistory:
     """For one thread. Each answer reads for about `effort` seconds."""
 
     def __init__(self, store: Path, effort: float = 0.2) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from daq.acquisition.health import State
-from daq.pipeline.block import SECOND
-from daq.pipeline.flags import Quality
+from daq.messages.flags import Quality
+from daq.metrology.times import SECOND
 from daq.web.board import Board
 from daq.web.health import verdict
 

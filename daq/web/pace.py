@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from daq.config.settings import ChannelSettings, Settings
 from daq.metrology.rounding import Rounding
-from daq.pipeline.block import SECOND
+from daq.metrology.times import SECOND
 
 _GRACE = 4.0  # seconds; a busy meter takes up to 2 s to confirm its readings
 

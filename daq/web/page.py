@@ -15,12 +15,12 @@ from aiohttp.web import BaseRequest
 
 from daq.config.settings import Settings
 from daq.errors import InputError
-from daq.publish.outbox import Outbox
-from daq.publish.state_dir import FILE_NAME
-from daq.publish.store import Message
+from daq.store.database import Message
+from daq.store.outbox import Outbox
+from daq.store.state_dir import FILE_NAME
 from daq.web import assets, health, metrics, views
 from daq.web.board import Board
-from daq.web.history import History, Question
+from daq.web.history import PlotHistory, Question
 from daq.web.server import Answer, Server, refusal
 from daq.web.sockets import socket_for
 from daq.web.stored import MILLISECOND, Stored
@@ -50,7 +50,7 @@ class Page:
         self._status = status
         self._board = Board(settings)
         self._store = settings.state_dir / FILE_NAME
-        self._history = History(self._store)
+        self._history = PlotHistory(self._store)
         self._reader = ThreadPoolExecutor(1, "history")
         self._turn = asyncio.Lock()
         self._questions = 0

@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 import orjson
 
+from daq.messages.decoding import decode
 from daq.metrology.arrays import Floats
-from daq.pipeline.message import decode
-from daq.publish.store import Message
+from daq.store.database import Message
 
 # The columns of rows. Times are in milliseconds, and a bad result's numbers are NaN.
 START, END, VALUE, LOW, HIGH, SUSPECT = range(6)

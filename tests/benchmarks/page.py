@@ -10,9 +10,9 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from urllib.request import urlopen
 
-from daq.pipeline.result import timestamp
+from daq.messages.common import timestamp
 from daq.publish.embedded import free_port
-from daq.publish.store import Message, Store
+from daq.store.database import Message, Store
 from drivers.sim.lines import LinePrinter
 from drivers.sim.source import Source
 from drivers.sim.wire import PtyServer

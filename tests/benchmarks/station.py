@@ -17,7 +17,7 @@ from typing import NamedTuple
 import aiomqtt
 import numpy as np
 
-from daq.publish.store import Message, Store
+from daq.store.database import Message, Store
 
 from support import wait_for
 from support.stations import station

@@ -8,9 +8,9 @@ from contextlib import closing
 from pathlib import Path
 
 from daq.config.storage import Retention
-from daq.publish.retention import Pruner
-from daq.publish.state_dir import StateDir, size_of
-from daq.publish.store import Message, Store
+from daq.store.database import Message, Store
+from daq.store.retention import Pruner
+from daq.store.state_dir import StateDir, size_of
 
 PASS = [Message("bench", f"c{n % 10}", n, 0, b"{%b}" % (b" " * 900)) for n in range(1000)]
 

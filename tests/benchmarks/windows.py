@@ -13,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from GTC import reporting, type_a, type_b, ureal
 
-from daq.metrology.accuracy import Accuracy
+from daq.metrology.accuracy import Accuracy, Amount
+from daq.metrology.block import Block
 from daq.metrology.distributions import Distribution, Shape
-from daq.pipeline.block import SECOND, Block
-from daq.pipeline.spec import AccuracySpec, Amount, Averaging, ChannelSpec, ErrorSpec, RangeAccuracy
+from daq.metrology.times import SECOND
+from daq.pipeline.spec import AccuracySpec, Averaging, ChannelSpec, ErrorSpec, RangeAccuracy
 from daq.pipeline.station import Pipeline
 
 TARGETS = {1000: 4, 100_000: 20}  # times as fast as GTC

@@ -13,9 +13,9 @@ from pathlib import Path
 import pytest
 
 from daq.errors import RunError
-from daq.publish import history
-from daq.publish.history import History, Selection
-from daq.publish.state_dir import StateDir
+from daq.store import reader
+from daq.store.reader import Selection, StoreReader
+from daq.store.state_dir import StateDir
 from daq.tables.export import inert
 
 from support import ROOT
@@ -60,7 +60,7 @@ def alter(sql):
 
 
 def test_a_store_of_the_first_release_comes_out_as_published_and_is_untouched(daq):
-    frozen = ROOT / "tests/service/format1"
+    frozen = ROOT / "tests/store/format1"
     STORE.parent.mkdir()
     shutil.copy(frozen / "store.sqlite", STORE)
     before, published = files(), (frozen / "payloads.jsonl").read_text(encoding="utf-8").splitlines(True)
@@ -113,8 +113,8 @@ def test_no_text_becomes_a_formula_or_another_number():
 
 @pytest.mark.parametrize("indexed", [True, False])
 def test_selection_keeps_the_order_of_storing_across_a_clock_step(store, export, monkeypatch, indexed):
-    monkeypatch.setattr(history, "_ROWS", 3)
-    monkeypatch.setattr(history, "_INDEX_ROWS", 2)
+    monkeypatch.setattr(reader, "_ROWS", 3)
+    monkeypatch.setattr(reader, "_INDEX_ROWS", 2)
     times = [MARCH + 3600 * hour for hour in (0, 1, 2, 24, 1, 1, 3)] + [time.time() - 3600]
     append(store, [result(name, n, at) for n, at in enumerate(times) for name in ("v", "retired")])
     if not indexed:
@@ -215,12 +215,12 @@ def test_a_stalled_pipe_holds_nothing_while_the_daemon_writes_and_deletes(store,
 def test_a_daemon_may_start_during_an_export_but_not_replace_the_store(store):
     append(store, series(2500))
     store.close()
-    messages = History(STORE).messages(Selection())
+    messages = StoreReader(STORE).messages(Selection())
     next(messages)
     with closing(open_store(STORE.parent)) as again:
         append(again, series(10, 2501))
         assert [message["seq"] for _, message in messages] == list(range(2, 2501))
-    opened = History(STORE)
+    opened = StoreReader(STORE)
     STORE.rename("damaged.sqlite")
     open_store(STORE.parent).close()
     with pytest.raises(RunError, match="moved or replaced"):

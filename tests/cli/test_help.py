@@ -24,5 +24,8 @@ def test_help_loads_no_library_and_no_command():
         "daq.cli.main",
         "daq.cli.arguments",
         "daq.cli.signals",
+        "daq.compat",
+        "daq.compat.finder",
+        "daq.compat.table",
         "daq.errors",
     }

@@ -12,7 +12,7 @@ import pyte
 import pytest
 from rich.cells import cell_len
 
-from daq.access import Broker, Secret, Tls
+from daq.broker_access import Broker, Secret, Tls
 from daq.cli.arguments import parser
 from daq.cli.live import board as boards
 from daq.cli.live.board import Board

@@ -13,12 +13,12 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from daq import client
+from daq.messages.decoding import decode
 from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.places import Place
 from daq.metrology.simulation import simulate
 from daq.metrology.spans import span_of
 from daq.metrology.uncertain import Source, Uncertain, weighted_sum
-from daq.pipeline.message import decode
 
 from support.scenarios.bench import block, published
 

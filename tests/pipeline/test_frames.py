@@ -3,11 +3,11 @@ from pathlib import Path
 import numpy as np
 
 from daq.config.load import load
+from daq.messages.flags import Flag
+from daq.messages.result import Report, Result
+from daq.metrology.block import Block
+from daq.metrology.times import SECOND
 from daq.metrology.uncertain import Uncertain
-from daq.pipeline.block import SECOND, Block
-from daq.pipeline.flags import Flag
-from daq.pipeline.result import Result
-from daq.pipeline.spec import Report
 from daq.pipeline.station import Pipeline
 
 

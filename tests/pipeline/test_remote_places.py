@@ -6,7 +6,7 @@ import pytest
 
 from daq import client
 from daq.config.load import load
-from daq.pipeline.message import decode
+from daq.messages.decoding import decode
 from daq.pipeline.station import Pipeline
 
 NEAR = "station: near\nchannels: {t: {unit: degC, accuracy: {absolute: 0.5 K}, average: 10 s}}"

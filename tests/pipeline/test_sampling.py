@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 from daq.metrology.averaging import Signal
-from daq.metrology.sampling import Reconstruction
-from daq.pipeline.block import SECOND, Block, Phase
-from daq.pipeline.spec import Averaging, ChannelSpec, SamplingSpec
+from daq.metrology.block import Block, Phase
+from daq.metrology.sampling.reconstruction import Reconstruction
+from daq.metrology.times import SECOND
+from daq.pipeline.spec import Averaging, ChannelSpec
+from daq.pipeline.stages.sampling import SamplingSpec
 from daq.pipeline.station import Pipeline
 
 from support import noise

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daq.pipeline.block import SECOND, Block
+from daq.metrology.block import Block
+from daq.metrology.times import SECOND
 from daq.pipeline.windows import MAX_EMPTY_WINDOWS, CountWindows, PeriodWindows
 
 NAN = math.nan

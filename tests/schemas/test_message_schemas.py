@@ -1,6 +1,5 @@
 """The schemas of the messages, against what the product really sends."""
 
-import ast
 import json
 import math
 import re
@@ -124,32 +123,6 @@ def test_a_daemons_messages_are_declared(spawn, write, mosquitto, subscribe, sta
     assert_declared("event", subscriber.on("/event"))
     assert_declared("status", statuses := subscriber.on("/status"))
     assert {key for part in parts(statuses) for key in part} >= fields_of(shipped("status"))
-
-
-def announcements():
-    """Each call in the source that names an event."""
-    for path in ROOT.glob("daq/**/*.py"):
-        if re.search("notify|Notice", text := path.read_text("utf-8")):
-            for call in ast.walk(ast.parse(text)):
-                named = isinstance(call, ast.Call) and len(call.args) > 1  # one alone is a whole `Notice`
-                if named and re.search(r"(notify|\bNotice)$", ast.unparse(call.func)):
-                    yield call
-
-
-def test_every_event_in_the_source_is_declared_with_its_fields():
-    names = set()
-    for call in announcements():
-        if ast.unparse(call.args[0]) == "notice.event":
-            continue
-        names.add(name := ast.literal_eval(call.args[0]))
-        assert name in KINDS, "Declare it in daq/schemas/events.py."
-        given = {keyword.arg for keyword in call.keywords}
-        # Fields that come in a dictionary are seen in the daemon's run, above.
-        if None in given or ast.unparse(call.func) == "Notice":
-            assert name in ("correction_made", "correction_refused", "settings_loaded", "store_damaged")
-        else:
-            assert set(KINDS[name]["required"]) <= given <= set(KINDS[name]["properties"]), name
-    assert names == set(KINDS)
 
 
 def test_the_docs_name_every_field_flag_and_event():

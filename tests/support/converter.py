@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from daq.metrology.block import Block, Phase
+from daq.metrology.times import SECOND
 from daq.metrology.uncertain import Uncertain
-from daq.pipeline.block import SECOND, Block, Phase
 from daq.pipeline.spec import Averaging, ChannelSpec, CorrectionSpec
 from daq.pipeline.station import Pipeline
 

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.pipeline.block import SECOND, Block
+from daq.metrology.block import Block
+from daq.metrology.times import SECOND
 from daq.pipeline.spec import Averaging, ChannelSpec
 from daq.pipeline.station import Pipeline
 

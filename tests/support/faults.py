@@ -36,7 +36,7 @@ from daq.acquisition.reader import Tap
 from daq.acquisition.ring import Ring
 from daq.acquisition.streaming import StreamReader
 from daq.acquisition.worker import Worker
-from daq.pipeline.block import SECOND
+from daq.metrology.times import SECOND
 from drivers.base import StreamingDriver
 from drivers.errors import LinkError
 from drivers.sim.prologix import Prologix

@@ -8,7 +8,7 @@ from daq.acquisition.polling import Poller
 from daq.acquisition.reader import Tap
 from daq.acquisition.ring import Ring
 from daq.acquisition.worker import Worker
-from daq.pipeline.block import Block
+from daq.metrology.block import Block
 from drivers.base import Input
 from drivers.meter import ChannelKeys
 from drivers.registry import find_driver

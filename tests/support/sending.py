@@ -9,8 +9,8 @@ from pathlib import Path
 
 from daq.config.load import load
 from daq.publish.delivery import Delivery
-from daq.publish.events import Events
-from daq.publish.outbox import Outbox
+from daq.store.event_queue import EventQueue
+from daq.store.outbox import Outbox
 
 
 @dataclass
@@ -54,7 +54,7 @@ class Station:
 async def station(mqtt, health=dict):
     path = Path("sender.yaml")
     path.write_text(f"station: bench\n{mqtt}\nchannels: {{v: {{unit: V, accuracy: none}}}}\n")
-    settings, events = load(path, live=False), Events("bench")
+    settings, events = load(path, live=False), EventQueue("bench")
     with closing(Outbox(settings, events)) as outbox:
         await (delivery := Delivery(settings, outbox, health, events)).check()
         running = asyncio.create_task(delivery.run())

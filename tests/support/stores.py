@@ -3,7 +3,7 @@
 import json
 from datetime import UTC, datetime
 
-from daq.publish.store import Message, Store
+from daq.store.database import Message, Store
 
 MARCH = 1_772_323_200  # 2026-03-01T00:00:00Z
 

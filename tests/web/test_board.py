@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import pytest
 
 from daq.config.load import load
-from daq.pipeline.flags import Flag
-from daq.publish.store import Message
+from daq.messages.flags import Flag
+from daq.store.database import Message
 from daq.web import board as board_module
 from daq.web import health, metrics
 from daq.web.board import Board

@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from daq.publish.store import Message, Store
-from daq.web.history import History, Question
+from daq.store.database import Message, Store
+from daq.web.history import PlotHistory, Question
 from daq.web.stored import Stored
 
 BEGIN = 1_780_000_000  # seconds
@@ -47,7 +47,9 @@ def where(answer, key, test=bool):
 def test_thinning_hides_no_single_result_even_when_read_by_portions(tmp_path):
     odd = {SPIKE: (10.000_002,), DIP: (9.999_999,), BAD: (None, "bad"), SUSPECT: (10.0, "suspect")}
     messages = [message(n, *odd.get(n, ())) for n in range(COUNT) if n != MISSING]
-    history = History(append(tmp_path / "a #1?.sqlite", [*messages, message(5, 99.0, channel="w")]), effort=0)
+    history = PlotHistory(
+        append(tmp_path / "a #1?.sqlite", [*messages, message(5, 99.0, channel="w")]), effort=0
+    )
     answers = [history.answer(question())]
     assert answers[0]["pending"]
     assert len(answers[0]["end"]) > 250  # samples stand in at once
@@ -70,7 +72,7 @@ def test_thinning_hides_no_single_result_even_when_read_by_portions(tmp_path):
 
 
 def test_what_has_been_read_follows_the_store(tmp_path):
-    history = History(path := append(tmp_path / "store.sqlite", [message(n) for n in range(100)]))
+    history = PlotHistory(path := append(tmp_path / "store.sqlite", [message(n) for n in range(100)]))
     assert sum(history.answer(question(100))["count"]) == 100
     append(path, [message(100, 11.0)])
     assert max(history.answer(question(101))["max"]) == 11
@@ -82,7 +84,7 @@ def test_what_has_been_read_follows_the_store(tmp_path):
 def test_results_in_another_unit_or_garbled_show_as_gaps(tmp_path):
     messages = [message(0), message(1, 10_000.0, unit="mV"), message(2), message(3), message(4)]
     messages[3] = messages[3]._replace(payload=b'{"value": 1\xff')
-    answer = History(path := append(tmp_path / "store.sqlite", messages)).answer(question(5))
+    answer = PlotHistory(path := append(tmp_path / "store.sqlite", messages)).answer(question(5))
     assert (answer["max"], answer["gaps"], answer["error"]) == ([10, 10, 10], [0, 1, 1], None)
     with closing(Stored(path)) as stored:
         assert stored.last_result("v") is None  # it is not a whole result
@@ -92,7 +94,7 @@ def test_a_store_that_cannot_be_read_leaves_what_is_in_memory(tmp_path):
     path = append(tmp_path / "store.sqlite", [message(0)])
     with closing(sqlite3.connect(path, isolation_level=None)) as db:  # as after a start on a full disk
         db.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE")
-        answer = History(path).answer(question(3, unstored=[message(1, 7.0), message(2, None, "bad")]))
+        answer = PlotHistory(path).answer(question(3, unstored=[message(1, 7.0), message(2, None, "bad")]))
     assert "locked" in answer["error"]
     assert (answer["max"][0], answer["bad"]) == (7, [0, 1])
     assert math.isnan(answer["max"][1])

@@ -13,8 +13,8 @@ from pathlib import Path
 import pytest
 
 from daq.config.load import load
+from daq.daemon.service import serve
 from daq.errors import InputError
-from daq.service import serve
 
 from support import free_port, wait_for
 from support.brokers import listening

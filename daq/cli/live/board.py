@@ -7,12 +7,12 @@ from typing import Any
 
 import orjson
 
-from daq.access import Broker
-from daq.pipeline.block import SECOND
-from daq.pipeline.flags import quality
-from daq.pipeline.limiting import limiting
-from daq.pipeline.message import MAX_MESSAGE, decode
-from daq.pipeline.result import SCHEMA, timestamp
+from daq.broker_access import Broker
+from daq.messages.common import SCHEMA, timestamp
+from daq.messages.decoding import MAX_MESSAGE, decode
+from daq.messages.flags import quality
+from daq.messages.largest_error import largest_error
+from daq.metrology.times import SECOND
 from daq.publish.mqtt import Packet
 from drivers.errors import legible
 
@@ -155,7 +155,7 @@ def _row(payload: bytes, last: Row | None) -> Row:
     if not isinstance(text := message.get("text"), str):
         raise ValueError("it has no text")
     limit = ""
-    if result.quantity and (largest := limiting(_lines(message))):
+    if result.quantity and (largest := largest_error(_lines(message))):
         limit = f"{legible(largest.names, 80)} ({largest.share:.0%})"
     identity, end = (hash(result.epoch), result.seq), result.end / SECOND
     period = (result.end - result.start) / SECOND

@@ -5,10 +5,10 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from daq.access import LOOPBACK, AccessError, Broker
+from daq.broker_access import LOOPBACK, AccessError, Broker
 from daq.config.brokers import brokers
 from daq.config.document import Mistake
-from daq.config.parts import Parts
+from daq.config.partial import PartialSettings
 from daq.errors import InputError
 
 _PASSWORD = ("password_file", "password_env", "password_credential")
@@ -23,7 +23,7 @@ def sources(arguments: Namespace) -> tuple[tuple[Broker, ...], str]:
     if path := arguments.config:
         if not os.path.lexists(path):
             raise InputError(f"{path}: there is no such settings file. For a broker, give --host.")
-        settings, folder = Parts(path), path.parent
+        settings, folder = PartialSettings(path), path.parent
         section = settings.keys.get("mqtt", {})
         try:
             brokers(section, folder)

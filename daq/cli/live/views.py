@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from rich.console import Console
 from rich.text import Text
 
-from daq.access import Broker
+from daq.broker_access import Broker
 from daq.cli.live.board import Board, Row
 from daq.cli.live.layout import Line, screen, span
 

@@ -47,7 +47,7 @@ def _bands(usual_count: int, count: int) -> tuple[Ints, Ints]:
     return ends - 1, np.diff(ends, prepend=0)
 
 
-class History:
+class WindowHistory:
     """A fixed table of summaries of windows of about `n` readings."""
 
     def __init__(self, n: int, drifting: bool) -> None:

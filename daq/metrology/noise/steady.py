@@ -6,7 +6,7 @@ from daq.metrology.arrays import Floats
 from daq.metrology.centres import Estimate
 from daq.metrology.distributions import t_factor
 from daq.metrology.noise.base import UNKNOWN, Cause, RandomError, own_doubt
-from daq.metrology.noise.history import History, Learned
+from daq.metrology.noise.history import Learned, WindowHistory
 from daq.metrology.noise.jumps import Jumps
 from daq.metrology.noise.recent import EVENT, RecentVariance
 from daq.metrology.noise.window import DRIFT_RISK, Spectrum
@@ -24,7 +24,7 @@ _MOVED = 9  # times the variance that a difference of two means should have: the
 class SteadyNoise:
     def __init__(self, drifting: bool = False) -> None:
         self._drifting = drifting
-        self._history: History | None = None
+        self._history: WindowHistory | None = None
         self._strays = 0
         self._recent = RecentVariance()
         self._last_mean = math.nan
@@ -68,7 +68,9 @@ class SteadyNoise:
             return _with_jumps(error, reach, spectrum.n)
         return error
 
-    def _as_pooled(self, spectrum: Spectrum, mean: float, history: History, learned: Learned) -> RandomError:
+    def _as_pooled(
+        self, spectrum: Spectrum, mean: float, history: WindowHistory, learned: Learned
+    ) -> RandomError:
         """A short window takes the variance of those before it, while nothing speaks against that."""
         n, own, recent = spectrum.n, spectrum.variance, self._recent
         variance, dof = recent.pooled
@@ -91,7 +93,7 @@ class SteadyNoise:
         history = self._history
         self._strays = 0 if history and history.fits(spectrum.n) else self._strays + 1
         if history is None or self._strays >= min(_STRAYS, len(history)):
-            history = self._history = History(spectrum.n, self._drifting)
+            history = self._history = WindowHistory(spectrum.n, self._drifting)
             self._strays = 0
         if not self._strays:
             history.add(spectrum, mean, centre, apart)
@@ -111,7 +113,9 @@ def _from_window(spectrum: Spectrum, centre: Estimate | None, risk: float) -> Ra
     return RandomError(u, min(dof, count), scatter, own_doubt(u, scatter), True, drift, Cause.SLOW)
 
 
-def _as_white(spectrum: Spectrum, centre: Estimate | None, history: History, learned: Learned) -> RandomError:
+def _as_white(
+    spectrum: Spectrum, centre: Estimate | None, history: WindowHistory, learned: Learned
+) -> RandomError:
     if spectrum.variance == 0:  # coarse readings sometimes all fall on one step
         scatter = math.sqrt(learned.variance)
         return RandomError(scatter / math.sqrt(spectrum.n), spectrum.n - 1, scatter)
@@ -125,7 +129,7 @@ def _as_white(spectrum: Spectrum, centre: Estimate | None, history: History, lea
     return error._replace(drift=spectrum.change * drifts) if drifts or error.drift else error
 
 
-def _as_learned(spectrum: Spectrum, history: History, learned: Learned) -> RandomError:
+def _as_learned(spectrum: Spectrum, history: WindowHistory, learned: Learned) -> RandomError:
     scatter = math.sqrt(spectrum.variance)
     # A short window scatters more, but no more than one reading does.
     variance = learned.between.variance

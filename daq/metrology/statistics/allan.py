@@ -11,7 +11,7 @@ _FEWEST_BLOCKS = 4
 
 
 @dataclass(frozen=True)
-class Point:
+class AllanPoint:
     readings: int
     seconds: float | None
     deviation: float
@@ -20,8 +20,8 @@ class Point:
 
 @dataclass(frozen=True)
 class Allan:
-    points: list[Point]
-    useful: Point
+    points: list[AllanPoint]
+    useful: AllanPoint
     floor_reached: bool  # if not, averaging for longer than `useful` may still pay
 
 
@@ -35,7 +35,7 @@ def allan_of(deviations: Floats, interval: float | None) -> Allan | None:
         differences = (sums[2 * m :] - 2 * sums[m:-m] + sums[: -2 * m]) / m
         deviation = math.sqrt(float(differences @ differences) / (2 * len(differences)))
         u = deviation / math.sqrt(2 * (n / m - 1))
-        points.append(Point(m, m * interval if interval else None, deviation, u))
+        points.append(AllanPoint(m, m * interval if interval else None, deviation, u))
     # The last points scatter most, and one that is low by chance is no minimum.
     best = min(points, key=lambda point: point.deviation + 2 * point.u)
     floor_reached = any(

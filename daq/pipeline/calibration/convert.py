@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from daq.messages.flags import Flag
+from daq.messages.result import Result
 from daq.metrology.arrays import Floats, Ints, Mask, mean_of
 from daq.metrology.bend import Bend
 from daq.metrology.distributions import Shape, t_factor
 from daq.metrology.uncertain import Uncertain, weighted_sum
-from daq.pipeline.along import errors_along
 from daq.pipeline.calibration.bends import noise_bias, simulated
-from daq.pipeline.flags import Flag
 from daq.pipeline.random_part import MATTERS, own_source, with_simulation
-from daq.pipeline.result import Result
 from daq.pipeline.spec import CalibrationSpec
 from daq.pipeline.systematic import Conditions, Measured
+from daq.pipeline.weighted_errors import weighted_errors
 
 _LARGEST = 1e150  # its square is still a number
 _NEGLIGIBLE = 0.05  # of u
@@ -126,7 +126,7 @@ def _convert(
         of_reading = fixed * float(own.sum())
         if varying and raw.errors_at:
             of_reading = of_reading.with_lines_of(
-                errors_along(raw.errors_at, readings.values, readings.ranges, own)
+                weighted_errors(raw.errors_at, readings.values, readings.ranges, own)
             )
         by_factors = zip((float(weights @ each) for each in tangent.slopes[1:]), errors[1:], strict=True)
         total = weighted_sum([(1.0, of_reading), *by_factors])

@@ -10,7 +10,7 @@ import numpy as np
 from daq.metrology.arrays import Floats, highest, lowest
 from daq.metrology.curves.curve import Curve
 from daq.metrology.places import Place, centre_of
-from daq.metrology.platinum import Platinum
+from daq.metrology.sensors.platinum import Platinum
 from daq.metrology.spans import span_of
 from daq.metrology.uncertain import Source, Uncertain
 

@@ -7,13 +7,14 @@ import numpy as np
 
 from daq.metrology.arrays import Floats, Mask, mean_of, share_of
 from daq.metrology.averaging import Average
+from daq.metrology.block import Block
 from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.drift import KNOWN_AFTER, Drift, bias_as_u
 from daq.metrology.noise.base import Cause, RandomError
+from daq.metrology.times import SECOND
 from daq.metrology.uncertain import Source, Term, Uncertain, combined, effective_dof
-from daq.pipeline.block import SECOND, Block
 from daq.pipeline.correction.corrector import Applied
-from daq.pipeline.correction.periodic import Correction, Point
+from daq.pipeline.correction.periodic import Correction, RunMean
 from daq.pipeline.spec import ChannelSpec
 
 _LISTED = 3  # corrections in one window; more are summed into one line
@@ -130,7 +131,7 @@ class CorrectedWindow:
         return math.hypot(random, steady)
 
 
-def _uncertainty(point: Point, noise: RandomError, n: int) -> tuple[float, float]:
+def _uncertainty(point: RunMean, noise: RandomError, n: int) -> tuple[float, float]:
     """A short run cannot show all that the signal's history has shown of the noise."""
     if not point.dof:
         return noise.scatter / math.sqrt(point.n), noise.dof or math.inf

@@ -1,18 +1,9 @@
 """Whether the readings of a short and a reference can be believed."""
 
 import math
-from typing import NamedTuple
 
+from daq.messages.events import CorrectionRefused
 from daq.pipeline.spec import ChannelSpec
-
-
-class Notice(NamedTuple):
-    """Something to publish as an event."""
-
-    event: str
-    time: int
-    text: str
-    fields: dict[str, object]
 
 
 def objection(channel: ChannelSpec, zero: float, span: float) -> str | None:
@@ -32,6 +23,6 @@ def objection(channel: ChannelSpec, zero: float, span: float) -> str | None:
     return None
 
 
-def refusal(channel: ChannelSpec, time: int, reason: str) -> Notice:
+def refusal(channel: ChannelSpec, time: int, reason: str) -> CorrectionRefused:
     text = f"{channel.name}: a correction was refused: {reason}"
-    return Notice("correction_refused", time, text, {"channel": channel.name, "reason": reason})
+    return CorrectionRefused(text, channel.name, reason, time=time)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from daq.messages.events import Event
+from daq.messages.flags import Flag
 from daq.metrology.arrays import Floats, Mask, highest, lowest
-from daq.pipeline.block import Block, Phase
-from daq.pipeline.correction.checks import Notice
+from daq.metrology.block import Block, Phase
 from daq.pipeline.correction.pairing import PAIRED_STALE, Pairing
 from daq.pipeline.correction.periodic import Correction, Periodic
-from daq.pipeline.flags import Flag
 from daq.pipeline.spec import ChannelSpec
 
 
@@ -31,7 +31,7 @@ class Applied(NamedTuple):
 class Corrector:
     """Writes into `phases`, for each signal reading, a number that stands for its `Applied`."""
 
-    def __init__(self, channel: ChannelSpec, notify: Callable[[Notice], None]) -> None:
+    def __init__(self, channel: ChannelSpec, notify: Callable[[Event], None]) -> None:
         assert channel.correction is not None
         self._spec = spec = channel.correction
         self._pairing = Pairing(channel, notify) if spec.per_sample or spec.reversal else None

@@ -10,8 +10,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from daq.pipeline.block import SECOND, Block, Phase
-from daq.pipeline.correction.checks import Notice, objection, refusal
+from daq.messages.events import Event
+from daq.metrology.block import Block, Phase
+from daq.metrology.times import SECOND
+from daq.pipeline.correction.checks import objection, refusal
 from daq.pipeline.spec import ChannelSpec
 
 PAIRED, PAIRED_STALE = 1, 2  # in `phases`; an unpaired reading stays Phase.SIGNAL
@@ -22,7 +24,7 @@ Row = tuple[int, float, float, int]
 
 
 class Pairing:
-    def __init__(self, channel: ChannelSpec, notify: Callable[[Notice], None]) -> None:
+    def __init__(self, channel: ChannelSpec, notify: Callable[[Event], None]) -> None:
         assert channel.correction is not None
         self._channel = channel
         self._notify = notify

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from daq.messages.events import CorrectionMade, Event
 from daq.metrology.arrays import Floats, differences, highest, mean_of, quantile_of, quiet_levels
 from daq.metrology.averaging import DITHERED, Averager
+from daq.metrology.block import Block, Phase
 from daq.metrology.drift import KNOWN_AFTER, Drift, learn_drift
-from daq.pipeline.block import SECOND, Block, Phase
-from daq.pipeline.correction.checks import Notice, objection, refusal
+from daq.metrology.times import SECOND
+from daq.pipeline.correction.checks import objection, refusal
 from daq.pipeline.spec import ChannelSpec
 
 _REMEMBERED = 64  # corrections
@@ -20,7 +22,7 @@ _STALE = 2.5  # times the usual interval
 _LONGEST_RUN = 1_000_000  # readings
 
 
-class Point(NamedTuple):
+class RunMean(NamedTuple):
     """The mean of one run."""
 
     time: int = 0
@@ -33,8 +35,8 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Correction:
-    zero: Point
-    span: Point | None
+    zero: RunMean
+    span: RunMean | None
     gain: float  # to multiply by
     history: Floats  # a row for this and each earlier one: seconds, zero, span, and their two variances
     stale_at: float
@@ -60,7 +62,7 @@ class Correction:
 class Periodic:
     """All the zero and span readings between two signal readings are one attempt."""
 
-    def __init__(self, channel: ChannelSpec, notify: Callable[[Notice], None]) -> None:
+    def __init__(self, channel: ChannelSpec, notify: Callable[[Event], None]) -> None:
         assert channel.correction is not None
         self._channel = channel
         self._spec = channel.correction
@@ -95,7 +97,7 @@ class Periodic:
         if not reason:
             self.current = self._accept(zero, span if self._spec.reference else None)
 
-    def _reads_the_signal(self, zero: Point) -> str | None:
+    def _reads_the_signal(self, zero: RunMean) -> str | None:
         """A relay stuck on a small signal is within `max_offset`, but the zero jumps to that value."""
         if self.current is None:
             return None
@@ -106,20 +108,20 @@ class Periodic:
             )
         return None
 
-    def _point(self, run: Block) -> Point:
+    def _point(self, run: Block) -> RunMean:
         run = run.take(~np.isnan(run.values))
         if not run.size or not run.usable.all():
-            return Point(value=math.inf if run.size else math.nan)
+            return RunMean(value=math.inf if run.size else math.nan)
         average = Averager(resolution=self._channel.resolution or 0.0)(run.values)
         middle = int(run.times[0]) + round(float((run.times - run.times[0]).mean()))
         error, step = average.error, self._channel.resolution
         if step and error.scatter < DITHERED * step:  # the mean is no better than one step
-            return Point(
+            return RunMean(
                 middle, average.value, math.hypot(error.u, step / math.sqrt(12)), average.n, math.inf
             )
-        return Point(middle, average.value, error.u, average.n, error.dof, quiet_levels(run.values))
+        return RunMean(middle, average.value, error.u, average.n, error.dof, quiet_levels(run.values))
 
-    def _accept(self, zero: Point, span: Point | None) -> Correction:
+    def _accept(self, zero: RunMean, span: RunMean | None) -> Correction:
         reference, name, unit = self._spec.reference, self._channel.name, self._channel.unit
         gain = reference.value / (span.value - zero.value) if reference and span else 1.0
         row = [
@@ -136,10 +138,10 @@ class Periodic:
         usual = float(quantile_of(pauses, 0.5)) * SECOND if len(pauses) else math.inf
         lasts = self._spec.stale_after or _STALE * (self._spec.every or usual)
         made = Correction(zero, span, gain, history, max(zero.time, span.time if span else 0) + lasts)
-        fields: dict[str, object] = {"channel": name, "unit": unit, "zero": zero.value, "u_zero": zero.u}
         text = f"{name}: corrected for a zero of {zero.value:.6g} {unit}"
+        event = CorrectionMade(text, name, unit, zero.value, zero.u, time=made.time)
         if span:
-            fields |= {"span": span.value, "u_span": span.u, "gain": 1 / gain}
             text += f" and a gain error of {(1 / gain - 1) * 1e6:+.1f} ppm"
-        self._notify(Notice("correction_made", made.time, text, fields))
+            event = replace(event, text=text, span=span.value, u_span=span.u, gain=1 / gain)
+        self._notify(event)
         return made

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from daq.config.load import load
-from daq.pipeline.block import SECOND, Block
-from daq.pipeline.flags import HARMLESS
+from daq.messages.flags import HARMLESS
+from daq.metrology.block import Block
+from daq.metrology.times import SECOND
 from daq.pipeline.station import Pipeline
 
 from support.scenarios.tally import Case

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from daq.pipeline.block import Phase
+from daq.metrology.block import Phase
 
 from support import noise
 from support.scenarios.bench import block, cases, published

@@ -1,0 +1,12 @@
+"""Public names of an earlier release that the product itself no longer needs."""
+
+from typing import NamedTuple
+
+
+class Notice(NamedTuple):
+    """An event as a plain tuple. The classes of `daq.messages.events` have the same attributes."""
+
+    event: str
+    time: int
+    text: str
+    fields: dict[str, object]

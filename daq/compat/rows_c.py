@@ -1,0 +1,3 @@
+"""Rows that are about to join the table."""
+
+ROWS: dict[str, str] = {}

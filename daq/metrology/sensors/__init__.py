@@ -1,0 +1,1 @@
+"""Conversions from a sensor's reading to the quantity that it measures."""

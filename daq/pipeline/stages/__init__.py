@@ -1,0 +1,1 @@
+"""The optional stages of a channel. `base` says what a stage must do."""
