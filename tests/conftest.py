@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 import textwrap
+import traceback
 from contextlib import ExitStack, closing
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import pytest
 from hypothesis import settings
 
 from daq.cli.main import main
+from daq.pipeline.fence import Fence
 
 from support.brokers import Embedded, Mosquitto, Subscriber
 
@@ -31,6 +33,17 @@ class Outcome(NamedTuple):
     def results(self):
         assert self.status == 0, self.err
         return [json.loads(line) for line in self.out.splitlines()]
+
+
+@pytest.fixture(autouse=True)
+def no_fault_is_fenced_unseen(request, monkeypatch):
+    """The fence turns a fault of the code into a bad result, which a test could overlook."""
+
+    def fail(fence, stage, error, time):
+        pytest.fail(f"the {stage} stage failed:\n{''.join(traceback.format_exception(error))}")
+
+    if not request.node.get_closest_marker("faulty"):
+        monkeypatch.setattr(Fence, "report", fail)
 
 
 @pytest.fixture
@@ -72,15 +85,19 @@ def stack():
 
 
 @pytest.fixture
-def spawn(tmp_path, write, stack):
+def spawn(tmp_path, write, stack, request):
     """Starts `daq` as a process. Its `log` is the file that gets its standard error."""
+
+    def look_at(log):
+        print(text := log.read_text())
+        assert "stage failed" not in text or request.node.get_closest_marker("faulty")
 
     def spawn(*arguments, program=(sys.executable, "-m", "daq"), **options):
         log = tmp_path / f"{len(list(tmp_path.glob('*.log')))}.log"
         with log.open("w") as errors:
             command = [*program, *map(str, arguments)]
             process = stack.enter_context(subprocess.Popen(command, stderr=errors, text=True, **options))
-        stack.callback(lambda: print(log.read_text()))
+        stack.callback(look_at, log)
         stack.callback(process.kill)
         process.log = log
         return process

@@ -13,17 +13,13 @@ from daq.cli import trial
 from daq.config.load import load
 from daq.config.settings import ChannelSettings, InstrumentSettings, Settings
 from daq.errors import RunError, counted
-from daq.messages.flags import HARMLESS, Flag
-from daq.messages.result import Result
+from daq.messages.flags import HARMLESS, Flag, quality
 from daq.metrology.arrays import Floats
-from daq.metrology.block import Block
 from daq.metrology.coverage import systematic_limit, useful_readings
 from daq.metrology.times import SECOND
-from daq.metrology.uncertain import Uncertain
-from daq.pipeline.calibration.convert import Converted, convert
-from daq.pipeline.spec import CalibrationSpec, ChannelSpec, Condition
+from daq.pipeline.preview import preview
+from daq.pipeline.spec import ChannelSpec
 from daq.pipeline.stages.sampling import SamplingSpec
-from daq.pipeline.systematic import Measured, Systematic
 from drivers.errors import LinkError
 
 _BITS_A_READING = 230  # a query and its reply on a serial line
@@ -39,16 +35,16 @@ def main(arguments: Namespace) -> None:
             print(f"Warning: {instrument.name} cannot reach this rate; it is {demand:.1f} times too slow.")
     readings, failures = _probe(settings) if arguments.probe else ({}, [])
     doubts = trial.doubts(settings, readings) if readings else {}
-    for name, channel in settings.channels.items():
-        print(f"\n{name}: {_plan(settings, channel)}")
-        lines = [*_budget(settings.station, channel, readings.get(name)), *doubts.get(name, ())]
+    for name, quantity in settings.quantities.items():
+        lines = list(doubts.get(name, ()))
+        if quantity.node:
+            print(f"\n{name}: {quantity.node.summary}")
+        else:
+            print(f"\n{name}: {_plan(settings, settings.channels[name])}")
+            lines[:0] = _budget(settings.station, settings.channels[name], readings.get(name))
         if name in readings and len(readings[name]) < trial.FEWEST:
             lines.append("too few readings came to test the defaults; the daemon tests them as it runs")
-        print("\n".join(f"  {line}" for line in lines))
-    for name, spec in settings.derived.items():
-        how = "sample by sample" if spec.by_sample else "from the values"
-        print(f"\n{name}: in {spec.unit}, {how} of {', '.join([*spec.inputs, *spec.constants])}")
-        for line in doubts.get(name, ()):
+        for line in lines:
             print(f"  {line}")
     if failures:
         sys.stdout.flush()
@@ -113,26 +109,16 @@ def _budget(station: str, channel: ChannelSettings, probed: Floats | None) -> li
     curve = channel.spec.calibration
     middle = curve.transfer.middle()[0] if curve else None
     spec, value = _example(channel.spec, middle if probed is None else float(probed.mean()))
-    readings, now = Block.of(np.zeros(1, np.int64), np.array([value])), time.time_ns()
-    flags = {Flag.AMBIGUOUS} if spec.ambiguities else set[Flag]()
-    systematic = Systematic(station, spec)
-    correction = systematic.correction(
-        readings, np.array([bool(spec.correction)]), value, now, _nominal_conditions(spec), flags
-    )
-    quantity = Uncertain(value) + correction + systematic.quantisation(readings, value, 0.0)
-    if spec.correction and (reference := spec.correction.reference):
-        quantity += (reference - Uncertain(reference.value)) * (value / reference.value)
-    result = Result(station, spec.name, "", 0, now, now, spec.unit, spec.report, frozenset(), quantity, 1)
-    gain, unit = 1.0, spec.result_unit
-    if curve:
-        result, _, gain = _calibrated(curve, replace(result, readings=readings), flags)
+    result, gain = preview(station, spec, value, time.time_ns())
+    unit = result.unit
     lines = [f"accuracy: {channel.accuracy_source}", f"budget at {value:.10g} {spec.unit}, before noise:"]
     if spec.correction:
         lines[-1] = lines[-1].replace("before noise", "once corrected, before noise and drift")
     if curve:
         lines.insert(1, f"calibration: {curve.description}")
     if result.quantity is None:
-        return [*lines, "results will be bad: the curve gives no value at this reading"]
+        why = "the curve gives no value" if Flag.UNDEFINED in result.flags else "there is no usable value"
+        return [*lines, f"results will be bad: {why} at this reading"]
     message = result.message()
     lines += [
         f"  {line['name']:<32} {line['distribution']:<12} u = {abs(line['u']):.3g} {unit}"
@@ -146,19 +132,9 @@ def _budget(station: str, channel: ChannelSettings, probed: Floats | None) -> li
         lines.append(_predicted_sampling(channel.spec, spec.sampling, spec.sampling.bandwidth))
     if spec.needs:
         lines.append(f"the measured {', '.join(spec.needs)} will add to this")
-    if flags := flags - HARMLESS:
-        lines.append(f"results will be suspect: {', '.join(sorted(flags))}")
+    if flags := result.flags - HARMLESS:
+        lines.append(f"results will be {quality(flags)}: {', '.join(sorted(flags))}")
     return lines
-
-
-def _calibrated(curve: CalibrationSpec, raw: Result, flags: set[Flag]) -> Converted:
-    """With each measured factor in the middle of its valid range."""
-    conditions = {
-        name: Measured(Uncertain(value), np.array([value]))
-        for name, value in zip(curve.factors, curve.transfer.middle()[1:], strict=True)
-        if isinstance(name, str)
-    }
-    return convert(curve, raw, raw.readings.values, np.ones(1, bool), False, conditions, flags)
 
 
 def _useful_averaging(spec: ChannelSpec, theta: float, noise: float | None) -> str:
@@ -225,18 +201,3 @@ def _example(spec: ChannelSpec, reading: float | None) -> tuple[ChannelSpec, flo
         size = spec.balance.step if spec.balance else 1.0 if reading is None else abs(reading)
         spec = replace(spec, range=trial.autorange(spec, size) or 1.0)
     return spec, (spec.range or 1.0) if reading is None else reading
-
-
-def _nominal_conditions(spec: ChannelSpec) -> dict[str, Measured]:
-    """Each measured condition at the value where it has no effect."""
-    nominal: list[tuple[Condition, float]] = []
-    if spec.accuracy and (temperature := spec.accuracy.temperature):
-        nominal.append(
-            (temperature.condition, (sum(spec.accuracy.band) / 2 - temperature.offset) / temperature.scale)
-        )
-    nominal += [(error.influence.condition, error.influence.at) for error in spec.errors if error.influence]
-    return {
-        name: Measured(Uncertain(value), np.array([value]))
-        for name, value in nominal
-        if isinstance(name, str)
-    }

@@ -8,7 +8,8 @@ from daq.cli.datafile import file_options, warn
 from daq.config.load import load
 from daq.messages.common import timestamp
 from daq.pipeline.advice import Told
-from daq.replay.run import replay
+from daq.pipeline.fence import Encoder
+from daq.replay.run import as_warning, replay
 
 
 def main(arguments: Namespace) -> None:
@@ -19,8 +20,9 @@ def main(arguments: Namespace) -> None:
     if sys.stdout.isatty():  # the results would run through the bar
         options = replace(options, progress=False)
     silent, told = dict.fromkeys(settings.channels), Told()
+    encode = Encoder(lambda event: warn(as_warning(event)))
     for result in replay(settings, arguments.file, options, warn):
-        sys.stdout.buffer.write(result.encode() + b"\n")
+        sys.stdout.buffer.write(encode(result) + b"\n")
         silent.pop(result.channel, None)
         for line in told.news(result.channel, result.end, result.flags, result.advice):
             warn(f"{timestamp(result.end)}: {line}")

@@ -7,12 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from daq.config.quantities import possible_with
 from daq.config.settings import Settings
 from daq.messages.result import Result
 from daq.metrology.arrays import Floats
 from daq.metrology.block import Block
 from daq.metrology.times import SECOND
-from daq.pipeline.spec import ChannelSpec, self_sufficient
+from daq.pipeline.spec import ChannelSpec
 from daq.pipeline.station import Pipeline
 
 FEWEST = 18  # readings: six windows of three
@@ -25,16 +26,17 @@ _OVERRANGE = 1.2
 
 def doubts(settings: Settings, readings: Mapping[str, Floats]) -> dict[str, list[str]]:
     """For each channel and formula, a line for each doubt that the pipeline has advice for."""
-    specs = self_sufficient(settings.channels[name].spec for name in readings)
-    formulas = [spec for spec in settings.derived.values() if spec.timed_by <= specs.keys()]
+    possible = possible_with(settings.quantities.values(), readings)
+    specs = {each.name: settings.channels[each.name].spec for each in possible if not each.node}
+    nodes = [each.node for each in possible if each.node]
     windows = {name: _windows(spec, len(readings[name])) for name, spec in specs.items()}
-    together = {name for spec in formulas for name in spec.timed_by}
+    together = {name for spec in nodes for name in spec.timed_by}
     windows |= dict.fromkeys(together, min((windows[name] for name in together), default=0))
     tried = [
         _shortened(_on_one_range(spec, readings[name]), len(readings[name]), windows[name])
         for name, spec in specs.items()
     ]
-    pipeline, start = Pipeline(settings.station, tried, "", None, formulas), time.time_ns() // _SPAN * _SPAN
+    pipeline, start = Pipeline(settings.station, tried, "", None, nodes), time.time_ns() // _SPAN * _SPAN
     results: list[Result] = []
     for turn in range(_TURNS):  # in turns, or a formula would find its second input late
         for spec in tried:

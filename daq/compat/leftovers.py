@@ -1,5 +1,6 @@
 """Public names of an earlier release that the product itself no longer needs."""
 
+import logging
 from typing import NamedTuple
 
 
@@ -10,3 +11,6 @@ class Notice(NamedTuple):
     time: int
     text: str
     fields: dict[str, object]
+
+
+log = logging.getLogger("daq.config.calibration")

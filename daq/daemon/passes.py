@@ -1,4 +1,4 @@
-"""From the rings to results. Its methods are called one at a time, in the store's thread."""
+"""From the rings to results. The methods are called one at a time, in the store's thread."""
 
 import logging
 import math
@@ -9,14 +9,17 @@ from collections.abc import Collection, Iterable
 from daq.acquisition.clock import Jump
 from daq.acquisition.station import Acquisition
 from daq.config.settings import Settings
-from daq.messages.events import ClockStep, Suspend
+from daq.daemon.memory import Find, Memory
+from daq.messages.events import ClockStep, StageFailed, Suspend
 from daq.messages.result import Result
 from daq.metrology.times import SECOND
 from daq.pipeline.advice import Told
 from daq.pipeline.spec import RemoteSpec
 from daq.pipeline.station import Pipeline
+from daq.store.checkpoints import Checkpoint
 from daq.store.event_queue import EventQueue
 from daq.store.recorder import Recorder
+from daq.tables.beginning import Beginning
 
 log = logging.getLogger(__name__)
 
@@ -24,13 +27,22 @@ _REMIND = 24 * 3600 * SECOND  # of a doubt that lasts or comes back
 
 
 class Passes:
-    def __init__(self, settings: Settings, bench: Acquisition, events: EventQueue) -> None:
-        self._bench = bench
+    """Takes the readings that `bench` has acquired through the pipeline, and records them.
+
+    A run lasts from a start, or a change of the settings or the clock, to the next. `saved` gives the state
+    that a quantity has left in the store.
+    """
+
+    def __init__(
+        self, settings: Settings, bench: Acquisition, events: EventQueue, saved: Find = lambda _: None
+    ) -> None:
+        self._acquisition = bench
         self._events = events
         self._pipeline = Pipeline(settings.station, [], "")
+        self._memory = Memory(self._pipeline, saved, events)
         self._recorder: Recorder | None = None
-        self._record(settings, strict=True)
-        self._begin(settings)
+        self._run: str | None = None
+        self._begin_run(settings, ())
 
     def close(self) -> None:
         if self._recorder:
@@ -39,13 +51,13 @@ class Passes:
     def step(
         self, received: Iterable[tuple[RemoteSpec, Result]] = (), within: float = math.inf
     ) -> list[Result]:
-        """One pass, or about `within` seconds of one. `received` are results of remote channels."""
-        pipeline, clock = self._pipeline, self._bench.clock
+        """Makes one pass, or about `within` seconds of one. `received` are results of remote channels."""
+        pipeline, clock = self._pipeline, self._acquisition.clock
         for spec, result in received:
             if self._settings.remotes.get(spec.name) == spec:  # else it was meant for other settings
                 pipeline.receive(spec.name, result)
         results = list(pipeline.advance_remotes(clock.check() + clock.offset))
-        for channel, block, horizon in self._bench.collect(pipeline.due, within):
+        for channel, block, horizon in self._acquisition.collect(pipeline.due, within):
             if block is not None:
                 if self._recorder:
                     self._recorder.add(channel, block)
@@ -53,27 +65,31 @@ class Passes:
             results += pipeline.advance(channel, horizon)
         return self._seen(results)
 
+    def checkpoints(self) -> list[Checkpoint]:
+        """Gives the states that must be stored with the results which another method has just given."""
+        return self._memory.take()
+
     def finish(self) -> list[Result]:
-        """After the last pass."""
-        return self._seen(list(self._pipeline.flush()))
+        """Gives the results that still wait after the last pass."""
+        results = self._seen(list(self._pipeline.flush()))
+        self._memory.save_all()
+        return results
 
     def change(self, settings: Settings, kept: Collection[str] = ()) -> list[Result]:
-        """Go on with other settings. All but the `kept` end their open windows early."""
+        """Goes on with other settings. All but the `kept` end their open windows early."""
         results = self._seen(list(self._pipeline.cut(kept)))
-        self._bench.rebuild(settings, kept)
-        same_channels = [*self._settings.channels] == [*settings.channels] and {*settings.channels} <= {*kept}
-        if not (same_channels and settings.storage == self._settings.storage):
-            self._record(settings)  # a replay starts afresh where a new run of the recording begins
-        self._begin(settings)
-        self._bench.begin_afresh(settings.channels.keys() - set(kept))
-        self._bench.start()
+        self._memory.save_all(but=kept)
+        self._acquisition.rebuild(settings, kept)
+        self._begin_run(settings, kept)
+        self._acquisition.begin_afresh(settings.channels.keys() - set(kept))
+        self._acquisition.start()
         return results
 
     def cross(self, jump: Jump) -> list[Result]:
-        """No window, correction or condition reaches over a jump of the clock."""
+        """Begins a new run, since no window, correction or condition reaches over a jump of the clock."""
         now, step, pause = time.monotonic_ns() + jump.offset, jump.step / SECOND, jump.pause / SECOND
         results = self.change(self._settings)
-        self._bench.clock.cross()
+        self._acquisition.clock.cross()
         if pause:
             text = f"nothing ran for {pause:.1f} s, as in a suspend. The instruments are opened again."
             self._events.add(Suspend(text, pause, time=now))
@@ -82,23 +98,40 @@ class Passes:
             self._events.add(ClockStep(text, step, time=now))
         return results
 
-    def _begin(self, settings: Settings) -> None:
-        self._settings = settings
-        self._told = Told(_REMIND)
+    def _begin_run(self, settings: Settings, kept: Collection[str]) -> None:
+        previous, token = self._run, secrets.token_hex(4)
+        goes_on = previous is not None and self._records_the_same(settings, kept)
+        self._run = run = previous if previous and goes_on else token
+        self._settings, self._told = settings, Told(_REMIND)
         specs = [channel.spec for channel in settings.channels.values()]
-        # It names error sources, which must differ from those of every earlier beginning.
-        token = secrets.token_hex(4)
-        self._pipeline.renew(specs, token, settings.derived.values(), settings.remotes.values())
+        self._pipeline.renew(specs, token, settings.nodes.values(), settings.remotes.values(), token=token)
+        # The clock has not yet crossed a jump, so the age of a state is told as its own clock would tell it.
+        clock = self._acquisition.clock
+        fates = self._memory.resume(settings, kept, run, time.monotonic_ns() + clock.offset)
+        if not goes_on:
+            self._record(settings, run, Beginning(previous, fates), strict=previous is None)
 
-    def _record(self, settings: Settings, *, strict: bool = False) -> None:
+    def _records_the_same(self, settings: Settings, kept: Collection[str]) -> bool:
+        names = [*settings.quantities]
+        same_names = names == [*self._settings.quantities] and all(name in kept for name in names)
+        return same_names and settings.storage == self._settings.storage
+
+    def _record(self, settings: Settings, run: str, beginning: Beginning, *, strict: bool) -> None:
+        if self._recorder and (skipped := self._recorder.unwritten):
+            beginning = beginning.past(skipped)
         self.close()
-        self._recorder = Recorder(settings, self._events, strict=strict) if settings.storage.record else None
+        self._recorder = None
+        if settings.storage.record:
+            self._recorder = Recorder(settings, self._events, strict=strict, run=run, beginning=beginning)
 
     def _seen(self, results: list[Result]) -> list[Result]:
+        self._memory.note(results)
         for result in results:
-            self._bench.observe(result)
+            self._acquisition.observe(result)
             for line in self._told.news(result.channel, result.end, result.flags, result.advice):
                 log.warning("%s", line)
         while self._pipeline.notices:
-            self._events.add(self._pipeline.notices.popleft())
+            self._events.add(event := self._pipeline.notices.popleft())
+            if isinstance(event, StageFailed) and event.stage == "correct":
+                self._acquisition.begin_afresh([event.channel])
         return results

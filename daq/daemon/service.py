@@ -78,9 +78,10 @@ class _Service:
         self._settings = settings
         self._outbox = outbox
         self._events = events
-        self._supervisor = SystemdNotifier()
-        self._bench = Acquisition(settings, events)
-        self._flow = Passes(settings, self._bench, events)
+        self._systemd = SystemdNotifier()
+        self._acquisition = Acquisition(settings, events)
+        self._passes = Passes(settings, self._acquisition, events, outbox.saved)
+        outbox.checkpoints = self._passes.checkpoints
         self._delivery = Delivery(settings, outbox, self._health, events)
         self._inbox: Inbox | None = None
         self._listening: asyncio.Task[None] | None = None
@@ -93,31 +94,31 @@ class _Service:
         async with asyncio.TaskGroup() as self._tasks:
             self._delivering = self._tasks.create_task(self._delivery.run(), name="delivery")
             self._listen(self._settings)
-            self._bench.start()
-            self._supervisor.ready()
+            self._acquisition.start()
+            self._systemd.ready()
             looking = self._tasks.create_task(self._look_around(), name="looking")
             working = self._tasks.create_task(self._work(), name="passes")
             reloading = self._tasks.create_task(self._reload_at(reload), name="reloading")
             try:
                 await stop.wait()
-                self._supervisor.stopping()
+                self._systemd.stopping()
                 await self._changing.acquire()  # a change is finished first, and no other begins
                 reloading.cancel()
             finally:
-                await asyncio.to_thread(self._bench.stop)
+                await asyncio.to_thread(self._acquisition.stop)
             working.cancel()
             if self._listening:
                 self._listening.cancel()
             await self._drain()
-            await self._outbox.commit(self._flow.finish)
+            await self._outbox.commit(self._passes.finish)
             looking.cancel()
             self._delivery.finish()
-        self._flow.close()
+        self._passes.close()
         if backlog := self._outbox.backlog - self._outbox.health()["in_memory"]:
             log.warning("stopped with %d messages unsent; they go out after the next start", backlog)
 
     def _health(self) -> dict[str, Any]:
-        return self._bench.health() | {"store": self._outbox.health()}
+        return self._acquisition.health() | {"store": self._outbox.health()}
 
     def _page_status(self) -> dict[str, Any]:
         delivery = {"backlog": self._outbox.backlog, "connected": self._delivery.connected}
@@ -130,56 +131,60 @@ class _Service:
         self._listening = self._tasks.create_task(self._inbox.run(), name="inbox") if self._inbox else None
 
     async def _work(self) -> None:
-        states = self._bench.states()
+        announced = self._acquisition.states()
         while True:
             await self._outbox.commit(partial(self._step, _CYCLE), routine=True)
-            if self._bench.clock.jump and not self._changing.locked():
+            if self._acquisition.clock.jump and not self._changing.locked():
                 async with self._changing:
-                    while jump := self._bench.clock.jump:
+                    while jump := self._acquisition.clock.jump:
                         await self._cross(jump)
-            self._stuck = self._bench.stuck()
+            self._stuck = self._acquisition.stuck()
             if self._stuck:
                 log.error("the driver of %s hangs. Restart the daemon.", ", ".join(self._stuck))
             else:
-                self._supervisor.feed()
-            if states != (states := self._bench.states()):
+                self._systemd.feed()
+            states = self._acquisition.states()
+            if states != announced:
+                announced = states
                 self._delivery.announce()
-            await asyncio.sleep(_BREATH if self._bench.behind else _CYCLE)
+            await asyncio.sleep(_BREATH if self._acquisition.behind else _CYCLE)
 
     def _step(self, within: float = math.inf) -> list[Result]:
         received = self._inbox.received if self._inbox else None
-        return self._flow.step([received.popleft() for _ in range(len(received))] if received else (), within)
+        return self._passes.step(
+            [received.popleft() for _ in range(len(received))] if received else (), within
+        )
 
     async def _look_around(self) -> None:
         """Apart from the passes, so that a slow disk is not taken for a suspend."""
         while True:
-            self._bench.clock.check()
+            self._acquisition.clock.check()
             logs.report_repeats()
-            states = self._bench.states()
+            states = self._acquisition.states()
             broker = "publishing" if self._delivery.connected else "no broker"
-            self._supervisor.status(f"{states.count('ok')} of {len(states)} instruments ok; {broker}")
+            self._systemd.status(f"{states.count('ok')} of {len(states)} instruments ok; {broker}")
             await asyncio.sleep(_LOOK_EVERY)
 
     async def _drain(self, channels: Collection[str] | None = None) -> None:
         """Process all that these channels have read so far."""
-        until, deadline = self._bench.clock.check(), time.monotonic() + _DRAIN_WITHIN
+        until, deadline = self._acquisition.clock.check(), time.monotonic() + _DRAIN_WITHIN
         await self._outbox.commit(self._step)
-        while (left := self._bench.unprocessed(until, channels)) and time.monotonic() < deadline:
+        while (left := self._acquisition.unprocessed(until, channels)) and time.monotonic() < deadline:
             await self._outbox.commit(self._step)
         if left:
             log.warning("%d readings were not processed in time; average more of them a result", left)
 
     async def _cross(self, jump: Jump) -> None:
         if jump.pause:  # what the links still hold is of unknown age
-            await asyncio.to_thread(self._bench.stop)
+            await asyncio.to_thread(self._acquisition.stop)
         await self._drain()
-        await self._outbox.commit(partial(self._flow.cross, jump))
+        await self._outbox.commit(partial(self._passes.cross, jump))
 
     async def _reload_at(self, reload: asyncio.Event) -> None:
         while True:
             await reload.wait()
             reload.clear()
-            self._supervisor.reloading()
+            self._systemd.reloading()
             try:
                 settings = await asyncio.to_thread(_load_again, self._settings)
                 async with self._changing:
@@ -187,7 +192,7 @@ class _Service:
             except InputError as error:
                 text = f"the new settings are refused, and the old ones stay in force:\n{error}"
                 self._events.add(SettingsRefused(text))
-            self._supervisor.ready()
+            self._systemd.ready()
 
     async def _change(self, new: Settings) -> None:
         """Raises `InputError` before anything has changed."""
@@ -202,10 +207,10 @@ class _Service:
         if other_brokers or not same(old.remotes, new.remotes):
             self._listen(new)
         kept = unchanged(old, new)
-        before, after = ({*each.channels, *each.remotes, *each.derived} for each in (old, new))
-        await asyncio.to_thread(self._bench.stop, new)
+        before, after = ({*each.quantities, *each.remotes} for each in (old, new))
+        await asyncio.to_thread(self._acquisition.stop, new)
         await self._drain(before - kept)
-        await self._outbox.commit(partial(self._flow.change, new, kept))
+        await self._outbox.commit(partial(self._passes.change, new, kept))
         self._settings = new
         _warn_of(new)
         self._outbox.configure(new)

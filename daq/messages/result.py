@@ -1,24 +1,23 @@
 """A result, and the message that it is published as."""
 
-import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
 import orjson
 
-from daq.messages.budget_places import MAX_PLACES, place_fields, written
+from daq.messages.budget import lines_of, written_dof
 from daq.messages.common import SCHEMA, timestamp
 from daq.messages.flags import Advice, Flag, quality
 from daq.metrology.accuracy import Amount
 from daq.metrology.arrays import Floats
 from daq.metrology.block import Block
 from daq.metrology.coverage import Coverage, Interval
-from daq.metrology.distributions import Distribution, Shape, t_factor
+from daq.metrology.distributions import t_factor
 from daq.metrology.noise.base import RandomError
 from daq.metrology.rounding import Rounding, rounded
-from daq.metrology.uncertain import Source, Term, Uncertain, combined, effective_dof, members_of
+from daq.metrology.uncertain import Source, Term, Uncertain, combined, effective_dof
 
 _NO_ERROR = RandomError(0.0, 0.0, 0.0)
 _NO_READINGS = Block.empty()
@@ -26,7 +25,7 @@ _NO_READINGS = Block.empty()
 
 @lru_cache(maxsize=256)
 def _verdict(flags: frozenset[Flag]) -> tuple[str, tuple[str, ...]]:
-    """The quality, and the flags in their order."""
+    """Gives the quality, and the flags in their order, as a message has them."""
     return quality(flags).value, tuple(flag.value for flag in Flag if flag in flags)
 
 
@@ -40,6 +39,8 @@ class Report:
 
 @dataclass(frozen=True)
 class Result:
+    """One window of one quantity. Its readings and the forms of its errors are not published."""
+
     station: str
     channel: str
     epoch: str
@@ -63,15 +64,21 @@ class Result:
     # In its place after a curve, whose errors are not linear in the reading: those of a weighted sum of them.
     errors_along: Callable[[Floats], Uncertain] | None = None
     advice: Advice = field(default_factory=dict)  # for some of the flags
+    token: str = ""  # the beginning of the pipeline that made it, where that is not `epoch`
     # Empty until the interval is needed. Copies that differ only in their numbering share it.
     _intervals: list[Interval] = field(default_factory=list, init=False, repr=False, compare=False)
 
+    @property
+    def tag(self) -> str:
+        """Tells it from the quantity's other results within the pipeline, for the ids of its own errors."""
+        return f"{self.token or self.epoch}/{self.seq}"
+
     def but(self, **changes: Any) -> "Result":
-        """As `dataclasses.replace`, at a fraction of its cost."""
+        """Gives a changed copy, as `dataclasses.replace` does but at a fraction of its cost."""
         return self._copy({**changes, "_intervals": []})
 
     def numbered(self, epoch: str, seq: int) -> "Result":
-        """The same result at another place in a count. Its interval is not worked out again."""
+        """Gives the same result at another place in a count. Its interval is not worked out again."""
         return self._copy({"epoch": epoch, "seq": seq})
 
     def _copy(self, changes: dict[str, Any]) -> "Result":
@@ -95,7 +102,7 @@ class Result:
         return self._intervals[0]
 
     def within(self, limit: Amount | None) -> "Result":
-        """Itself, or a bad result if it is more uncertain than `limit`."""
+        """Gives the result itself, or a bad result if it is more uncertain than `limit`."""
         if limit and self.quantity and self.interval.expanded > limit.at(abs(self.quantity.value)):
             return self.but(quantity=None, sampling=None, flags=self.flags | {Flag.TOO_UNCERTAIN})
         return self
@@ -145,7 +152,7 @@ class Result:
             "expanded": expanded,
             "k": expanded / u if u else t_factor(p, dof),
             "p": p,
-            "dof": _finite(dof),
+            "dof": written_dof(dof),
             "low": low,
             "high": high,
             "text": f"{text}{unit} (p = {p:g})",
@@ -156,48 +163,4 @@ class Result:
         return numbers | {"p": self.report.coverage.p, "text": f"no value ({', '.join(flags)})"}
 
     def _budget(self, quantity: Uncertain) -> list[dict[str, Any]]:
-        if (sums := quantity.lines()) is quantity.parts:
-            lines = [_line(source, u) for source, u in sums.items()]
-        else:
-            families = quantity.condensed(MAX_PLACES).families()
-            lines = [self._line_of_family(source, u, families) for source, u in sums.items()]
-        # Members of a group add in absolute value; such a line makes the squares sum to u² all the same.
-        for group, excess in quantity.group_excess().items():
-            name = f"{self.station}/{self.channel}/correlation/{group}/{self.epoch}/{self.seq}"
-            source = Source(name, f"unknown correlation in {group}", "B", Shape(Distribution.RECTANGULAR))
-            lines.append(_line(source, excess) | {"covers": group})
-        return sorted(lines, key=lambda line: -abs(line["u"]))
-
-    def _line_of_family(
-        self, source: Source, u: float, families: Mapping[str, Mapping[Source, float]]
-    ) -> dict[str, Any]:
-        if not source.place:
-            return _line(source, u)
-        family = source.place.family
-        members = [each for each in members_of(families.get(family, {})) if each.u]
-        if len(members) > MAX_PLACES:  # too many to list, so it cancels with nothing, and never shrinks
-            name = f"{self.station}/{self.channel}/sum/{family}/{self.epoch}/{self.seq}"
-            return _line(Source(name, source.name, source.type, source.shape, source.group or family), u)
-        if not members:
-            return _line(source, u)
-        return _line(replace(source, place=None), u) | written(source.id, members)
-
-
-def _line(source: Source, u: float) -> dict[str, Any]:
-    line: dict[str, Any] = {"name": source.name, "source": source.id}
-    if source.group:
-        line["group"] = source.group
-    if source.estimate:
-        line["estimate"] = source.estimate
-    distribution, dof, beta = source.shape
-    line["type"], line["distribution"] = source.type, str(distribution)
-    if distribution is Distribution.TRAPEZOIDAL:
-        line["beta"] = beta
-    line["u"], line["dof"] = u, _finite(dof)
-    if source.place:
-        line["place"] = place_fields(source.id, source.place)
-    return line
-
-
-def _finite(dof: float) -> float | None:
-    return float(dof) if math.isfinite(dof) else None
+        return lines_of(quantity, f"{self.station}/{self.channel}", f"{self.epoch}/{self.seq}")

@@ -1,7 +1,10 @@
 """A channel's averaging, with the noise of each range learned apart from that of the others."""
 
+from typing import Any
+
 from daq.metrology.averaging import Averager
 from daq.metrology.block import Block
+from daq.pipeline.learner import Learner
 from daq.pipeline.spec import ChannelSpec
 
 _MOST_RANGES = 12  # more than a meter has; a file may name any number of them
@@ -10,20 +13,28 @@ _MOST_RANGES = 12  # more than a meter has; a file may name any number of them
 class ByRange:
     def __init__(self, spec: ChannelSpec) -> None:
         self._spec = spec
-        self._averagers: dict[float | None, Averager] = {}  # the one that was used last comes last
+        self._averagers: dict[float | None, Learner] = {}  # the one that was used last comes last
 
-    def __getitem__(self, readings: Block) -> Averager:
+    def __getitem__(self, readings: Block) -> Learner:
         """A window that was read on several ranges counts with the highest, which is the noisiest."""
         span = readings.highest_range(self._spec.range)
         if self._averagers and span == next(reversed(self._averagers)):
             return self._averagers[span]
         if averager := self._averagers.pop(span, None):
             averager.resume()
-        averager = averager or self._new()
+        averager = averager or Learner(self._new())
         if len(self._averagers) >= _MOST_RANGES:
             del self._averagers[next(iter(self._averagers))]
         self._averagers[span] = averager
         return averager
+
+    def save(self) -> list[Any]:
+        return [[span, averager.save()] for span, averager in self._averagers.items()]
+
+    def restore(self, state: list[Any]) -> None:
+        for span, saved in state:
+            self._averagers[span] = Learner(self._new())
+            self._averagers[span].restore(saved)
 
     def _new(self) -> Averager:
         spec, how = self._spec, self._spec.averaging

@@ -1,67 +1,122 @@
-"""One channel's stages: screen, cut into windows, average, correct, check the sampling."""
+"""One channel's stages, in their order: window, screen, average, correct, budget, convert, and judge.
+
+The optional stages of `daq.pipeline.stages` come between the last two.
+"""
 
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from daq.messages.events import Event
 from daq.messages.flags import HARMLESS, Flag
 from daq.messages.result import Result
-from daq.metrology.arrays import Ints, Mask, differences, mean_of
-from daq.metrology.averaging import Signal
+from daq.metrology.arrays import Floats, Ints, Mask, differences, mean_of
+from daq.metrology.averaging import Average, Signal
 from daq.metrology.bend import Bend
 from daq.metrology.block import Block
 from daq.metrology.coverage import systematic_limit
-from daq.metrology.noise.base import Cause, RandomError
+from daq.metrology.noise.base import Cause
 from daq.metrology.uncertain import Uncertain, combined
 from daq.pipeline.advice import of_ambiguities, of_conditions, of_doubts
 from daq.pipeline.auto_size import AutoSize
 from daq.pipeline.by_range import ByRange, largest_step
-from daq.pipeline.calibration.convert import Converted, convert
+from daq.pipeline.calibration.convert import convert
 from daq.pipeline.correction.budget import CorrectedWindow
 from daq.pipeline.correction.coarse import Coarse
 from daq.pipeline.correction.corrector import Corrector
+from daq.pipeline.fence import failed
+from daq.pipeline.nodes.base import State
 from daq.pipeline.plausibility import SensorCheck
 from daq.pipeline.random_part import Assumed, noise_flags, noise_lines
 from daq.pipeline.spec import ChannelSpec
-from daq.pipeline.stages.sampling import SamplingCheck
+from daq.pipeline.stages.base import Draft
 from daq.pipeline.systematic import Conditions, Systematic
 from daq.pipeline.windows import CountWindows, PeriodWindows, Window
 
 _WHY_BAD = frozenset({Flag.GAP, Flag.OVERLOAD})
 
 
+class _Mean(NamedTuple):
+    """A window's value before its systematic errors are allowed for."""
+
+    average: Average
+    value: float
+    effect: Floats | None  # that measured influences had on each reading
+    kept: Mask | slice  # the readings that are no outliers
+    corrected: Mask  # the readings whose zero, or zero and span, were corrected
+    correction: CorrectedWindow | None = None
+
+
 class Channel:
+    """`token` names the errors of single results. It is `epoch` by default, as for `Pipeline`."""
+
     def __init__(
-        self, station: str, spec: ChannelSpec, epoch: str, last_seq: int, notify: Callable[[Event], None]
+        self,
+        station: str,
+        spec: ChannelSpec,
+        epoch: str,
+        last_seq: int,
+        notify: Callable[[Event], None],
+        token: str = "",
     ) -> None:
         self.spec = spec
+        self.stage = "window"  # the one that is at work, so that a fault can be laid at its door
         self._station = station
         self._seq = last_seq
         # Each result begins as a copy of this one.
         blank = Result(station, spec.name, epoch, 0, 0, 0, spec.result_unit, spec.report, frozenset())
-        self._blank = blank.but(advice=of_ambiguities(spec.ambiguities))
+        self._blank = blank.but(advice=of_ambiguities(spec.ambiguities), token=token)
         self._last_reading: int | None = None
         self._was_switched = False
-        self._systematic = Systematic(station, spec)
         self._corrector = Corrector(spec, notify) if spec.correction else None
-        self._sampling = SamplingCheck(spec.sampling, spec.resolution or 0.0) if spec.sampling else None
         how = spec.averaging
-        self._averagers = ByRange(spec)
         self._assumed = Assumed.of(how)
         # A single reading has no window to average in, so the user's word alone decides what is slow noise.
         self._wander_is_signal = how.is_single and how.signal is Signal.VARYING
-        self._sensor = SensorCheck(spec)
-        self._coarse = (
-            Coarse(spec.range, largest_step(spec)) if spec.correction and not spec.resolution else None
-        )
-        self._bend = Bend() if spec.calibration and self._assumed.signal else None
-        self._auto = AutoSize(how.samples) if how.auto else None
-        samples = self._auto.samples if self._auto else how.samples
-        self._windows = (
-            PeriodWindows(how.period, spec.interval) if how.period else CountWindows(samples, spec.interval)
-        )
+        self._optional = {each.name: each.stage() for each in spec.optional_stages}
+        self.restart()
+        self.restart("window")
+
+    def restart(self, stage: str | None = None) -> None:
+        """Makes one stage forget all that it has seen. With no name, that is all but two.
+
+        Those two cost more than a few doubtful results: "window" loses readings, and "correct" needs relays.
+        """
+        spec, how = self.spec, self.spec.averaging
+        if stage in (None, "screen"):
+            self._sensor = SensorCheck(spec)
+        if stage in (None, "average"):
+            self._averagers = ByRange(spec)
+        if stage in (None, "budget"):
+            self._systematic = Systematic(self._station, spec)
+            has_unknown_steps = spec.correction and not spec.resolution
+            self._coarse = Coarse(spec.range, largest_step(spec)) if has_unknown_steps else None
+        if stage in (None, "convert"):
+            self._bend = Bend() if spec.calibration and self._assumed.signal else None
+        if stage in (None, "judge"):
+            self._auto = AutoSize(how.samples) if how.auto else None
+        self._optional |= {
+            each.name: each.stage() for each in spec.optional_stages if stage in (None, each.name)
+        }
+        if stage == "correct" and self._corrector:
+            self._corrector.restart()
+        if stage == "window":
+            samples = self._auto.samples if self._auto else how.samples
+            self._windows = (
+                PeriodWindows(how.period, spec.interval)
+                if how.period
+                else CountWindows(samples, spec.interval)
+            )
+
+    def save(self) -> State:
+        """Gives what has been learned of the readings. Windows that find their own size must learn anew."""
+        return {"sensor": self._sensor.save(), "noise": [] if self._auto else self._averagers.save()}
+
+    def restore(self, state: State) -> None:
+        self._sensor.restore(state["sensor"])
+        self._averagers.restore(state["noise"])
 
     def push(self, block: Block) -> Iterator[Window]:
         if rails := self.spec.rails:
@@ -78,84 +133,126 @@ class Channel:
         return self._windows.advance(self._corrector.horizon(horizon) if self._corrector else horizon)
 
     def finish(self, *, early: bool = False) -> Iterator[Window]:
-        """With `early`, the open window is given too, with a gap."""
+        """Gives the last windows. With `early`, the open one is among them, with a gap."""
         if self._corrector:
             yield from self._windows.push(self._corrector.finish())
         yield from self._windows.cut() if early else self._windows.finish()
 
     def result(self, window: Window, conditions: Conditions, flags: set[Flag]) -> Result:
-        """`flags` are those that come with the conditions."""
+        """Works out a window's result. `flags` are those that come with the conditions."""
+        inherited, spec = frozenset(flags), self.spec
+        draft = self.draft(window, conditions, flags)
+        result = draft.result
+        if not draft.raw.size:
+            result = result.but(flags=_WHY_BAD & flags | {Flag.NO_DATA})
+        else:
+            self.stage = "judge"
+            advice = self._sensor(draft.raw, result, flags)
+            if not flags <= HARMLESS:
+                own = of_doubts(flags - inherited, result.error, [spec])
+                advice = {**of_conditions(inherited, spec.needs), **result.advice, **advice, **own}
+            result = result.but(flags=frozenset(flags), advice=advice).within(spec.max_uncertainty)
         self._seq += 1
-        spec, readings = self.spec, window.readings
-        inherited = frozenset(flags)
+        return result
+
+    def failure(self, window: Window) -> Result:
+        """Gives the bad result of a window that a fault has spoilt."""
+        self._seq += 1
+        return failed(self._blank.but(seq=self._seq, start=window.start, end=window.end))
+
+    def draft(self, window: Window, conditions: Conditions, flags: set[Flag]) -> Draft:
+        """Takes a window through every stage but the last."""
+        self.stage = "screen"
+        draft = self._screen(window, flags)
+        if not draft.raw.size:
+            return draft
+        self.stage = "average"
+        mean = self._average(draft, conditions)
+        if self._corrector:
+            self.stage = "correct"
+            mean = self._correct(draft, mean, self._corrector)
+        self.stage = "budget"
+        added = self._budget(draft, mean, conditions)
+        if curve := self.spec.calibration:
+            self.stage = "convert"
+            varying, kept = self.spec.averaging.signal is Signal.VARYING, ~mean.average.rejected
+            draft.result, draft.values, draft.gain = convert(
+                curve, draft.result, draft.values, kept, varying, conditions, flags, self._bend
+            )
+        self.stage = "judge"
+        self._judge_noise(draft, added)
+        for name, stage in self._optional.items():
+            if draft.result.quantity:
+                self.stage = name
+                stage(draft)
+        return draft
+
+    def _screen(self, window: Window, flags: set[Flag]) -> Draft:
+        """Leaves out overloads, and notes what is missing."""
+        spec, readings, missing = self.spec, window.readings, None
         flags.update(self._blank.advice)
         if window.gap:
             flags.add(Flag.GAP)
         if np.count_nonzero(usable := readings.usable) < len(usable):
             flags.add(Flag.OVERLOAD)
             readings = readings.take(usable)
-        result = self._blank.but(seq=self._seq, start=window.start, end=window.end)
-        if not readings.size:
-            return result.but(flags=_WHY_BAD & flags | {Flag.NO_DATA})
-        broken = window.gap or Flag.OVERLOAD in flags or window.switched or self._was_switched
-        self._was_switched = window.switched
-        missing = (
-            self._missing(readings.times)
-            if broken and not (spec.correction and spec.correction.is_paired)
-            else None
-        )
-        self._last_reading = int(readings.times[-1])
-        self._sensor.follow(readings, flags)
-        result, corrected, gain = self._measure(result, readings, missing, conditions, flags)
-        sampling = None
-        if self._sampling and result.quantity:
-            interval = spec.interval or (window.end - window.start) // readings.size or 1
-            sampling = self._sampling(corrected, missing, interval, flags, gain)
-            self._sampling.compare_off_grid(readings, window.off_grid, result.quantity.u, flags, gain)
-        advice = self._sensor(readings, result, flags)
-        if not flags <= HARMLESS:
-            own = of_doubts(flags - inherited, result.error, [spec])
-            advice = {**of_conditions(inherited, spec.needs), **result.advice, **advice, **own}
-        return result.but(flags=frozenset(flags), sampling=sampling, advice=advice).within(
-            spec.max_uncertainty
-        )
+        if readings.size:
+            broken = window.gap or Flag.OVERLOAD in flags or window.switched or self._was_switched
+            if broken and not (spec.correction and spec.correction.is_paired):
+                missing = self._missing(readings.times)
+            self._was_switched, self._last_reading = window.switched, int(readings.times[-1])
+            self._sensor.follow(readings, flags)
+        blank = self._blank.but(seq=self._seq + 1, start=window.start, end=window.end)
+        return Draft(window, blank, flags, readings, readings.values, missing, spec.interval, spec.resolution)
 
-    def _measure(
-        self, blank: Result, readings: Block, missing: Ints | None, conditions: Conditions, flags: set[Flag]
-    ) -> Converted:
-        """The result, and every reading corrected as it is."""
-        values, systematic = readings.values, self._systematic
-        effect = systematic.measured_influences(values, conditions)
-        # Noise is learned from the raw readings, in which corrections make no steps.
-        average = self._averagers[readings](values if effect is None else values - effect, missing)
-        value, n = average.value + (0.0 if effect is None else mean_of(effect)), average.n
+    def _missing(self, times: Ints) -> Ints | None:
+        """Counts the readings that are missing before each one. It gives None if none is."""
+        pauses = differences(np.concatenate(([self._last_reading or times[0]], times)))
+        interval = self.spec.interval or float(np.median(pauses)) or math.inf
+        missing = np.asarray(np.maximum(np.rint(pauses / interval) - 1, 0), dtype=np.int64)
+        return missing if np.count_nonzero(missing) else None
+
+    def _average(self, draft: Draft, conditions: Conditions) -> _Mean:
+        """Noise is learned from the raw readings, in which corrections make no steps."""
+        values = draft.values
+        effect = self._systematic.measured_influences(values, conditions)
+        average = self._averagers[draft.raw](values if effect is None else values - effect, draft.missing)
         kept: Mask | slice = slice(None)  # which takes them all without a copy
-        if rejected := len(values) - n:
-            flags.add(Flag.OUTLIERS)
+        if average.n < len(values):
+            draft.flags.add(Flag.OUTLIERS)
             kept = ~average.rejected
-        corrected: Mask = np.zeros(len(values), dtype=bool)
-        window = None
-        if self._corrector:
-            segments = self._corrector.segments(readings, flags)
-            window = CorrectedWindow(self._station, self.spec, readings, segments)
-            for applied, mask in segments:
-                corrected |= mask & self._corrector.is_complete(applied)
-            average = average._replace(error=window.signal_noise(average))
-            if self._coarse and corrected.any():
-                doubt = self._coarse.doubt(readings.values, window.latest)
-                average = average._replace(error=average.error.doubted(doubt, Cause.COARSE))
-            value = mean_of(window.values[kept]) + window.gain * (value - mean_of(values[kept]))
-            values = window.values
-        used, error = readings.with_values(values), self._sensor.doubted(average.error, n)
-        if rejected:
+        value = average.value + (0.0 if effect is None else mean_of(effect))
+        return _Mean(average, value, effect, kept, np.zeros(len(values), dtype=bool))
+
+    def _correct(self, draft: Draft, mean: _Mean, corrector: Corrector) -> _Mean:
+        """Applies the zero and span that were in force for each reading."""
+        raw, kept, corrected = draft.raw, mean.kept, mean.corrected
+        segments = corrector.segments(raw, draft.flags)
+        window = CorrectedWindow(self._station, self.spec, raw, segments)
+        for applied, mask in segments:
+            corrected |= mask & corrector.is_complete(applied)
+        error = window.signal_noise(mean.average)
+        if self._coarse and corrected.any():
+            error = error.doubted(self._coarse.doubt(raw.values, window.latest), Cause.COARSE)
+        value = mean_of(window.values[kept]) + window.gain * (mean.value - mean_of(raw.values[kept]))
+        draft.values = window.values
+        return _Mean(mean.average._replace(error=error), value, mean.effect, kept, corrected, window)
+
+    def _budget(self, draft: Draft, mean: _Mean, conditions: Conditions) -> Uncertain:
+        """Takes off the known biases, and gives the draft its result. Returns the systematic part of that."""
+        average, value, effect, kept, corrected, window = mean
+        blank, values, systematic, n = draft.result, draft.values, self._systematic, average.n
+        used, error = draft.raw.with_values(values), self._sensor.doubted(average.error, n)
+        if rejected := len(values) - n:
             used = used.take(kept)
-        added = systematic.correction(used, corrected[kept], value, blank.end, conditions, flags, error.u)
+        added = systematic.correction(
+            used, corrected[kept], value, blank.end, conditions, draft.flags, error.u
+        )
         if self.spec.resolution:
             added += systematic.quantisation(used, value, error.scatter)
         if error.quick:
-            error = error.within(
-                math.inf if self._wander_is_signal and error.cause is Cause.MOVES else added.u
-            )
+            is_signal = self._wander_is_signal and error.cause is Cause.MOVES
+            error = error.within(math.inf if is_signal else added.u)
         noise = Uncertain(value, noise_lines(blank, error))
         others = (noise + added).u if window else 0.0
         if window:
@@ -170,43 +267,32 @@ class Channel:
 
         if gain_bias := systematic.gain_bias(conditions):
             values = values - gain_bias * (values - value)
-        values = values + (added.value if effect is None else added.value - (effect - mean_of(effect)))
-        result = blank.but(
+        draft.values = values + (added.value if effect is None else added.value - (effect - mean_of(effect)))
+        draft.result = blank.but(
             quantity=noise + added,
             n=n,
             n_eff=average.n_eff,
             rejected=rejected,
-            readings=used.with_values(values[kept]),
+            readings=used.with_values(draft.values[kept]),
             error=error,
             noise=noise.parts,
             errors_at=errors_at,
         )
-        if not (curve := self.spec.calibration):
-            self._judge_noise(error, n, added, 1.0, flags)
-            return Converted(result, values)
-        varying = self.spec.averaging.signal is Signal.VARYING
-        result, _, gain = converted = convert(
-            curve, result, values, ~average.rejected, varying, conditions, flags, self._bend
-        )
-        if result.quantity:
-            rest = Uncertain(0.0, {s: u for s, u in result.quantity.parts.items() if s not in result.noise})
-            self._judge_noise(result.error.within(rest.u), n, rest, gain, flags)
-        return converted
+        return added
 
-    def _missing(self, times: Ints) -> Ints | None:
-        """How many readings are missing before each, if any."""
-        pauses = differences(np.concatenate(([self._last_reading or times[0]], times)))
-        interval = self.spec.interval or float(np.median(pauses)) or math.inf
-        missing = np.asarray(np.maximum(np.rint(pauses / interval) - 1, 0), dtype=np.int64)
-        return missing if np.count_nonzero(missing) else None
-
-    def _judge_noise(
-        self, error: RandomError, n: int, added: Uncertain, gain: float, flags: set[Flag]
-    ) -> None:
-        terms = added.terms()
+    def _judge_noise(self, draft: Draft, systematic: Uncertain) -> None:
+        """Flags the doubts about the noise that matter beside the `systematic` errors."""
+        result, flags, error = draft.result, draft.flags, draft.result.error
+        if not result.quantity:
+            return
+        if self.spec.calibration:  # the curve has changed the unit, and has added its own errors
+            parts = result.quantity.parts
+            systematic = Uncertain(0.0, {each: u for each, u in parts.items() if each not in result.noise})
+            error = error.within(systematic.u)
+        terms = systematic.terms()
         if Flag.NOISE_UNRESOLVED in flags:  # of a condition: it counts as far as it reaches this result
             flags.remove(Flag.NOISE_UNRESOLVED)
             error = error.doubted(combined(term for term in terms if term.type == "A"), Cause.YOUNG)
-        flags |= noise_flags(error, n, terms, gain * (self.spec.resolution or 0.0), self._assumed)
+        flags |= noise_flags(error, result.n, terms, draft.gain * (draft.resolution or 0.0), self._assumed)
         if self._auto and isinstance(self._windows, CountWindows):
-            self._windows.samples = self._auto.update(error, n, systematic_limit(terms))
+            self._windows.samples = self._auto.update(error, result.n, systematic_limit(terms))

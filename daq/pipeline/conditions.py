@@ -104,7 +104,7 @@ def _at_instants(mean: Uncertain, used: list[Result], before: list[Result], inst
             unseen = float(np.maximum(instants - times[-1], 0).mean())
             u = math.hypot(u, abs(values[-1] - values[-2]) * unseen / float(times[-1] - times[-2]))
         last = used[-1]
-        name = f"{last.station}/{last.channel}/course/{last.epoch}/{origin}+{instants[-1]}"
+        name = f"{last.station}/{last.channel}/course/{last.token or last.epoch}/{origin}+{instants[-1]}"
         shape = next(iter(noise)).shape if noise else Shape()
         parts[Source(name, f"{last.channel} noise and change", "A", shape)] = u
         return Measured(Uncertain(float(course.mean()), parts), course)

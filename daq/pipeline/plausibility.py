@@ -1,6 +1,7 @@
 """Readings that no working sensor gives: far beyond the range, impossible for the unit, or frozen."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from daq.metrology.averaging import Signal
 from daq.metrology.block import Block
 from daq.metrology.frozen import Frozen
 from daq.metrology.noise.base import Cause, RandomError
+from daq.pipeline.snapshot import revived, snapshot
 from daq.pipeline.spec import ChannelSpec
 
 _BEYOND_RANGE = 2.0  # times the range; meters read up to a half beyond theirs
@@ -35,6 +37,13 @@ class SensorCheck:
         # A balance's range is that of its detector. Stated rails say themselves what can be read.
         self._raw = Plausibility(spec.unit, spec.range, has_range=not (spec.balance or spec.rails))
         self._converted = Plausibility(spec.calibration.unit) if spec.calibration else None
+
+    def save(self) -> Any:
+        """Gives the latest runs of readings, so that a restart does not make a frozen sensor look alive."""
+        return snapshot(self._frozen)
+
+    def restore(self, state: Any) -> None:
+        self._frozen = revived(state)
 
     def follow(self, readings: Block, flags: set[Flag]) -> None:
         """Takes each window's raw readings first."""

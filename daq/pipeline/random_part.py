@@ -33,7 +33,7 @@ _NOTHING = Assumed()
 
 def own_source(result: Result, kind: str, shape: Shape, estimate: str | None = None) -> Source:
     """An error of this result alone."""
-    name = f"{result.station}/{result.channel}/{kind}/{result.epoch}/{result.seq}"
+    name = f"{result.station}/{result.channel}/{kind}/{result.tag}"
     return Source(name, f"{result.channel} {kind}", "A", shape, estimate=estimate)
 
 

@@ -1,6 +1,6 @@
 """What the pipeline is told about a channel. Numbers are in the channel's unit, times in nanoseconds."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 
@@ -153,6 +153,10 @@ class ChannelSpec:
     ambiguities: tuple[str, ...] = ()  # each shows two readings of a setting, and how to write each
     stages: tuple[StageSpec, ...] = ()  # the optional stages after `sampling`, in their order
 
+    @property
+    def optional_stages(self) -> tuple[StageSpec, ...]:
+        return (self.sampling, *self.stages) if self.sampling else self.stages
+
     def with_stage(self, stage: StageSpec) -> "ChannelSpec":
         return replace(self, stages=(*self.stages, stage))
 
@@ -168,14 +172,6 @@ class ChannelSpec:
             conditions.append(self.accuracy.temperature.condition)
         conditions += self.calibration.factors if self.calibration else ()
         return tuple(dict.fromkeys(name for name in conditions if isinstance(name, str)))
-
-
-def self_sufficient(specs: Iterable[ChannelSpec]) -> dict[str, ChannelSpec]:
-    """These channels by name, less those that need one which is not among them."""
-    kept = {spec.name: spec for spec in specs}
-    while orphans := [name for name, spec in kept.items() if set(spec.needs) - kept.keys()]:
-        del kept[orphans[0]]
-    return kept
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from daq.metrology.times import SECOND
 
 MAX_EMPTY_WINDOWS = 1000  # reported for one hole; a clock set forward by years must not flood the store
 _SLACK = SECOND // 4  # of delay that is an operating system's doing
-_SHORTEST = 1000  # nanoseconds: messages show microseconds
+SHORTEST_WINDOW = 1000  # nanoseconds: messages show microseconds
 _NONE = Block.empty()
 
 
@@ -171,7 +171,7 @@ class CountWindows:
         since_previous = 0 if self._previous is None or pending.gap else last - self._previous
         interval = self._interval or _spacing(readings) or since_previous
         self._previous = int(readings.times[-1])
-        end = last + max(interval, _SHORTEST)
+        end = last + max(interval, SHORTEST_WINDOW)
         return Window(first, end, readings, pending.gap, pending.switched, pending.off_grid)
 
 

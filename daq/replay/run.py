@@ -2,18 +2,19 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
+from traceback import format_exception
 
-from daq.config.settings import ChannelSettings, Settings
+from daq.config.quantities import PublishedQuantity, possible_with
+from daq.config.settings import Settings
 from daq.messages.common import timestamp
-from daq.messages.events import CorrectionRefused
+from daq.messages.events import Event, Level
 from daq.messages.result import Result
 from daq.metrology.block import Block
 from daq.metrology.times import SECOND
-from daq.pipeline.nodes.derived.spec import DerivedSpec
-from daq.pipeline.spec import self_sufficient
 from daq.pipeline.station import Pipeline
+from daq.replay.carry import Carrier, Run
 from daq.replay.feed import Feed, Warn
 from daq.replay.runs import runs_of
 from daq.tables.options import FileOptions
@@ -27,65 +28,103 @@ _EPOCH = "replay"
 def replay(
     settings: Settings, path: Path | Sequence[Path], options: FileOptions, warn: Warn
 ) -> Iterator[Result]:
-    """The files are streamed, so results may come before an `InputError` for a later line."""
-    formulas = [spec for spec in settings.derived.values() if not spec.timed_by & settings.remotes.keys()]
+    """Gives the results of a data file or a recording.
+
+    The files are streamed, so results may come before an `InputError` for a later line.
+    """
     if not settings.channels:
         raise settings.error("channels", message="is missing. A replay needs a channel to read.")
-    if len(formulas) < len(settings.derived):
+    if len(possible_with(settings.quantities.values(), settings.channels)) < len(settings.quantities):
         warn(f"{settings.document.path}: quantities that use a remote channel are left out of a replay.")
-    runs = runs_of([path] if isinstance(path, Path) else path, settings.station, warn)
+    runs = [
+        Run(files) for files in runs_of([path] if isinstance(path, Path) else path, settings.station, warn)
+    ]
     counts: Counter[str] = Counter()
-    for number, files in enumerate(runs):
-        channels = _recorded(settings, files[0], warn) if len(runs) > 1 else [*settings.channels.values()]
-        names = {channel.name for channel in channels}
-        possible = [spec for spec in formulas if not spec.timed_by & (settings.channels.keys() - names)]
-        # The token keeps the noise of one run from passing for that of another.
-        token = f"{_EPOCH}{number or ''}"
-        for result in _run(settings.station, token, channels, possible, files, options, warn):
-            counts[result.channel] += 1
-            yield result.numbered(_EPOCH, counts[result.channel]) if number else result
+    for number, result in _Replay(settings, runs, options, warn).results():
+        counts[result.channel] += 1
+        yield result.numbered(_EPOCH, counts[result.channel]) if number else result
 
 
-def _recorded(settings: Settings, path: Path, warn: Warn) -> list[ChannelSettings]:
-    """A channel may have been added between two runs."""
-    columns = {name for line in first_lines(path) if line.startswith("time_ns") for name in line.split(",")}
-    kept = self_sufficient(
-        one.spec for name, one in settings.channels.items() if {name, one.column} & columns
-    )
-    if lacking := [name for name in settings.channels if name not in kept]:
-        warn(f"{path}: this run lacks the readings for {', '.join(lacking)}.")
-    return [settings.channels[name] for name in kept]
+class _Replay:
+    """One pipeline goes through all the runs, and is cut and renewed where the daemon's was."""
+
+    def __init__(self, settings: Settings, runs: Sequence[Run], options: FileOptions, warn: Warn) -> None:
+        self._settings = settings
+        self._runs = runs
+        self._options = options
+        self._warn = warn
+        self._carrier = Carrier(runs, warn)
+        self._pipeline = Pipeline(settings.station, [], _EPOCH)
+        self._kept: Collection[str] = ()
+
+    def results(self) -> Iterator[tuple[int, Result]]:
+        """Gives each result with the number of its run."""
+        for number, (run, following) in enumerate(itertools.zip_longest(self._runs, self._runs[1:])):
+            quantities = self._quantities(run)
+            if lacking := [name for name in self._settings.channels if name not in quantities]:
+                self._warn(f"{run.files[0]}: this run lacks the readings for {', '.join(lacking)}.")
+            if quantities:
+                # The token keeps the noise of one run from passing for that of another.
+                results = self._read(run, quantities, f"{_EPOCH}{number or ''}")
+                for result in itertools.chain(results, self._end(run, quantities, following)):
+                    yield number, result
+
+    def _quantities(self, run: Run) -> dict[str, PublishedQuantity]:
+        """Gives those that a run has the readings for. A channel may have been added between two runs."""
+        channels = self._settings.channels
+        names = list(channels)
+        if len(self._runs) > 1:
+            header = [line for line in first_lines(run.files[0]) if line.startswith("time_ns")]
+            columns = {name for line in header for name in line.split(",")}
+            names = [name for name in names if {name, channels[name].column} & columns]
+        return {each.name: each for each in possible_with(self._settings.quantities.values(), names)}
+
+    def _read(self, run: Run, quantities: Mapping[str, PublishedQuantity], token: str) -> Iterator[Result]:
+        channels = [each for name, each in self._settings.channels.items() if name in quantities]
+        pipeline, warn, has_begun = self._pipeline, self._warn, False
+        for path in run.files:
+            if (label := read_label(path)) and label.after_hole:
+                warn(
+                    f"{path}: the recording was paused before this, so results may differ from the live ones."
+                )
+            with Table(path, [channel.column for channel in channels], self._options) as table:
+                feeds = [Feed(table, channel, self._options) for channel in channels]
+                for blocks in _blocks(table, feeds, self._options, warn):
+                    if not has_begun:  # only now, since the first rows tell each channel's interval
+                        nodes = [each.node for each in quantities.values() if each.node]
+                        pipeline.renew([feed.spec for feed in feeds], _EPOCH, nodes, (), token=token)
+                        self._carrier.begin(run, pipeline, quantities, self._kept)
+                        has_begun = True
+                    pushed = itertools.chain.from_iterable(itertools.starmap(pipeline.push, blocks.items()))
+                    results = list(self._carrier.watch(run, pipeline, pushed))
+                    yield from sorted(results, key=_in_order_of_time(results))
+                    self._tell_notices(path)
+                for feed in feeds:
+                    feed.report_empty_cells(warn)
+                if table.cut_at:
+                    warn(f"{path}:{table.cut_at}: the line was cut short, and is left out.")
+
+    def _end(self, run: Run, names: Collection[str], following: Run | None) -> Iterator[Result]:
+        pipeline, self._kept = self._pipeline, ()
+        if following and following.beginning and following.follows(run):
+            self._kept = following.beginning.kept.intersection(names, self._quantities(following))
+            yield from self._carrier.watch(run, pipeline, pipeline.cut(self._kept))
+        else:
+            yield from self._carrier.watch(run, pipeline, pipeline.finish())
+        self._carrier.end(run, pipeline, names, following)
+        self._tell_notices(run.files[-1])
+
+    def _tell_notices(self, path: Path) -> None:
+        """A replay has no events, but those that explain a doubtful or a bad result are warnings."""
+        while self._pipeline.notices:
+            if (event := self._pipeline.notices.popleft()).level >= Level.WARNING:
+                self._warn(f"{path}: {as_warning(event)}")
 
 
-def _run(
-    station: str,
-    token: str,
-    channels: Sequence[ChannelSettings],
-    formulas: Sequence[DerivedSpec],
-    files: Sequence[Path],
-    options: FileOptions,
-    warn: Warn,
-) -> Iterator[Result]:
-    pipeline = None
-    for path in files if channels else ():
-        if (label := read_label(path)) and label.after_hole:
-            warn(f"{path}: the recording was paused before this, so results may differ from the live ones.")
-        with Table(path, [channel.column for channel in channels], options) as table:
-            feeds = [Feed(table, channel, options) for channel in channels]
-            for blocks in _blocks(table, feeds, options, warn):
-                # The first rows tell each channel's interval.
-                pipeline = pipeline or Pipeline(station, [feed.spec for feed in feeds], token, None, formulas)
-                results = [result for name, block in blocks.items() for result in pipeline.push(name, block)]
-                yield from sorted(results, key=_in_order_of_time(results))
-                while pipeline.notices:
-                    if isinstance(notice := pipeline.notices.popleft(), CorrectionRefused):
-                        warn(f"{path}: {timestamp(notice.time or 0)}: {notice.text}")
-            for feed in feeds:
-                feed.report_empty_cells(warn)
-            if table.cut_at:
-                warn(f"{path}:{table.cut_at}: the line was cut short, and is left out.")
-    if pipeline:
-        yield from pipeline.finish()
+def as_warning(event: Event) -> str:
+    """Gives an event's time and text, and the traceback of a fault."""
+    traceback = "".join(format_exception(event.cause)) if event.cause else ""
+    return f"{timestamp(event.time or 0)}: {event.text}\n{traceback}".rstrip()
 
 
 def _blocks(table: Table, feeds: list[Feed], options: FileOptions, warn: Warn) -> Iterator[dict[str, Block]]:
@@ -100,7 +139,7 @@ def _blocks(table: Table, feeds: list[Feed], options: FileOptions, warn: Warn) -
 
 
 def _in_order_of_time(results: list[Result]) -> Callable[[Result], int]:
-    """A sort key that never reorders one channel's results."""
+    """Gives a sort key that never reorders one channel's results."""
     latest: dict[str, int] = {}
     keys = {}
     for result in results:

@@ -7,7 +7,7 @@ import logging
 import secrets
 import sqlite3
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
@@ -55,6 +55,8 @@ CREATE TABLE upkeep (
 _INDEX = "CREATE INDEX messages_by_time ON messages (channel, time)"
 _SELECT = "SELECT id, station, channel, seq, time, payload FROM messages"
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT)
+
+Statement = tuple[str, Sequence[object]]  # SQL, and its values
 
 
 class Message(NamedTuple):
@@ -173,11 +175,18 @@ class Store:
         self._db.close()
 
     def append(
-        self, messages: Sequence[Message], epoch: str, counters: Mapping[str, int], *, sent: bool = False
+        self,
+        messages: Sequence[Message],
+        epoch: str,
+        counters: Mapping[str, int],
+        *,
+        sent: bool = False,
+        also: Iterable[Statement] = (),
     ) -> None:
-        """All or none, in one sync. Of a stored epoch, only the `counters` that have changed are needed.
+        """Stores all the messages or none, in one sync and one transaction with the statements in `also`.
 
-        `sent` needs an empty backlog.
+        Of a stored epoch, only the `counters` that have changed are needed. `sent` marks the messages as
+        delivered, and needs an empty backlog.
         """
         last_id = self.last_id + len(messages)
         rows = [(number, *message) for number, message in enumerate(messages, self.last_id + 1)]
@@ -187,6 +196,8 @@ class Store:
                 db.execute("UPDATE state SET epoch = ?", (epoch,))
                 db.execute("DELETE FROM channels")
             _insert(db, "INSERT OR REPLACE INTO channels", [*counters.items()])
+            for statement in also:
+                db.execute(*statement)
         self.last_id, self.epoch = last_id, epoch
 
     def undelivered(self, limit: int) -> list[tuple[int, Message]]:

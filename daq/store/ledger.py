@@ -16,7 +16,9 @@ from daq.config.storage import Retention
 from daq.errors import RunError
 from daq.messages.events import DiskLow, EpochChanged, ResultsDropped, StoreBack, StoreDamaged, StoreFailed
 from daq.messages.result import Result
+from daq.pipeline.fence import Encoder
 from daq.store import spill
+from daq.store.checkpoints import Checkpoint, SavedStates
 from daq.store.database import Damaged, Full, Message, Store, Unavailable, new_epoch, refuse_newer
 from daq.store.event_queue import EventQueue
 from daq.store.retention import Pruner
@@ -31,7 +33,7 @@ _PORTION = 1_000_000  # bytes moved from memory to the store in one transaction
 
 
 class Ledger:
-    """For one thread at a time. Opening may raise `OSError` and `RunError`; later faults are events."""
+    """One thread uses it at a time. Opening may raise `OSError` and `RunError`; later faults are events."""
 
     def __init__(self, state: StateDir, limits: Retention, events: EventQueue) -> None:
         self._state = state
@@ -40,6 +42,8 @@ class Ledger:
         self._store: Store | None = None
         self._pruner: Pruner | None = None
         self._memory = spill.Spill()
+        self._encode = Encoder(events.add)
+        self.states = SavedStates(events)
         self._offset = 0
         self._fault: str | None = None  # why results go to memory
         self._announced = self._was_tight = False
@@ -81,10 +85,11 @@ class Ledger:
         busy = self._fault or self._events.waiting or (self._pruner and self._pruner.busy)
         return bool(busy) or time.monotonic() >= self._upkeep_due
 
-    def add(self, results: Sequence[Result]) -> list[Message]:
-        """With the events that wait. Returns them all, as they will be published."""
+    def add(self, results: Sequence[Result], checkpoints: Sequence[Checkpoint] = ()) -> list[Message]:
+        """Keeps results with their `checkpoints`, and the events that wait. Returns the messages of both."""
         self._upkeep_due = time.monotonic() + _UPKEEP_EVERY
         self._watch()
+        self.states.hold(checkpoints)
         messages = self._events.take()
         if not self._fault:
             numbered, counters = self._numbered(results)
@@ -92,6 +97,7 @@ class Ledger:
                 self._write(messages + numbered, self.epoch, counters)
                 self._memory.first += len(messages) + len(numbered)
                 self.last_seq |= counters
+                self.states.store_learned(checkpoints, self._pruner.size if self._pruner else 0)
                 return messages + numbered
         numbered, counters = self._numbered(results)
         self.last_seq |= counters
@@ -128,11 +134,11 @@ class Ledger:
             self._store.close()
 
     def _numbered(self, results: Sequence[Result]) -> tuple[list[Message], dict[str, int]]:
-        """With the counters that they change."""
+        """Gives the results as messages, and the counters that they change."""
         messages, counters = [], {each.channel: self.last_seq.get(each.channel, 0) for each in results}
         for each in results:
             seq = counters[each.channel] = counters[each.channel] + 1
-            payload = each.numbered(self.epoch, seq).encode()
+            payload = self._encode(each.numbered(self.epoch, seq))
             messages.append(Message(each.station, each.channel, seq, each.end, payload))
         return messages, counters
 
@@ -143,22 +149,25 @@ class Ledger:
         assert store
         assert pruner
         pruner.limits, renewed = self.limits, epoch != store.epoch
+        states = self.states.statements() if epoch == self.epoch else []  # they go with the last message
         for last_try in (False, True):
             try:
                 pruner.make_room(len(messages), spill.weight(messages))
-                if messages or renewed:
-                    store.append(messages, epoch, counters, sent=sent)
+                if messages or renewed or states:
+                    store.append(messages, epoch, counters, sent=sent, also=states)
                 break
             except Full:
                 if last_try:
                     raise
                 self._state.release_reserve()
                 store.checkpoint()
+        if states:
+            self.states.stored()
         if renewed and epoch == self.epoch:
             self._state.epoch_ended = False
 
     def _open(self) -> Store:
-        """In place of the store that is open, if any. The fallback is for reading on a full disk."""
+        """Opens the store in place of any that is open. On a full disk, no other process can read it."""
         previous = self._store
         for alone in (False, True):
             if self._store:
@@ -181,6 +190,7 @@ class Ledger:
             self._dropped += store.dropped
             self._renumber()
         store.dropped = self._dropped
+        self.states.open(store)
         return store
 
     def _renumber(self) -> None:
@@ -214,7 +224,7 @@ class Ledger:
                 self._fault, self._announced = None, False
 
     def _move(self, store: Store, size: int) -> bool:
-        """True if that was the last."""
+        """Moves about `size` bytes from memory to the store. Returns whether those were the last."""
         memory = self._memory
         if store.backlog:  # a store that was opened late: one mark cannot tell these from its own
             memory.remove(len(memory.sent))
@@ -248,6 +258,7 @@ class Ledger:
     def _set_aside(self, why: Damaged) -> None:
         store, self._store = self._store, None
         saved = store.salvage(spill.CAPACITY // 2) if store else []
+        self.states.salvage(store)
         try:
             path = self._state.set_aside()
         except OSError as error:

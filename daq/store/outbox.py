@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from daq.config.settings import Settings
 from daq.messages.result import Result
+from daq.store.checkpoints import Checkpoint
 from daq.store.database import Message
 from daq.store.event_queue import EventQueue
 from daq.store.ledger import Ledger
@@ -43,11 +44,14 @@ class Outbox:
         self.filled = asyncio.Event()
         # Hears of each commit on the event loop, whatever the broker and the disk do. It must be quick.
         self.listener: Callable[[Sequence[Message]], None] | None = None
+        # Gives the states that go with the results of a commit. It is called in the store's thread.
+        self.checkpoints: Callable[[], Sequence[Checkpoint]] = tuple
+        self.configure(settings)
         self._take_stock()
 
     @property
     def epoch(self) -> str:
-        """Of the next result. It changes when the store fails."""
+        """The epoch of the next result. It changes when the store fails."""
         return self._ledger.epoch
 
     @property
@@ -55,12 +59,17 @@ class Outbox:
         return self._backlog
 
     def health(self) -> dict[str, Any]:
-        """For the status message."""
+        """Gives the field `store` of the status message."""
         return self._health
 
     def configure(self, settings: Settings) -> None:
         """New retention applies from the next commit. `state_dir` stays as it is."""
         self._ledger.limits = settings.storage.retention
+        self._ledger.states.keep_only(settings.quantities)
+
+    def saved(self, name: str) -> Checkpoint | None:
+        """Gives a quantity's latest state. Call it before the first commit, or from within one."""
+        return self._ledger.states.find(name)
 
     async def commit(self, produce: Callable[[], Sequence[Result]], *, routine: bool = False) -> None:
         """Give what `produce` returns its `epoch` and `seq`, and keep it.
@@ -70,10 +79,10 @@ class Outbox:
         """
 
         def keep() -> list[Message]:
-            results = produce()
-            if routine and not results and not self._ledger.needs_upkeep():
+            results, checkpoints = produce(), self.checkpoints()
+            if routine and not (results or checkpoints) and not self._ledger.needs_upkeep():
                 return []
-            return self._with_stock(self._ledger.add, results)
+            return self._with_stock(self._ledger.add, results, checkpoints)
 
         messages = await self._run(keep)
         if self.listener:
@@ -82,7 +91,7 @@ class Outbox:
             self.filled.set()
 
     async def undelivered(self, limit: int) -> list[tuple[int, Message]]:
-        """The oldest, with rising ids. There may be fewer than `limit` although more wait."""
+        """Gives the oldest of them, with rising ids. There may be fewer than `limit` although more wait."""
         return await self._run(lambda: self._with_stock(self._ledger.undelivered, limit))
 
     async def mark_delivered(self, last_id: int) -> None:

@@ -18,6 +18,7 @@ from daq.messages.events import RecordingPaused, RecordingResumed
 from daq.metrology.block import Block, Phase
 from daq.store.event_queue import EventQueue
 from daq.store.state_dir import NO_ROOM, free_bytes, size_of
+from daq.tables.beginning import Beginning
 from daq.tables.recording import FILE_NAME, Label, read_label
 from daq.tables.table import RECORDING
 
@@ -26,16 +27,26 @@ _LEAVE = 50_000_000  # bytes of the disk, or a twentieth of a small one: results
 
 
 class Recorder:
-    """One run, in one or more files. A row holds one channel's reading, with every digit; `nan` marks a loss.
+    """Writes one run of the daemon, in one or more files.
 
+    A row holds one channel's reading, with every digit, and `nan` marks a loss.
     If `strict`, opening raises `InputError` for a folder that cannot be used. Any other fault pauses it.
     """
 
-    def __init__(self, settings: Settings, events: EventQueue, *, strict: bool = True) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        events: EventQueue,
+        *,
+        strict: bool = True,
+        run: str = "",
+        beginning: Beginning | None = None,
+    ) -> None:
         folder, channels = settings.storage.record, [*settings.channels]
         assert folder is not None
         self._folder, self._rotation, self._events = folder, settings.storage.rotation, events
-        self._label = Label(settings.station, 0, secrets.token_hex(4), 0, False)
+        self._label = Label(settings.station, 0, run or secrets.token_hex(4), 0, False)
+        self.unwritten = beginning  # until the first file has said it
         self._places = {name: 3 * index for index, name in enumerate(channels)}
         self._columns = ",".join(f"{name},{name}.phase,{name}.range" for name in channels)
         self._file: io.FileIO | None = None
@@ -112,11 +123,12 @@ class Recorder:
             name = f"{label.number:06d}_{timestamp(time.time_ns()).replace(':', '')}.csv"
             self._file = io.FileIO(self._folder / name, "x")
             self._size, self._began = 0, time.monotonic_ns()
-            data = f"{RECORDING}\n{label}\ntime_ns,{self._columns}\n".encode() + data
+            said = f"{label}; {self.unwritten}" if self.unwritten else label
+            data = f"{RECORDING}\n{said}\ntime_ns,{self._columns}\n".encode() + data
         written = 0
         while written < len(data):
             written += self._file.write(data[written:])
-        self._size, self._label = self._size + written, label
+        self._size, self._label, self.unwritten = self._size + written, label, None
 
     def _delete_oldest(self, room: int) -> None:
         """A file is this station's if both its name and its first lines say so."""

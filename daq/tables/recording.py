@@ -4,10 +4,12 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from daq.tables.beginning import Beginning
 from daq.tables.table import RECORDING
 
 FILE_NAME = re.compile(r"(\d{6,})_[\dT.-]+Z\.csv")
-_LABEL = re.compile(r"# station (\S+) file (\d{1,18}) run (\w+) part (\d{1,18})( after a hole)?")
+_LABEL = re.compile(r"# station (\S+) file (\d{1,18}) run (\w+) part (\d{1,18})( after a hole)?(?:; (.*))?")
+_LONGEST_LINE = 1_000_000  # bytes; the label and the header name every channel
 
 
 class Label(NamedTuple):
@@ -25,18 +27,28 @@ class Label(NamedTuple):
 
 
 def first_lines(path: Path) -> list[str]:
-    """Up to four whole lines of a recording, which reach its first row. None of any other file."""
+    """Gives up to four whole lines of a recording, which reach its first row. Any other file gives none."""
     if not path.is_file():  # a pipe can be read only once
         return []
     with path.open("rb") as file:
-        lines = [file.readline(100_000).decode(errors="replace") for _ in range(4)]
+        lines = [file.readline(_LONGEST_LINE).decode(errors="replace") for _ in range(4)]
     whole = [line.strip() for line in lines if line.endswith("\n")]
     return whole if whole[:1] == [RECORDING] else []
 
 
 def read_label(path: Path) -> Label | None:
+    match = _label_line(path)
+    return Label(match[1], int(match[2]), match[3], int(match[4]), bool(match[5])) if match else None
+
+
+def read_beginning(path: Path) -> Beginning | None:
+    """Only the first file of a run says how it began, and those of earlier releases do not."""
+    match = _label_line(path)
+    return Beginning.parse(match[6]) if match and match[6] else None
+
+
+def _label_line(path: Path) -> re.Match[str] | None:
     try:
-        match = _LABEL.fullmatch("".join(first_lines(path)[1:2]))
+        return _LABEL.fullmatch("".join(first_lines(path)[1:2]))
     except OSError:
         return None
-    return Label(match[1], int(match[2]), match[3], int(match[4]), bool(match[5])) if match else None

@@ -33,13 +33,20 @@ class Corrector:
 
     def __init__(self, channel: ChannelSpec, notify: Callable[[Event], None]) -> None:
         assert channel.correction is not None
-        self._spec = spec = channel.correction
-        self._pairing = Pairing(channel, notify) if spec.per_sample or spec.reversal else None
-        periodic = not self._pairing or (spec.reversal and spec.reference)
-        self._periodic = Periodic(channel, notify) if periodic else None
+        self._spec = channel.correction
+        self._channel = channel
+        self._notify = notify
         self._applied: dict[int, Applied] = {}
         self._numbers: dict[Applied, int] = {}
         self._count = 0
+        self.restart()
+
+    def restart(self) -> None:
+        """Forgets the corrections. Readings that have their numbers already keep what those stand for."""
+        spec = self._spec
+        self._pairing = Pairing(self._channel, self._notify) if spec.is_paired else None
+        periodic = not self._pairing or (spec.reversal and spec.reference)
+        self._periodic = Periodic(self._channel, self._notify) if periodic else None
 
     def horizon(self, horizon: int) -> int:
         return self._pairing.horizon(horizon) if self._pairing else horizon

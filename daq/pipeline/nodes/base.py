@@ -30,7 +30,7 @@ class Node(Protocol):
         """
 
     def save(self) -> State:
-        """Gives what must outlive a restart. The node must not change the state afterwards."""
+        """Gives what must outlive a restart."""
 
     def restore(self, state: State) -> None:
         """Takes back what `save` gave, before the first window."""

@@ -1,118 +1,147 @@
-"""Derived quantities that share channels. They are worked out together, window by window."""
+"""Nodes that have channels in common. They are worked out together, window by window."""
 
-from collections import defaultdict, deque
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+import json
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 
+from daq.messages.events import Event
 from daq.messages.flags import Flag
 from daq.messages.result import Result
-from daq.metrology.averaging import Signal
-from daq.pipeline.nodes.derived.pairing import Paired
-from daq.pipeline.nodes.derived.quantity import Derived
-from daq.pipeline.nodes.derived.spec import DerivedSpec
+from daq.pipeline.fence import Fence, failed
+from daq.pipeline.nodes.base import NodeSpec, State, Surroundings
 from daq.pipeline.nodes.frames import Frame, Frames
 from daq.pipeline.spec import ChannelSpec
 
-_RECENT = 256  # single readings
-_SAME_PACE = 0.02
-_IN_STEP = 0.2  # of a window of several readings
+MAX_STATE = 100_000  # bytes of JSON, for a state that is stored with every result
+_NO_DATA = frozenset({Flag.NO_DATA})
 
 
-def clusters_of(specs: Iterable[DerivedSpec]) -> list[list[DerivedSpec]]:
-    """Keeps the order, in which each comes after those that it uses."""
+def clusters_of(specs: Iterable[NodeSpec]) -> list[list[NodeSpec]]:
+    """Sorts nodes into clusters. Within each they keep their order, each after those that it uses."""
     ordered = list(specs)
-    sets: list[set[str]] = []
+    clusters: list[set[str]] = []
     for spec in ordered:
-        joined = {spec.name, *spec.timed_by}
-        joined = joined.union(*(each for each in sets if each & joined))
-        sets = [each for each in sets if not each & joined] + [joined]
-    return [[spec for spec in ordered if spec.name in each] for each in sets]
+        own = {spec.name, *spec.timed_by}
+        merged = own.union(*(each for each in clusters if each & own))
+        clusters = [each for each in clusters if not each & own] + [merged]
+    return [[spec for spec in ordered if spec.name in each] for each in clusters]
+
+
+def _storable(state: State) -> State:
+    """Gives a copy, as the store would give it back. Raises an exception for what it could not hold."""
+    if len(text := json.dumps(state, allow_nan=False)) > MAX_STATE:
+        raise ValueError(f"its state is over {MAX_STATE} bytes")
+    return dict(json.loads(text))
+
+
+class _Member:
+    """A node with the fence around it. One that has a `state_key` goes back to its last good state."""
+
+    def __init__(self, spec: NodeSpec, surroundings: Surroundings, blank: Result, fence: Fence) -> None:
+        self.spec = spec
+        self.surroundings = surroundings
+        self._blank = blank
+        self._seq = blank.seq
+        self._fence = fence
+        self._node = spec.node(surroundings)
+        self._is_exact = spec.state_key is not None
+        self._last_good: State | None = None
+        self._time = 0  # the end of the latest window
+
+    def step(self, frame: Frame) -> Result | None:
+        blank, self._time = self._blank.but(seq=self._seq + 1, start=frame.start, end=frame.end), frame.end
+        try:
+            result = self._node.step(frame, blank)
+            if self._is_exact:
+                self._last_good = _storable(self._node.save())
+            self._fence.is_failing = False
+        except Exception as error:
+            self._fence.report("node", error, frame.end)
+            self.restore(self._last_good)
+            result = failed(blank)
+        if result:
+            self._seq += 1
+        return result
+
+    def save(self) -> State | None:
+        if self._is_exact:
+            return self._last_good
+        try:
+            return self._node.save()
+        except Exception as error:
+            self._fence.report("save", error, self._time)
+            return None
+
+    def restore(self, state: State | None) -> bool:
+        """Makes the node anew, from `state` if there is one. Returns whether it could take that."""
+        self._node, self._last_good = self.spec.node(self.surroundings), None
+        try:
+            if state is not None:
+                self._node.restore(_storable(state) if self._is_exact else state)
+        except Exception:
+            self._node = self.spec.node(self.surroundings)
+            return False
+        self._last_good = state if self._is_exact else None
+        return True
 
 
 class Cluster:
+    """Gathers the channels' results into frames, and gives each frame to its nodes in turn."""
+
     def __init__(
         self,
         station: str,
-        specs: list[DerivedSpec],
+        specs: Sequence[NodeSpec],
         channels: Mapping[str, ChannelSpec],
         epoch: str,
         last_seq: Mapping[str, int],
+        notify: Callable[[Event], None] = lambda _: None,
+        token: str = "",
     ) -> None:
-        self._station = station
-        self._epoch = epoch
-        self._seq = {spec.name: last_seq.get(spec.name, 0) for spec in specs}
         self.inputs = sorted({name for spec in specs for name in spec.timed_by})
         self._frames = Frames(self.inputs)
-        self._channels = {name: channels[name] for name in self.inputs if name in channels}
-        self._pace_of = _paces(list(self._channels.values()))
+        local = {name: channels[name] for name in self.inputs if name in channels}
+        self._surroundings = surroundings = Surroundings(local, {})
+        self._members: dict[str, _Member] = {}
         for spec in specs:
-            if spec.varying:  # as an input of another, it has the pace of its fastest channel
-                fastest = min(
-                    spec.timed_by & self._channels.keys(),
-                    key=lambda name: (channels[name].interval or 0, name),
-                )
-                self._pace_of[spec.name] = self._pace_of[fastest]
-        self._recent: dict[tuple[str, ...], deque[list[float]]] = defaultdict(lambda: deque(maxlen=_RECENT))
-        self._derived = [Derived(spec, self._pace_of, self._channels) for spec in specs]
+            identity = station, spec.name, epoch, last_seq.get(spec.name, 0)
+            blank = Result(*identity, 0, 0, spec.unit, spec.report, _NO_DATA, token=token)
+            self._members[spec.name] = _Member(spec, surroundings, blank, Fence(spec.name, notify))
 
     def inherit(self, earlier: "Cluster", kept: Collection[str]) -> None:
-        """Take over the results that wait for their partners, and what has been learned of the noise."""
+        """Takes over the results that wait for their partners, and the state of the nodes that are `kept`."""
         for name in self.inputs:
             for result in earlier._frames.waiting(name) if name in kept else ():
                 self.add(result)
-        if self._pace_of == earlier._pace_of:
-            known = {each.spec.name: each for each in earlier._derived if each.spec.name in kept}
-            self._derived = [known.get(each.spec.name, each) for each in self._derived]
+        going_on = {
+            name: each for name, each in earlier._members.items() if name in kept and name in self._members
+        }
+        if self.inputs == earlier.inputs and all(name in kept for name in self.inputs):
+            self._surroundings = earlier._surroundings  # which the nodes that go on are bound to
+            for name, member in self._members.items():
+                if name not in going_on:
+                    member.surroundings = self._surroundings
+                    member.restore(None)
+            self._members |= going_on
+        else:
+            for name, member in going_on.items():
+                self._members[name].restore(member.save())
+
+    def save(self, name: str) -> State | None:
+        return self._members[name].save()
+
+    def restore(self, name: str, state: State) -> bool:
+        return self._members[name].restore(state)
 
     def add(self, result: Result) -> None:
         self._frames.add(result.channel, result)
 
     def release(self, horizon_of: Callable[[str], int]) -> Iterator[Result]:
+        """Gives the results of the frames that are ready. `horizon_of` tells how far a channel has got."""
         for frame in self._frames.ready(horizon_of):
-            known, paired = dict(frame.results), self._pair(frame)
-            for derived in self._derived:
-                if derived.spec.timed_by.isdisjoint(frame.late.union(frame.results)):
-                    continue  # a window of other channels
-                known[derived.spec.name] = self._result(derived, frame, known, paired)
-                yield known[derived.spec.name]
-
-    def _pair(self, frame: Frame) -> dict[int, Paired]:
-        paces: dict[int, dict[str, Result]] = {}
-        for name in self._channels:
-            if (result := frame.results.get(name)) and result.quantity:
-                paces.setdefault(self._pace_of[name], {})[name] = result
-        return {
-            pace: Paired(
-                results,
-                any(self._channels[name].averaging.signal is Signal.VARYING for name in results),
-                self._recent[*results],
-            )
-            for pace, results in paces.items()
-            if len(results) > 1
-        }
-
-    def _result(
-        self, derived: Derived, frame: Frame, known: Mapping[str, Result], paired: dict[int, Paired]
-    ) -> Result:
-        spec = derived.spec
-        self._seq[spec.name] += 1
-        identity = self._station, spec.name, self._epoch, self._seq[spec.name]
-        blank = Result(*identity, frame.start, frame.end, spec.unit, spec.report, frozenset({Flag.NO_DATA}))
-        if not all(name in known and known[name].quantity for name in (*spec.inputs, *spec.inlined)):
-            return blank
-        inputs = {name: known[name] for name in spec.inputs}
-        result = derived.result(blank, inputs, paired, [known[name] for name in spec.inlined])
-        lag = max((each.start for each in inputs.values() if each.n > 1), default=frame.start) - frame.start
-        if lag > (frame.end - frame.start) * max(_IN_STEP, 1 / max(result.n, 1)):
-            result = result.but(flags=result.flags | {Flag.GAP})
-        return result.within(spec.max_uncertainty)
-
-
-def _paces(channels: list[ChannelSpec]) -> dict[str, int]:
-    """One number for the channels that are read at one rate, or as fast as one instrument goes."""
-
-    def together(one: ChannelSpec, other: ChannelSpec) -> bool:
-        if one.interval and other.interval:
-            return abs(one.interval / other.interval - 1) < _SAME_PACE
-        return one.interval == other.interval and one.instrument == other.instrument
-
-    return {one.name: next(i for i, other in enumerate(channels) if together(one, other)) for one in channels}
+            channels, known = frame.late.union(frame.results), dict(frame.results)
+            growing = frame._replace(results=known)
+            for name, member in self._members.items():
+                # A frame may hold a window of other channels alone.
+                if not member.spec.timed_by.isdisjoint(channels) and (result := member.step(growing)):
+                    known[name] = result
+                    yield result

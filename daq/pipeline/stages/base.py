@@ -23,8 +23,8 @@ class Draft:
     raw: Block  # the usable readings, as they were acquired
     values: Floats  # the same readings, corrected and converted as the result is
     missing: Ints | None  # how many readings were lost before each, if any were
-    interval: int  # nanoseconds between readings
-    resolution: float  # one step of the raw readings, or 0 if that is not stated
+    interval: int | None  # nanoseconds between readings, where the channel has a rate
+    resolution: float | None  # one step of the raw readings, where that is stated
     gain: float = 1.0  # the size of a small change in the result, over that in the raw readings
 
 

@@ -20,6 +20,7 @@ from daq.metrology.sampling.reconstruction import (
 )
 from daq.metrology.sampling.sines import Sines, fit_sines
 from daq.metrology.times import SECOND
+from daq.pipeline.stages.base import Draft, Stage
 
 _SELF_CONTAINED = 64  # readings: a shorter window is judged together with those before it
 _RECENT = 1024
@@ -37,6 +38,28 @@ class SamplingSpec:
     amplitude: float | None = None
     time_constant: float | None = None  # seconds
     off_grid: int | None = None
+
+    @property
+    def name(self) -> str:
+        return "sampling"
+
+    def stage(self) -> Stage:
+        return _SamplingStage(self)
+
+
+class _SamplingStage:
+    def __init__(self, spec: SamplingSpec) -> None:
+        self._spec = spec
+        self._check: SamplingCheck | None = None
+
+    def __call__(self, draft: Draft) -> None:
+        window, flags, gain = draft.window, draft.flags, draft.gain
+        assert draft.result.quantity is not None
+        check = self._check = self._check or SamplingCheck(self._spec, draft.resolution or 0.0)
+        interval = draft.interval or (window.end - window.start) // draft.raw.size or 1
+        figures = check(draft.values, draft.missing, interval, flags, gain)
+        check.compare_off_grid(draft.raw, window.off_grid, draft.result.quantity.u, flags, gain)
+        draft.result = draft.result.but(sampling=figures)
 
 
 class SamplingCheck:

@@ -17,8 +17,8 @@ from daq.metrology.noise.base import RandomError
 from daq.metrology.simulation import Simulated, simulate
 from daq.metrology.times import SECOND
 from daq.metrology.uncertain import Source, Uncertain, weighted_sum
+from daq.pipeline.nodes.derived.formula import FormulaSpec
 from daq.pipeline.nodes.derived.pairing import Paired, aligned, beside, shared_out
-from daq.pipeline.nodes.derived.spec import DerivedSpec
 from daq.pipeline.random_part import noise_lines
 from daq.pipeline.weighted_errors import weighted_errors
 
@@ -29,7 +29,7 @@ _REST = "the rest"  # no input can have this name
 
 
 class Evaluation:
-    def __init__(self, spec: DerivedSpec, inputs: Mapping[str, Result], pace_of: Mapping[str, int]) -> None:
+    def __init__(self, spec: FormulaSpec, inputs: Mapping[str, Result], pace_of: Mapping[str, int]) -> None:
         self._spec = spec
         self._inputs = inputs
         self._pace_of = pace_of

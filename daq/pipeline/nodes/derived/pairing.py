@@ -87,7 +87,7 @@ class Paired:
         """Single readings are judged with the `recent` ones, to which they are added."""
         grid = max((result.readings for result in results.values()), key=lambda block: block.size)
         first = next(iter(results.values()))
-        self.estimate = f"{first.station}/{'+'.join(results)}/paired/{first.epoch}/{first.seq}"
+        self.estimate = f"{first.station}/{'+'.join(results)}/paired/{first.tag}"
         table = np.column_stack([beside(result, grid) for result in results.values()])
         if len(table) == 1:
             recent.append(table[0].tolist())

@@ -18,10 +18,12 @@ from daq.metrology.noise.base import Cause, RandomError
 from daq.metrology.outliers import OutlierRule
 from daq.metrology.uncertain import Source, Uncertain, weighted_sum
 from daq.pipeline.advice import of_ambiguities, of_conditions, of_doubts, of_means
+from daq.pipeline.learner import Learner
+from daq.pipeline.nodes.base import State
 from daq.pipeline.nodes.derived.common_noise import CommonNoise
 from daq.pipeline.nodes.derived.evaluation import Evaluation
+from daq.pipeline.nodes.derived.formula import FormulaSpec
 from daq.pipeline.nodes.derived.pairing import Paired
-from daq.pipeline.nodes.derived.spec import DerivedSpec
 from daq.pipeline.random_part import (
     MATTERS,
     Assumed,
@@ -31,6 +33,7 @@ from daq.pipeline.random_part import (
     own_source,
     with_simulation,
 )
+from daq.pipeline.snapshot import revived, snapshot
 from daq.pipeline.spec import ChannelSpec
 
 _LARGEST = 1e150  # its square is still a number
@@ -45,12 +48,12 @@ class Derived:
     """Learns the noise of the formula's own series, as a channel does, once for each set of paired inputs."""
 
     def __init__(
-        self, spec: DerivedSpec, pace_of: Mapping[str, int], channels: Mapping[str, ChannelSpec] | None = None
+        self, spec: FormulaSpec, pace_of: Mapping[str, int], channels: Mapping[str, ChannelSpec] | None = None
     ) -> None:
         """Inputs with the same number in `pace_of` are sampled together. `channels` may hold others too."""
         self.spec = spec
         self._pace_of = pace_of
-        self._averagers: dict[int, Averager] = {}
+        self._averagers: dict[int, Learner] = {}
         self._channels = [each for name, each in sorted((channels or {}).items()) if name in spec.timed_by]
         assumed = {each.name: Assumed.of(each.averaging) for each in self._channels}
         self._assumed_steady = [name for name, each in assumed.items() if each.signal]
@@ -81,6 +84,17 @@ class Derived:
             ):
                 return self._advised(result)
         return blank.but(flags=frozenset(flags | {Flag.UNDEFINED}))
+
+    def save(self) -> State:
+        """Gives what has been learned of the noise."""
+        noise = [[pace, each.save()] for pace, each in self._averagers.items()]
+        return {"noise": noise, "tests": snapshot((self._bend, self._common))}
+
+    def restore(self, state: State) -> None:
+        self._bend, self._common = revived(state["tests"])
+        for pace, saved in state["noise"]:
+            self._averagers[pace] = self._new_learner()
+            self._averagers[pace].restore(saved)
 
     def _inherited(self, inputs: Mapping[str, Result], inlined: Iterable[Result]) -> tuple[set[Flag], Advice]:
         """The doubts that a result has before its formula is applied, with their advice."""
@@ -189,6 +203,10 @@ class Derived:
                 noise = Uncertain(0.0, noise_lines(blank, error))
         return noise, error, n_eff
 
+    def _new_learner(self) -> Learner:
+        signal = Signal.VARYING if self.spec.varying else Signal.STEADY
+        return Learner(Averager(signal, outliers=OutlierRule.NONE, readings_of_a_meter=False))
+
     def _learn(
         self, window: Evaluation, pace: int, names: list[str], paired: Paired | None
     ) -> Average | None:
@@ -199,8 +217,7 @@ class Derived:
         if self._stated_sd and not window.by_sample:
             return None
         if pace not in self._averagers:
-            signal = Signal.VARYING if self.spec.varying else Signal.STEADY
-            self._averagers[pace] = Averager(signal, outliers=OutlierRule.NONE, readings_of_a_meter=False)
+            self._averagers[pace] = self._new_learner()
         average = self._averagers[pace](window.series(pace, names))
         # Between its edges a product may show only the noise of its low level, which is the smaller.
         if self._averagers[pace].has_edges and (u := window.noise_by_slopes(names)) > average.error.u:

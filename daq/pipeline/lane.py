@@ -1,0 +1,124 @@
+"""One channel within the pipeline: its windows that wait for other channels, and the fence around it."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+
+from daq.messages.flags import Flag
+from daq.messages.result import Result
+from daq.metrology.block import Block
+from daq.pipeline.channel import Channel
+from daq.pipeline.conditions import ConditionTrack
+from daq.pipeline.fence import Fence
+from daq.pipeline.nodes.base import State
+from daq.pipeline.spec import ChannelSpec
+from daq.pipeline.windows import MAX_EMPTY_WINDOWS, SHORTEST_WINDOW, Window
+
+END_OF_TIME = 2**70
+
+
+class _Spoilt(Window):
+    """A window whose readings were lost to a fault."""
+
+    @staticmethod
+    def between(start: int, end: int) -> "_Spoilt":
+        return _Spoilt(start, end, Block.empty(), True, False, Block.empty())
+
+
+class Lane:
+    """No method lets a fault in one of the channel's stages through."""
+
+    def __init__(self, channel: Channel, specs: Mapping[str, ChannelSpec], fence: Fence) -> None:
+        self.channel = channel
+        self.name = channel.spec.name
+        self._needs = {name: specs[name] for name in channel.spec.needs}
+        self.tracks = {name: ConditionTrack(spec) for name, spec in self._needs.items()}
+        self.needed_by: list[Lane] = []
+        self.waiting: deque[Window] = deque()
+        self.horizon = -END_OF_TIME
+        self._fence = fence
+        self._cut_until: int | None = None  # the end of the last window, or else the first reading's time
+        self._spoilt_end: int | None = None  # of the period that was open at a fault
+
+    @property
+    def settled_until(self) -> int:
+        """The time up to which the channel has given all of its results."""
+        return self.waiting[0].start if self.waiting else self.horizon
+
+    def push(self, block: Block) -> Iterator[Window]:
+        if self._cut_until is None:
+            self._cut_until = block.times.item(0)
+        return self._windows(block.times.item(-1), self.channel.push, block)
+
+    def advance(self, horizon: int) -> Iterator[Window]:
+        return self._windows(horizon, self.channel.advance, horizon)
+
+    def finish(self, *, early: bool = False) -> Iterator[Window]:
+        return self._windows(self.horizon, lambda: self.channel.finish(early=early))
+
+    def result(self, window: Window) -> Result:
+        channel = self.channel
+        if type(window) is _Spoilt or window.end == self._spoilt_end:
+            return channel.failure(window)
+        try:
+            channel.stage = "conditions"
+            flags: set[Flag] = set()
+            conditions = {need: track.during(window, flags) for need, track in self.tracks.items()}
+            result = channel.result(window, conditions, flags)
+        except Exception as error:
+            self._restart(channel.stage, error, window.end)
+            return channel.failure(window)
+        self._fence.is_failing = False
+        return result
+
+    def save(self) -> State | None:
+        try:
+            return self.channel.save()
+        except Exception as error:
+            self._fence.report("save", error, self._cut_until or 0)
+            return None
+
+    def restore(self, state: State) -> bool:
+        try:
+            self.channel.restore(state)
+        except Exception:
+            self.channel.restart()
+            return False
+        return True
+
+    def _windows(
+        self, now: int, cut: Callable[..., Iterable[Window]], *arguments: object
+    ) -> Iterator[Window]:
+        stage = "correct" if self.channel.spec.correction else "window"
+        try:
+            windows = cut(*arguments)  # the corrector works at once, and the windows are cut one by one
+            stage = "window"
+            for window in windows:
+                self._cut_until = window.end
+                yield window
+        except Exception as error:
+            self._restart(stage, error, now)
+            self.channel.restart("window")  # the open window has lost readings
+            yield from self._lost_windows(now)
+
+    def _lost_windows(self, now: int) -> list[Window]:
+        """Gives a spoilt window for the time since the last one. A period that is open is spoilt later."""
+        if (start := self._cut_until) is None or not start <= now < END_OF_TIME:
+            return []
+        if not (period := self.channel.spec.averaging.period):
+            self._cut_until = now + SHORTEST_WINDOW
+            return [_Spoilt.between(start, self._cut_until)]
+        self._cut_until = now // period * period
+        self._spoilt_end = self._cut_until + period
+        starts = range(start // period * period, self._cut_until, period)[:MAX_EMPTY_WINDOWS]
+        return [_Spoilt.between(each, each + period) for each in starts]
+
+    def _restart(self, stage: str, error: Exception, time: int) -> None:
+        """A fault that comes twice running may be due to what an earlier stage has learned."""
+        again = self._fence.is_failing
+        # A new correction is asked for with the event, so the old one is forgotten only then.
+        if self._fence.report(stage, error, time) or stage != "correct":
+            self.channel.restart(stage)
+        if again:
+            self.channel.restart()
+        if stage == "conditions":
+            self.tracks = {name: ConditionTrack(spec) for name, spec in self._needs.items()}

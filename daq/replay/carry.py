@@ -1,0 +1,102 @@
+"""Carrying each quantity's state from one run of a recording to the next, as the daemon did."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from pathlib import Path
+
+from daq.messages.result import Result
+from daq.pipeline.nodes.base import State
+from daq.pipeline.station import Pipeline
+from daq.replay.feed import Warn
+from daq.tables.beginning import Beginning, Fate, Resumed
+from daq.tables.recording import read_beginning, read_label
+
+_NAMED = 10  # quantities in one warning
+
+
+class Run:
+    """Files that follow on from one another. Older recordings do not tell their `beginning`."""
+
+    def __init__(self, files: Sequence[Path]) -> None:
+        self.files = files
+        label = read_label(files[0])
+        self.name = label.run if label else None
+        self.beginning: Beginning | None = read_beginning(files[0])
+
+    def follows(self, other: "Run") -> bool:
+        """Whether the daemon went from the `other` run to this one without stopping."""
+        return bool(self.beginning and other.name and self.beginning.previous == other.name)
+
+
+class Carrier:
+    """Saves the states that later runs resume from, at the very results after which the daemon saved them.
+
+    The states are the replay's own, so a replay with other settings carries what those settings give.
+    """
+
+    def __init__(self, runs: Sequence[Run], warn: Warn) -> None:
+        self._warn = warn
+        # For each run and quantity, the times of the states that are still to be saved, the earliest last.
+        self._wanted: dict[str | None, dict[str, list[int]]] = {}
+        self._uses: dict[tuple[str, Resumed], int] = {}
+        for beginning in filter(None, (run.beginning for run in runs)):
+            for name, fate in beginning.quantities.items():
+                if isinstance(fate, Resumed):
+                    times = self._wanted.setdefault(fate.run, {}).setdefault(name, [])
+                    times[:] = sorted({*times, fate.time}, reverse=True)
+                    self._uses[name, fate] = self._uses.get((name, fate), 0) + 1
+        self._saved: dict[tuple[str, Resumed], State | None] = {}
+        self._early: set[tuple[str, Resumed]] = set()  # saved where the readings ended, before their time
+        self._last: dict[str, State | None] = {}  # at the end of the last run
+
+    def watch(self, run: Run, pipeline: Pipeline, results: Iterable[Result]) -> Iterable[Result]:
+        """Passes the pipeline's `results` on. They must not have been worked out yet."""
+        return self._watched(run.name, pipeline, results) if run.name in self._wanted else results
+
+    def _watched(self, run: str | None, pipeline: Pipeline, results: Iterable[Result]) -> Iterator[Result]:
+        for result in results:
+            times = self._wanted[run].get(result.channel)
+            while times and times[-1] <= result.end:
+                key = result.channel, Resumed(run or "", times.pop())
+                self._saved[key] = pipeline.save(result.channel)
+                self._early.discard(key)
+            yield result
+
+    def end(self, run: Run, pipeline: Pipeline, names: Collection[str], following: Run | None) -> None:
+        """Call it when the run has given its last result. `names` are the quantities that it had."""
+        for name, times in self._wanted.get(run.name, {}).items():
+            for time in times if name in names else ():
+                self._saved[key := (name, Resumed(run.name or "", time))] = pipeline.save(name)
+                self._early.add(key)
+        beginning = following.beginning if following else None
+        # What the daemon did not have, or had running, goes on from here.
+        unsaved = [
+            name for name in names if beginning and beginning.quantities.get(name, Fate.KEPT) is Fate.KEPT
+        ]
+        self._last = {name: pipeline.save(name) for name in unsaved}
+
+    def begin(self, run: Run, pipeline: Pipeline, names: Iterable[str], kept: Collection[str]) -> None:
+        """Gives a new or renewed pipeline its states. The `kept` quantities have never lost theirs."""
+        doubtful = []
+        for name in names if run.beginning else ():
+            fate = run.beginning.quantities.get(name) if run.beginning else None
+            if name in kept or fate is Fate.NEW:
+                continue
+            state, is_whole = self._last.get(name), fate is None
+            if isinstance(fate, Resumed):
+                state, is_whole = self._take(name, fate)
+            restored = state is not None and pipeline.restore(name, state)
+            if fate is not None and not (restored and is_whole):
+                doubtful.append(name)
+        if doubtful:
+            listed = ", ".join(doubtful[:_NAMED]) + (" and others" if len(doubtful) > _NAMED else "")
+            self._warn(
+                f"{run.files[0]}: the daemon went on here from an earlier state of {listed}, which these "
+                "files and settings do not give in full. Results may differ from the live ones."
+            )
+
+    def _take(self, name: str, fate: Resumed) -> tuple[State | None, bool]:
+        """Gives a saved state, and whether it was saved at its time. It is forgotten after its last use."""
+        key = name, fate
+        self._uses[key] -= 1
+        state = self._saved.get(key) if self._uses[key] else self._saved.pop(key, None)
+        return state, key not in self._early

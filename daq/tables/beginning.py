@@ -1,0 +1,59 @@
+"""How a run of the daemon began: which quantities went on from an earlier run, and from where.
+
+A recording says this at the end of its label, so that a replay can carry state from run to run as the daemon
+did. An example is `begins after a change in 7f3a9c1e: v=kept i=new charge=7f3a9c1e@1800000000000000000`.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+_FORM = re.compile(r"begins after a (?:start|change in (\w+)):((?: \w+=(?:new|kept|\w+@-?\d{1,19}))*)")
+
+
+class Fate(StrEnum):
+    NEW = "new"  # it began with nothing
+    KEPT = "kept"  # it ran on through a change of the settings, with its open window
+
+
+class Resumed(NamedTuple):
+    """A quantity got back the state that it had in `run`, after its result that ended at `time`."""
+
+    run: str
+    time: int
+
+    def __str__(self) -> str:
+        return f"{self.run}@{self.time}"
+
+
+@dataclass(frozen=True)
+class Beginning:
+    """`previous` is the run that a change of the settings or of the clock has just ended, if any."""
+
+    previous: str | None
+    quantities: Mapping[str, Fate | Resumed]
+
+    def __str__(self) -> str:
+        how = f"change in {self.previous}" if self.previous else "start"
+        return f"begins after a {how}:" + "".join(f" {name}={each}" for name, each in self.quantities.items())
+
+    @staticmethod
+    def parse(text: str) -> "Beginning | None":
+        if not (match := _FORM.fullmatch(text)):
+            return None
+        quantities: dict[str, Fate | Resumed] = {}
+        for name, _, said in (word.partition("=") for word in match[2].split()):
+            run, _, time = said.partition("@")
+            quantities[name] = Resumed(run, int(time)) if time else Fate(said)
+        return Beginning(match[1], quantities)
+
+    @property
+    def kept(self) -> set[str]:
+        return {name for name, each in self.quantities.items() if each is Fate.KEPT}
+
+    def past(self, skipped: "Beginning") -> "Beginning":
+        """Gives this beginning as it follows the run before one that recorded nothing, and so has no file."""
+        earlier = {name: skipped.quantities.get(name, Fate.NEW) for name in self.kept}
+        return Beginning(skipped.previous, {**self.quantities, **earlier})
