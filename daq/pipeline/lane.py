@@ -37,7 +37,7 @@ class Lane:
         self.horizon = -END_OF_TIME
         self._fence = fence
         self._cut_until: int | None = None  # the end of the last window, or else the first reading's time
-        self._spoilt_end: int | None = None  # of the period that was open at a fault
+        self._spoilt: Window | None = None  # the period that was open at the last fault
 
     @property
     def settled_until(self) -> int:
@@ -57,7 +57,7 @@ class Lane:
 
     def result(self, window: Window) -> Result:
         channel = self.channel
-        if type(window) is _Spoilt or window.end == self._spoilt_end:
+        if type(window) is _Spoilt:
             return channel.failure(window)
         try:
             channel.stage = "conditions"
@@ -88,13 +88,17 @@ class Lane:
     def _windows(
         self, now: int, cut: Callable[..., Iterable[Window]], *arguments: object
     ) -> Iterator[Window]:
+        if (spoilt := self._spoilt) and (self._cut_until or 0) < spoilt.end <= now:
+            self._cut_until = spoilt.end
+            yield spoilt
         stage = "correct" if self.channel.spec.correction else "window"
         try:
             windows = cut(*arguments)  # the corrector works at once, and the windows are cut one by one
             stage = "window"
             for window in windows:
-                self._cut_until = window.end
-                yield window
+                if not (spoilt and window.end == spoilt.end):
+                    self._cut_until = window.end
+                    yield window
         except Exception as error:
             self._restart(stage, error, now)
             self.channel.restart("window")  # the open window has lost readings
@@ -108,7 +112,7 @@ class Lane:
             self._cut_until = now + SHORTEST_WINDOW
             return [_Spoilt.between(start, self._cut_until)]
         self._cut_until = now // period * period
-        self._spoilt_end = self._cut_until + period
+        self._spoilt = _Spoilt.between(self._cut_until, self._cut_until + period)
         starts = range(start // period * period, self._cut_until, period)[:MAX_EMPTY_WINDOWS]
         return [_Spoilt.between(each, each + period) for each in starts]
 

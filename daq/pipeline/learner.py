@@ -4,6 +4,7 @@ Somebody may have rewired the bench while the daemon was down. So the saved aver
 new one runs beside it, and takes over for good if the readings are rougher or smoother than they were.
 """
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from typing import Any
@@ -18,7 +19,10 @@ from daq.pipeline.snapshot import revived, snapshot
 _COMPARED = 64  # the most readings on either side of a restart whose roughness is compared
 _FEWEST = 5  # readings before the saved noise is used; with these, noise three times as large usually shows
 _ENOUGH = 32  # readings that end the trial; a later change is noticed as it is in a run without a restart
-_CONTRADICTS = 3.0  # standard deviations; a false alarm costs only the wait until the noise is learned again
+# In standard deviations: the first holds the saved noise back for one window, and the second drops it.
+# A false alarm costs only the wait until the noise is learned again.
+_HINTS, _CONTRADICTS = 2.3, 3.0
+_SELF_RELIANT = 10  # readings; a shorter window cannot show a slight rise of the noise, so it is widened
 
 
 class Learner:
@@ -35,13 +39,22 @@ class Learner:
         average = self._averager(values, missing)
         if not (saved := self._on_trial):
             return average
-        if len(self._latest) >= _FEWEST and _differ(self._before, self._latest):
-            self._on_trial = None
-            return average
         with_saved_noise = saved(values, missing)
-        if len(self._latest) >= _ENOUGH:
+        if len(self._latest) < _FEWEST:
+            return average
+        ratio = _roughness_ratio(self._latest, self._before)
+        dof = _dof(self._latest)
+        score = abs(z_score(ratio, dof, _dof(self._before)))
+        if not score <= _CONTRADICTS:
+            self._on_trial = None
+        elif len(self._latest) >= _ENOUGH and score <= _HINTS:
             self._averager, self._on_trial = saved, None
-        return with_saved_noise if len(self._latest) >= _FEWEST else average
+        if not score <= _HINTS:
+            return average
+        if len(values) >= _SELF_RELIANT:
+            return with_saved_noise
+        error = with_saved_noise.error.scaled(math.sqrt(max(ratio, 1.0)))
+        return with_saved_noise._replace(error=error._replace(dof=min(error.dof, 2 * dof)))
 
     @property
     def has_edges(self) -> bool:
@@ -63,10 +76,14 @@ class Learner:
             self._on_trial = averager
 
 
-def _differ(before: Sequence[float], now: Sequence[float]) -> bool:
-    """Whether two runs of readings differ in roughness, by Fisher's ratio of their second differences."""
-    old, new = (mean_of(np.diff(each, 2) ** 2) for each in (before, now))
+def _roughness_ratio(now: Sequence[float], before: Sequence[float]) -> float:
+    """Gives Fisher's ratio of the second differences, in which a level or a steady slope has no part."""
+    new, old = (mean_of(np.diff(each, 2) ** 2) for each in (now, before))
     if not old:
-        return bool(new)
-    # Successive differences overlap, so each is worth about half a degree of freedom.
-    return not abs(z_score(new / old, len(now) / 2 - 1, len(before) / 2 - 1)) <= _CONTRADICTS
+        return math.inf if new else 1.0
+    return new / old
+
+
+def _dof(readings: Sequence[float]) -> float:
+    """Successive differences overlap, so each is worth about half a degree of freedom."""
+    return (len(readings) - 2) / 2

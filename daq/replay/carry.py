@@ -16,11 +16,15 @@ _NAMED = 10  # quantities in one warning
 class Run:
     """Files that follow on from one another. Older recordings do not tell their `beginning`."""
 
-    def __init__(self, files: Sequence[Path]) -> None:
+    def __init__(self, files: Sequence[Path], warn: Warn) -> None:
         self.files = files
         label = read_label(files[0])
         self.name = label.run if label else None
-        self.beginning: Beginning | None = read_beginning(files[0])
+        self.beginning: Beginning | None = None
+        try:
+            self.beginning = read_beginning(files[0])
+        except ValueError as error:
+            warn(f"{files[0]}:2: {error}, so it begins afresh. Results may differ from the live ones.")
 
     def follows(self, other: "Run") -> bool:
         """Whether the daemon went from the `other` run to this one without stopping."""

@@ -37,7 +37,8 @@ def replay(
     if len(possible_with(settings.quantities.values(), settings.channels)) < len(settings.quantities):
         warn(f"{settings.document.path}: quantities that use a remote channel are left out of a replay.")
     runs = [
-        Run(files) for files in runs_of([path] if isinstance(path, Path) else path, settings.station, warn)
+        Run(files, warn)
+        for files in runs_of([path] if isinstance(path, Path) else path, settings.station, warn)
     ]
     counts: Counter[str] = Counter()
     for number, result in _Replay(settings, runs, options, warn).results():

@@ -11,6 +11,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 _FORM = re.compile(r"begins after a (?:start|change in (\w+)):((?: \w+=(?:new|kept|\w+@-?\d{1,19}))*)")
+_LONGEST = 90_000  # characters, since a table's line may have 100 000
 
 
 class Fate(StrEnum):
@@ -37,12 +38,14 @@ class Beginning:
 
     def __str__(self) -> str:
         how = f"change in {self.previous}" if self.previous else "start"
-        return f"begins after a {how}:" + "".join(f" {name}={each}" for name, each in self.quantities.items())
+        fates = "".join(f" {name}={each}" for name, each in self.quantities.items())
+        return f"begins after a {how}:{fates}" if len(fates) < _LONGEST else "begins with too much to tell"
 
     @staticmethod
-    def parse(text: str) -> "Beginning | None":
+    def parse(text: str) -> "Beginning":
+        """Raises `ValueError` for a text that is garbled, or that was too long to be written."""
         if not (match := _FORM.fullmatch(text)):
-            return None
+            raise ValueError("the label does not tell how this run began")
         quantities: dict[str, Fate | Resumed] = {}
         for name, _, said in (word.partition("=") for word in match[2].split()):
             run, _, time = said.partition("@")

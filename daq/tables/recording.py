@@ -9,7 +9,6 @@ from daq.tables.table import RECORDING
 
 FILE_NAME = re.compile(r"(\d{6,})_[\dT.-]+Z\.csv")
 _LABEL = re.compile(r"# station (\S+) file (\d{1,18}) run (\w+) part (\d{1,18})( after a hole)?(?:; (.*))?")
-_LONGEST_LINE = 1_000_000  # bytes; the label and the header name every channel
 
 
 class Label(NamedTuple):
@@ -31,7 +30,7 @@ def first_lines(path: Path) -> list[str]:
     if not path.is_file():  # a pipe can be read only once
         return []
     with path.open("rb") as file:
-        lines = [file.readline(_LONGEST_LINE).decode(errors="replace") for _ in range(4)]
+        lines = [file.readline(100_000).decode(errors="replace") for _ in range(4)]
     whole = [line.strip() for line in lines if line.endswith("\n")]
     return whole if whole[:1] == [RECORDING] else []
 
@@ -42,7 +41,7 @@ def read_label(path: Path) -> Label | None:
 
 
 def read_beginning(path: Path) -> Beginning | None:
-    """Only the first file of a run says how it began, and those of earlier releases do not."""
+    """Only a run's first file says how it began, and older ones do not. It may raise `ValueError`."""
     match = _label_line(path)
     return Beginning.parse(match[6]) if match and match[6] else None
 

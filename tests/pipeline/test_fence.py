@@ -1,0 +1,174 @@
+"""A fault in one stage costs that channel one result, and nothing else."""
+
+import numpy as np
+import pytest
+
+from daq.metrology.averaging import Averager
+from daq.metrology.block import Block, Phase
+from daq.metrology.coverage import Coverage
+from daq.metrology.times import SECOND
+from daq.pipeline import channel
+from daq.pipeline.conditions import ConditionTrack
+from daq.pipeline.correction.corrector import Corrector
+from daq.pipeline.nodes.derived.quantity import Derived
+from daq.pipeline.plausibility import SensorCheck
+from daq.pipeline.stages.sampling import SamplingCheck
+from daq.pipeline.systematic import Systematic
+from daq.pipeline.windows import CountWindows, PeriodWindows
+
+from support.examples.integral_node import Integral, IntegralSpec
+from support.pipelines import START, feed, pipeline_of, settings_of
+
+pytestmark = [pytest.mark.faulty, pytest.mark.usefixtures("write")]
+
+PLAIN = "rate: 1 Hz, accuracy: {absolute: 0.01}, average: {period: 10 s}"
+SETTINGS = f"""
+channels:
+  other: {{unit: degC, {PLAIN}}}
+  t:
+    {{unit: ohm, {PLAIN}, calibration: {{platinum: 100 ohm, class: A}}, sampling: {{max_error: 5 K}},
+     errors: [{{name: leads, influence: other, coefficient: 1 uohm/K, at: 20 degC}}]}}
+derived:
+  rise: {{formula: t - other, unit: K}}
+  copy: {{formula: other, unit: degC}}
+"""
+RANDOM = np.random.default_rng(1)
+READINGS = {"other": RANDOM.normal(20, 1e-4, 300), "t": RANDOM.normal(110, 1e-4, 300)}
+
+
+def break_at(monkeypatch, owner, name, calls):
+    """Makes these calls of a function fail, counted from 1."""
+    real, count = getattr(owner, name), 0
+
+    def faulty(*arguments, **keywords):
+        nonlocal count
+        if (count := count + 1) in calls:
+            raise ZeroDivisionError("made\nto fail \x1b")
+        return real(*arguments, **keywords)
+
+    monkeypatch.setattr(owner, name, faulty)
+
+
+def bad(results):
+    return {each["seq"]: each["flags"] for each in results if each["quality"] == "bad"}
+
+
+@pytest.mark.parametrize(
+    ("stage", "owner", "name", "call"),
+    [
+        ("conditions", ConditionTrack, "during", 15),
+        ("screen", SensorCheck, "follow", 30),
+        ("average", Averager, "__call__", 58),  # each formula has an averager too
+        ("budget", Systematic, "correction", 30),
+        ("convert", channel, "convert", 15),
+        ("sampling", SamplingCheck, "__call__", 15),
+        ("judge", SensorCheck, "__call__", 30),
+    ],
+)
+def test_one_fault_is_one_bad_result_and_one_event(monkeypatch, stage, owner, name, call):
+    settings = settings_of(SETTINGS)
+    sound = feed(pipeline_of(settings), READINGS)
+    break_at(monkeypatch, owner, name, {call})
+    results = feed(pipeline := pipeline_of(settings), READINGS)
+    assert results["other"] == sound["other"]
+    assert [each["value"] for each in results["copy"]] == [each["value"] for each in sound["copy"]]
+    assert (bad(results["t"]), bad(results["rise"])) == ({15: ["stage_failed"]}, {15: ["no_data"]})
+    assert [each["time"] for each in results["t"]] == [each["time"] for each in sound["t"]]
+    assert results["t"][-1]["value"] == pytest.approx(sound["t"][-1]["value"], abs=1e-6)
+    assert results["t"][-1]["quality"] == "good"
+    (event,) = pipeline.notices
+    assert (event.event, event.channel, event.stage, event.time) == (
+        "stage_failed",
+        "t",
+        stage,
+        (START + 150) * SECOND,
+    )
+    assert event.text.isprintable()
+
+
+def test_only_the_stage_that_failed_starts_afresh_unless_the_fault_comes_again(monkeypatch):
+    settings = settings_of(
+        "channels: {v: {unit: V, rate: 1, accuracy: {absolute: 1 nV}, average: {samples: 10}}}"
+    )
+    break_at(monkeypatch, Systematic, "correction", {12, 15, 16})
+    results = feed(pipeline_of(settings), {"v": np.random.default_rng(2).normal(1, 1e-3, 300)})["v"]
+    young = [each["seq"] for each in results if "noise_unresolved" in each["flags"]]
+    assert (list(bad(results)), young) == ([12, 15, 16], [*range(1, 9), *range(17, 25)])
+
+
+def test_a_fault_that_lasts_is_told_once_and_one_that_comes_and_goes_once_a_minute(monkeypatch):
+    settings = settings_of("channels: {v: {unit: V, rate: 1, accuracy: none}}")
+    break_at(monkeypatch, Averager, "__call__", {*range(1, 201), *range(210, 400, 2)})
+    feed(pipeline := pipeline_of(settings), {"v": np.ones(400)})
+    assert [event.time // SECOND - START for event in pipeline.notices] == [1, 210, 270, 330, 390]
+
+
+@pytest.mark.parametrize(
+    ("average", "owner", "expected"),
+    [("{period: 20 s}", PeriodWindows, [(40, 60)]), ("{samples: 20}", CountWindows, [(40, 59)])],
+)
+def test_readings_that_a_fault_loses_before_their_window_is_cut_give_a_bad_result(
+    monkeypatch, average, owner, expected
+):
+    settings = settings_of(
+        f"channels: {{v: {{unit: V, rate: 1, accuracy: {{absolute: 1}}, average: {average}}}}}"
+    )
+    break_at(monkeypatch, owner, "push", {6})
+    pipeline = pipeline_of(settings)
+    block = Block.of((START + np.arange(125)) * SECOND, np.ones(125))
+    parts = [block.take(slice(at, at + 10)) for at in range(0, 125, 10)]
+    results = [each for part in parts for each in pipeline.push("v", part)]
+    spans = [
+        (each.start // SECOND - START, each.end // SECOND - START) for each in results if not each.quantity
+    ]
+    assert (spans, [each.seq for each in results]) == (expected, [1, 2, 3, 4, 5, 6])
+    assert [event.stage for event in pipeline.notices] == ["window"]
+
+
+@pytest.mark.parametrize(("method", "call"), [("push", 5), ("segments", 4)])
+def test_a_corrector_that_failed_waits_for_a_new_correction(monkeypatch, method, call):
+    correction = "correction: {every: 100 s, samples: 5, linearity: none}"
+    settings = settings_of(f"channels: {{v: {{unit: V, {PLAIN}, {correction}}}}}")
+    block = Block.of((START + np.arange(200)) * SECOND, np.full(200, 1.25))
+    zero = np.arange(200) % 100 < 5
+    block.phases[zero], block.values[zero] = Phase.ZERO, 0.25
+    break_at(monkeypatch, Corrector, method, {call})
+    pipeline = pipeline_of(settings)
+    results = [each for part in block.runs(np.arange(200) // 10) for each in pipeline.push("v", part)]
+    assert [each.seq for each in results if "stage_failed" in each.flags] == (
+        [4] if method == "segments" else [4, 5]
+    )
+    assert all(each.quantity.value == 1 or "uncorrected" in each.flags for each in results if each.quantity)
+    assert (results[7].quantity.value, results[-1].quantity.value) == (1.25, 1)
+
+
+def test_a_formula_that_fails_leaves_its_inputs_and_the_other_formulas_alone(monkeypatch):
+    break_at(monkeypatch, Derived, "result", {9})
+    results = feed(pipeline := pipeline_of(settings_of(SETTINGS)), READINGS)
+    assert {name: bad(each) for name, each in results.items() if bad(each)} == {"rise": {5: ["stage_failed"]}}
+    assert [(event.channel, event.stage) for event in pipeline.notices] == [("rise", "node")]
+
+
+@pytest.mark.parametrize("fault", ["raises", "unstorable"])
+def test_a_node_with_exact_state_goes_back_to_its_last_good_one(monkeypatch, fault):
+    settings, real = settings_of(f"channels: {{i: {{unit: A, {PLAIN}}}}}"), Integral.step
+
+    def step(node, frame, blank):
+        result = real(node, frame, blank)
+        if blank.seq == 3:
+            node._sum.total += float("nan") if fault == "unstorable" else 1 / 0
+        return result
+
+    monkeypatch.setattr(Integral, "step", step)
+    spec = IntegralSpec("q", "A s", settings.quantities["i"].report, "i", frozenset("i"))
+    results = feed(pipeline_of(settings, spec), {"i": np.full(51, 2.0)})["q"]
+    assert [each["value"] for each in results] == [20, 40, None, 60, 80]
+
+
+def test_a_replay_goes_on_and_shows_the_traceback_even_of_a_fault_in_the_interval(monkeypatch, replay):
+    break_at(monkeypatch, Averager, "__call__", {2})
+    break_at(monkeypatch, Coverage, "interval", {3})
+    outcome = replay("channels: {v: {unit: V, accuracy: {absolute: 1 mV}}}", {"v": [1, 2, 3, 4, 5]})
+    assert [each["value"] for each in outcome.results] == [1, None, 3, None, 5]
+    assert outcome.err.count("Traceback (most recent call last)") == 2
+    assert "v: the interval stage failed (ZeroDivisionError: made" in outcome.err
