@@ -12,12 +12,16 @@ log = logging.getLogger(__name__)
 
 
 class State(StrEnum):
+    """The state of an instrument, as the status message gives it."""
+
     CONNECTING = "connecting"
     OK = "ok"  # only once every channel has given a reading: answering *IDN? is not enough
     DOWN = "down"
 
 
 class Health:
+    """Follows one instrument's state, and sends one event when an outage begins and one when it ends."""
+
     def __init__(self, name: str, resource: str, notify: Notify) -> None:
         self.name = name
         self.state = State.CONNECTING
@@ -30,6 +34,7 @@ class Health:
         self._failures_before = 0  # this outage
 
     def report(self) -> dict[str, Any]:
+        """Gives the instrument's entry in the status message."""
         return {
             "state": self.state.value,
             "identity": self.identity,
@@ -39,6 +44,7 @@ class Health:
         }
 
     def fail(self, error: Exception) -> None:
+        """Counts a failure. The first one of an outage is told."""
         self._failures += 1
         text = str(error) if isinstance(error, LinkError) else f"{type(error).__name__}: {error}"
         if self.state is not State.DOWN:
@@ -48,6 +54,7 @@ class Health:
         self.state, self._error = State.DOWN, text
 
     def working(self) -> None:
+        """Notes that the instrument gives readings, which ends any outage."""
         if self.state is State.OK:
             return
         identity = f": {self.identity}" if self.identity else ""

@@ -59,7 +59,7 @@ def _destination(settings: Settings) -> str:
 
 
 def _probe(settings: Settings) -> tuple[dict[str, Floats], list[str]]:
-    """Each channel's usable readings, and what went wrong."""
+    """Reads every instrument. Gives each channel's usable readings, and a line for each failure."""
     usable, failures = {}, []
     print()
     for name, instrument in settings.instruments.items():
@@ -87,6 +87,7 @@ def _probe(settings: Settings) -> tuple[dict[str, Floats], list[str]]:
 
 
 def _plan(settings: Settings, channel: ChannelSettings) -> str:
+    """Says in one line where a channel's readings come from, and how they are averaged."""
     spec = channel.spec
     instrument = settings.instruments.get(spec.instrument or "")
     parts = [f"{instrument.name} ({instrument.driver_name})" if instrument else f"column {channel.column}"]
@@ -106,6 +107,7 @@ def _plan(settings: Settings, channel: ChannelSettings) -> str:
 
 
 def _budget(station: str, channel: ChannelSettings, probed: Floats | None) -> list[str]:
+    """Gives the lines that show a channel's budget, at the `probed` readings or else at an example."""
     curve = channel.spec.calibration
     middle = curve.transfer.middle()[0] if curve else None
     spec, value = _example(channel.spec, middle if probed is None else float(probed.mean()))
@@ -171,7 +173,7 @@ def _predicted_sampling(spec: ChannelSpec, sampling: SamplingSpec, bandwidth: fl
 
 
 def _demand(settings: Settings, instrument: InstrumentSettings) -> float:
-    """The share of an instrument's time that its channels ask for, as far as the settings tell."""
+    """Gives the share of an instrument's time that its channels ask for, as far as the settings tell."""
     demand = 0.0
     for channel in settings.channels_of(instrument.name):
         spec, switching = channel.spec, channel.switching
@@ -194,7 +196,10 @@ def _demand(settings: Settings, instrument: InstrumentSettings) -> float:
 
 
 def _example(spec: ChannelSpec, reading: float | None) -> tuple[ChannelSpec, float]:
-    """The reading at which to show the budget, else full scale; and the range that it would be on."""
+    """Gives the channel on a fixed range, and the reading at which to show its budget.
+
+    With no `reading`, that is a balance's reference, or else full scale.
+    """
     if spec.balance and reading is None:
         reading = spec.balance.reference
     if spec.range is None:

@@ -14,6 +14,7 @@ def main(arguments: Namespace) -> None:
 
 
 def stop_on_signals() -> asyncio.Event:
+    """Gives an event that SIGTERM or Ctrl-C sets. Call it within the event loop."""
     stop, loop = asyncio.Event(), asyncio.get_running_loop()
     on_stop(lambda: loop.call_soon_threadsafe(stop.set))
     return stop

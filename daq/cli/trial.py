@@ -25,7 +25,7 @@ _OVERRANGE = 1.2
 
 
 def doubts(settings: Settings, readings: Mapping[str, Floats]) -> dict[str, list[str]]:
-    """For each channel and formula, a line for each doubt that the pipeline has advice for."""
+    """Runs the readings through the pipeline, and gives each quantity's warnings, with their advice."""
     possible = possible_with(settings.quantities.values(), readings)
     specs = {each.name: settings.channels[each.name].spec for each in possible if not each.node}
     nodes = [each.node for each in possible if each.node]
@@ -61,14 +61,14 @@ def doubts(settings: Settings, readings: Mapping[str, Floats]) -> dict[str, list
 
 
 def _windows(spec: ChannelSpec, readings: int) -> int:
-    """As many as the readings fill. Where those are too few, the windows are made shorter."""
+    """Gives how many windows the readings fill. Where those are too few, the windows are made shorter."""
     how = spec.averaging
     size = how.period // (spec.interval or 1) if how.period else how.samples
     return max(readings // max(size, 1), min(_WINDOWS, readings // 3), 1)
 
 
 def _on_one_range(spec: ChannelSpec, readings: Floats) -> ChannelSpec:
-    """The range that a meter would choose for all of the readings, where it is left to choose."""
+    """Gives the channel on the range that a meter would choose for all the readings, if it has none."""
     if spec.range or not spec.accuracy:
         return spec
     size = spec.balance.step if spec.balance else float(np.abs(readings).max())
@@ -76,13 +76,19 @@ def _on_one_range(spec: ChannelSpec, readings: Floats) -> ChannelSpec:
 
 
 def autorange(spec: ChannelSpec, size: float) -> float | None:
-    """The lowest of the datasheet's ranges that takes a reading of that size, if it names any."""
+    """Gives the lowest of the datasheet's ranges that takes a reading of that `size`, or else the highest.
+
+    It gives None if the datasheet names no ranges.
+    """
     ranges = [span for span in (spec.accuracy.ranges if spec.accuracy else ()) if span]
     return next((span for span in ranges if size <= _OVERRANGE * span), max(ranges, default=None))
 
 
 def _shortened(spec: ChannelSpec, readings: int, windows: int) -> ChannelSpec:
-    """The probe's pace is not the channel's, so nothing that depends on the pace is tried."""
+    """Gives the channel with its readings and windows fitted into the trial's span of time.
+
+    The probe's pace is not the channel's, so nothing that depends on the pace is tried.
+    """
     how = spec.averaging
     how = how if how.is_single else replace(how, period=_SPAN // windows, auto=False)
     return replace(spec, interval=_SPAN // readings, averaging=how, sampling=None)

@@ -26,7 +26,10 @@ class _Repeated:
 
 
 class Counting(logging.StreamHandler[TextIO]):
-    """Lines that differ only in their numbers are repeats, unless they have `always` among their extras."""
+    """A log handler that writes a line once, and then only counts its repeats.
+
+    Lines that differ only in their numbers are repeats, unless they have `always` among their extras.
+    """
 
     def __init__(self, stream: TextIO, clock: Callable[[], float] = time.monotonic) -> None:
         super().__init__(stream)
@@ -44,7 +47,7 @@ class Counting(logging.StreamHandler[TextIO]):
             self._said[key] = _Repeated(record, self._clock() + _FIRST_COUNT)
 
     def report(self, *, everything: bool = False) -> None:
-        """Write the counts if one is due, and forget what has not come again."""
+        """Writes the counts if one is due, or with `everything` at once. Forgets lines that have stopped."""
         assert self.lock is not None
         with self.lock:
             now = self._clock()
@@ -67,7 +70,7 @@ class Counting(logging.StreamHandler[TextIO]):
 
 
 class _ForJournal(logging.Formatter):
-    """The journal adds the time, and takes the priority from the start of each line."""
+    """Formats lines for systemd's journal, which adds the time and reads the priority that begins each."""
 
     def format(self, record: logging.LogRecord) -> str:
         priority = _PRIORITIES.get(record.levelno, 7 if record.levelno < logging.INFO else 2)
@@ -75,6 +78,7 @@ class _ForJournal(logging.Formatter):
 
 
 def start() -> None:
+    """Sends the log to standard error, in the journal's form if that is where it ends up."""
     handler = Counting(sys.stderr)
     if _goes_to_journal():
         handler.setFormatter(_ForJournal())
@@ -85,7 +89,7 @@ def start() -> None:
 
 
 def report_repeats() -> None:
-    """Call every second or so."""
+    """Writes the counts of repeated lines that are due. Call it every second or so."""
     for handler in logging.root.handlers:
         if isinstance(handler, Counting):
             handler.report()

@@ -32,7 +32,10 @@ Find = Callable[[str], Checkpoint | None]  # gives what the store has under a na
 
 
 class Memory:
-    """For the thread that runs the pipeline. It must be shown every result."""
+    """Decides when each quantity's state is saved, and gives it back when a run begins.
+
+    Only the thread that runs the pipeline may use it, and `note` must be shown every result.
+    """
 
     def __init__(self, running: Pipeline, find: Find, events: EventQueue) -> None:
         self._pipeline = running
@@ -48,6 +51,7 @@ class Memory:
         self._made: dict[str, Checkpoint] = {}  # and not yet taken
 
     def note(self, results: Iterable[Result]) -> None:
+        """Notes which quantities have unsaved state after these results, and whose turn it is to be saved."""
         for result in results:
             name = result.channel
             if name in self._exact:
@@ -69,7 +73,10 @@ class Memory:
         return list(made.values())
 
     def save_all(self, *, but: Collection[str] = ()) -> None:
-        """Call it before the pipeline ends or is renewed. The next `take` gives the checkpoints."""
+        """Saves every state that has a result since its last save, except for the quantities in `but`.
+
+        Call it before the pipeline ends or is renewed. The next `take` gives the checkpoints.
+        """
         for name in [each for each in self._unsaved if each not in but]:
             self._save(name)
 
@@ -103,6 +110,7 @@ class Memory:
             )
 
     def _restore(self, name: str, now: int, lasts: int) -> Fate | Resumed:
+        """Gives a quantity its saved state, if that still applies. Learned state `lasts` so many ns."""
         if not (saved := self._made.get(name) or self._find(name)):
             return Fate.NEW
         if saved.key != self._keys[name] or saved.exact != (name in self._exact):
@@ -122,7 +130,7 @@ class Memory:
 
 @cache
 def _code() -> str:
-    """Stands for the code that learns the noise, since other code may read the same state otherwise."""
+    """Gives a digest of the code that learns the noise, since other code may misread a saved state."""
     digest = hashlib.blake2b(digest_size=8)
     for package in (metrology, pipeline):
         for path in sorted(Path(package.__path__[0]).rglob("*.py")):

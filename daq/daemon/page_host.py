@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class PageHost:
-    """For a station with a page or without. The arguments are those of `Page`."""
+    """Runs the station's page while the settings ask for one. The arguments are those of `Page`."""
 
     def __init__(self, settings: Settings, outbox: Outbox, status: Callable[[], dict[str, Any]]) -> None:
         self._settings = settings
@@ -25,7 +25,10 @@ class PageHost:
         self._page: Page | None = None
 
     async def open(self, settings: Settings, listening: socket.socket | None = None) -> None:
-        """Or move it, if the settings have one. Raises `InputError`, and then it is as it was."""
+        """Opens the page where `settings` say, or moves it there. It does nothing if they have no page.
+
+        If it raises `InputError`, the page stays as it was.
+        """
         if not settings.web:
             return
         # Only now: a station with no page does without the 10 MB of its imports.
@@ -41,7 +44,10 @@ class PageHost:
 
     @asynccontextmanager
     async def moving(self, new: Settings) -> AsyncIterator[None]:
-        """To where `new` wants it, and back if the block raises `InputError`. Then `configure`."""
+        """Moves the page to where `new` wants it, and back again if the block raises `InputError`.
+
+        If `new` has no page, it is closed after the block. Call `configure` afterwards.
+        """
         await self.open(new)
         try:
             yield
@@ -53,6 +59,7 @@ class PageHost:
             await self.close()
 
     def configure(self, settings: Settings, kept: Collection[str]) -> None:
+        """Puts new settings in force. `kept` names the quantities that they leave unchanged."""
         self._settings = settings
         if self._page:
             self._page.configure(settings, kept)

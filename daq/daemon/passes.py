@@ -99,6 +99,7 @@ class Passes:
         return results
 
     def _begin_run(self, settings: Settings, kept: Collection[str]) -> None:
+        """Renews the pipeline and restores its states. A change that alters nothing stays in the old run."""
         previous, token = self._run, secrets.token_hex(4)
         goes_on = previous is not None and self._records_the_same(settings, kept)
         self._run = run = previous if previous and goes_on else token
@@ -112,6 +113,7 @@ class Passes:
             self._record(settings, run, Beginning(previous, fates), strict=previous is None)
 
     def _records_the_same(self, settings: Settings, kept: Collection[str]) -> bool:
+        """Tells whether the recording can go on: every quantity is kept, and so is what goes to disk."""
         names = [*settings.quantities]
         same_names = names == [*self._settings.quantities] and all(name in kept for name in names)
         return same_names and settings.storage == self._settings.storage
@@ -125,6 +127,7 @@ class Passes:
             self._recorder = Recorder(settings, self._events, strict=strict, run=run, beginning=beginning)
 
     def _seen(self, results: list[Result]) -> list[Result]:
+        """Shows results to all that follows them, passes the pipeline's events on, and returns them."""
         self._memory.note(results)
         for result in results:
             self._acquisition.observe(result)

@@ -41,9 +41,9 @@ async def serve(
     reload: asyncio.Event | None = None,
     page_socket: socket.socket | None = None,
 ) -> None:
-    """Run until `stop` is set. Each `reload` loads the settings again. Raises `InputError` or `RunError`.
+    """Runs the daemon until `stop` is set. Each time `reload` is set, it loads the settings again.
 
-    `page_socket` already listens where `settings.web` says.
+    It raises `InputError` or `RunError`. A `page_socket` must already listen where `settings.web` says.
     """
     _warn_of(settings)
     events = EventQueue(settings.station)
@@ -64,7 +64,7 @@ def _warn_of(settings: Settings) -> None:
 
 
 def _load_again(settings: Settings) -> Settings:
-    """No fault in loading may end a daemon that is running."""
+    """Loads the settings file again. Every fault becomes an `InputError`, so that the daemon goes on."""
     try:
         return load(settings.document.path)
     except InputError:
@@ -156,7 +156,10 @@ class _Service:
         )
 
     async def _look_around(self) -> None:
-        """Apart from the passes, so that a slow disk is not taken for a suspend."""
+        """Watches the clock, counts repeats in the log, and keeps systemd's status line current.
+
+        It runs apart from the passes, so that a slow disk is not taken for a suspend.
+        """
         while True:
             self._acquisition.clock.check()
             logs.report_repeats()
@@ -166,7 +169,7 @@ class _Service:
             await asyncio.sleep(_LOOK_EVERY)
 
     async def _drain(self, channels: Collection[str] | None = None) -> None:
-        """Process all that these channels have read so far."""
+        """Processes all that these channels, or by default all channels, have read so far."""
         until, deadline = self._acquisition.clock.check(), time.monotonic() + _DRAIN_WITHIN
         await self._outbox.commit(self._step)
         while (left := self._acquisition.unprocessed(until, channels)) and time.monotonic() < deadline:
@@ -175,6 +178,7 @@ class _Service:
             log.warning("%d readings were not processed in time; average more of them a result", left)
 
     async def _cross(self, jump: Jump) -> None:
+        """Finishes the readings from before a jump of the clock, and begins a new run after it."""
         if jump.pause:  # what the links still hold is of unknown age
             await asyncio.to_thread(self._acquisition.stop)
         await self._drain()
@@ -195,7 +199,7 @@ class _Service:
             self._systemd.ready()
 
     async def _change(self, new: Settings) -> None:
-        """Raises `InputError` before anything has changed."""
+        """Puts new settings in force. If it raises `InputError`, nothing has changed."""
         old = self._settings
         for key in ("station", "state_dir"):
             if getattr(old, key) != getattr(new, key):
@@ -224,7 +228,10 @@ class _Service:
         self._delivery.announce()
 
     async def _change_brokers(self, new: Settings) -> None:
-        """The old embedded broker may hold the port that the new one needs."""
+        """Hands delivery over to the brokers of `new`, or back to the old ones if those are refused.
+
+        The old delivery ends first, since its embedded broker may hold the port that the new one needs.
+        """
         check_files(new)
         successor = Delivery(new, self._outbox, self._health, self._events)
         self._delivery.finish()

@@ -9,6 +9,8 @@ _FEEDS = 5  # in one period of the watchdog
 
 
 class SystemdNotifier:
+    """Sends the daemon's state to the socket that systemd names in the environment. It never blocks."""
+
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")
         self._address = "\0" + address[1:] if address.startswith("@") else address
@@ -24,7 +26,7 @@ class SystemdNotifier:
             self._send("READY=1")
 
     def reloading(self) -> None:
-        """Until `ready`."""
+        """Tells systemd that the settings are being loaded again, which lasts until `ready` is called."""
         if not self._stopping:
             self._send(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
 
@@ -33,12 +35,13 @@ class SystemdNotifier:
         self._send("STOPPING=1")
 
     def status(self, line: str) -> None:
+        """Sets the line that `systemctl status` shows."""
         if line != self._status:
             self._status = line
             self._send(f"STATUS={line}")
 
     def feed(self) -> None:
-        """Some work has been done."""
+        """Tells the watchdog that work has been done. It sends only a few times in the watchdog's period."""
         if self._feed_every is not None and (now := time.monotonic()) >= self._feed_due:
             self._feed_due = now + self._feed_every
             self._send("WATCHDOG=1")

@@ -39,7 +39,7 @@ class Report:
 
 @dataclass(frozen=True)
 class Result:
-    """One window of one quantity. Its readings and the forms of its errors are not published."""
+    """What one quantity gave for one window. Its readings and the forms of its errors are not published."""
 
     station: str
     channel: str
@@ -70,7 +70,7 @@ class Result:
 
     @property
     def tag(self) -> str:
-        """Tells it from the quantity's other results within the pipeline, for the ids of its own errors."""
+        """A text that no other result of this quantity has, for the ids of this result's own errors."""
         return f"{self.token or self.epoch}/{self.seq}"
 
     def but(self, **changes: Any) -> "Result":
@@ -91,6 +91,7 @@ class Result:
 
     @property
     def interval(self) -> Interval:
+        """The coverage interval, which is worked out when first needed. The result must have a value."""
         assert self.quantity is not None
         return self._interval(self.quantity.terms())
 
@@ -108,6 +109,7 @@ class Result:
         return self
 
     def message(self) -> dict[str, Any]:
+        """Gives the fields of the published message."""
         verdict, flags = _verdict(frozenset(self.flags))
         advice = {flag.value: text for flag, text in self.advice.items() if flag in self.flags}
         return {
@@ -132,6 +134,7 @@ class Result:
         }
 
     def encode(self) -> bytes:
+        """Gives the published message as JSON."""
         return orjson.dumps(self.message())
 
     def _numbers(self, quantity: Uncertain) -> dict[str, Any]:

@@ -36,12 +36,13 @@ _WANDERING = (
 
 
 def of_ambiguities(ambiguities: Iterable[str]) -> dict[Flag, str]:
+    """Gives the advice for settings that can be read in two ways, or nothing if there are none."""
     text = " ".join(ambiguities)
     return {Flag.AMBIGUOUS: text[:MAX_ADVICE]} if text else {}
 
 
 def of_means(names: Sequence[str]) -> dict[Flag, str]:
-    """For derived quantities of varying signals that a formula could take in two ways."""
+    """Gives the advice for a formula that could take the quantities `names` as means or sample by sample."""
     text = (
         f"The formula takes the mean of {' and '.join(names)}, and gives another value sample by sample. "
         f"For the mean, use a quantity like `{names[0]}_mean: {{formula: {names[0]}, unit: ...}}`. "
@@ -51,13 +52,13 @@ def of_means(names: Sequence[str]) -> dict[Flag, str]:
 
 
 def of_conditions(flags: Set[Flag], needs: Sequence[str]) -> dict[Flag, str]:
-    """For the `flags` that come with a channel that is needed, such as a temperature or a remote one."""
+    """Gives the advice for `flags` that come from the channels in `needs`, such as a temperature."""
     text = f"The doubt comes from {' or '.join(needs)}, whose own results say what would settle it."
     return dict.fromkeys(flags & {*_BY_FLAG, Flag.IMPLAUSIBLE, Flag.AMBIGUOUS}, text)
 
 
 def of_doubts(flags: Set[Flag], error: RandomError, channels: Sequence[ChannelSpec]) -> dict[Flag, str]:
-    """`channels` are those whose settings would settle the doubts."""
+    """Gives the advice for a result's own `flags`, naming the `channels` whose settings would help."""
     texts = {flag: text for flag, text in _BY_FLAG.items() if flag in flags}
     if Flag.NOT_STEADY in flags and all(each.averaging.is_single for each in channels):
         texts[Flag.NOT_STEADY] = _WANDERING
@@ -73,12 +74,12 @@ class Told:
     """The advice that has been passed on, so that a doubt which lasts is not told with every result."""
 
     def __init__(self, again_after: float = math.inf) -> None:
-        """A doubt is told again after that many nanoseconds."""
+        """A doubt is told again after `again_after` nanoseconds, and by default never."""
         self._again_after = again_after
         self._last: dict[tuple[str, str], float] = {}  # by channel and text, of which each has few
 
     def news(self, channel: str, time: int, flags: Set[Flag], advice: Advice) -> list[str]:
-        """A line for each of a result's doubts that is new."""
+        """Gives a line for each of a result's doubts that has not been told lately."""
         lines = []
         for flag, text in advice.items():
             if flag in flags and abs(time - self._last.get((channel, text), -math.inf)) >= self._again_after:

@@ -12,6 +12,8 @@ _WORTH_CHANGING = 1.2  # the noise must be learned again at a new size
 
 
 class AutoSize:
+    """Chooses the number of readings in a channel's next window, up to `most`."""
+
     def __init__(self, most: int) -> None:
         self._most = most
         self.samples = min(FIRST, most)
@@ -19,7 +21,7 @@ class AutoSize:
         self._dof = 0.0
 
     def update(self, error: RandomError, n: int, theta: float) -> int:
-        """The size of the next window, given this one's random error and systematic limit."""
+        """Gives the size of the next window, from this one's random `error` and systematic limit `theta`."""
         if not error.dof or error.drift:
             return self.samples
         weight = min(error.dof, n)

@@ -11,12 +11,17 @@ _MOST_RANGES = 12  # more than a meter has; a file may name any number of them
 
 
 class ByRange:
+    """Keeps an averager for each range that a channel has lately been read on."""
+
     def __init__(self, spec: ChannelSpec) -> None:
         self._spec = spec
         self._averagers: dict[float | None, Learner] = {}  # the one that was used last comes last
 
     def __getitem__(self, readings: Block) -> Learner:
-        """A window that was read on several ranges counts with the highest, which is the noisiest."""
+        """Gives the averager for the range of these readings.
+
+        A window that was read on several ranges counts with the highest, which is the noisiest.
+        """
         span = readings.highest_range(self._spec.range)
         if self._averagers and span == next(reversed(self._averagers)):
             return self._averagers[span]
@@ -52,7 +57,10 @@ class ByRange:
 
 
 def largest_step(spec: ChannelSpec) -> float:
-    """A converter's step cannot be larger than its limit of error at zero."""
+    """Gives an upper bound on the converter's step, or 0 if the channel states no accuracy.
+
+    A converter's step cannot be larger than its limit of error at zero.
+    """
     if spec.accuracy is None:
         return 0.0
     return max(

@@ -50,7 +50,10 @@ class _Mean(NamedTuple):
 
 
 class Channel:
-    """`token` names the errors of single results. It is `epoch` by default, as for `Pipeline`."""
+    """Cuts one channel's readings into windows, and works out the result of each.
+
+    `token` goes into the ids of the errors of single results. It is `epoch` by default, as for `Pipeline`.
+    """
 
     def __init__(
         self,
@@ -80,7 +83,7 @@ class Channel:
         self.restart("window")
 
     def restart(self, stage: str | None = None) -> None:
-        """Makes one stage forget all that it has seen. With no name, that is all but two.
+        """Makes one stage forget all that it has seen, or with no name all but "window" and "correct".
 
         Those two cost more than a few doubtful results: "window" loses readings, and "correct" needs relays.
         """
@@ -119,6 +122,7 @@ class Channel:
         self._averagers.restore(state["noise"])
 
     def push(self, block: Block) -> Iterator[Window]:
+        """Takes readings, and gives the windows that they complete. One at a rail counts as an overload."""
         if rails := self.spec.rails:
             clipped = (block.values <= rails[0]) | (block.values >= rails[1])
             block = block.with_values(np.where(clipped, np.inf, block.values))
@@ -126,10 +130,11 @@ class Channel:
 
     @property
     def due(self) -> float:
-        """`advance` does nothing with a horizon before this."""
+        """The earliest horizon at which `advance` closes a window."""
         return self._windows.due
 
     def advance(self, horizon: int) -> Iterator[Window]:
+        """Gives the windows that are complete once no reading older than `horizon` is still to come."""
         return self._windows.advance(self._corrector.horizon(horizon) if self._corrector else horizon)
 
     def finish(self, *, early: bool = False) -> Iterator[Window]:
@@ -213,7 +218,7 @@ class Channel:
         return missing if np.count_nonzero(missing) else None
 
     def _average(self, draft: Draft, conditions: Conditions) -> _Mean:
-        """Noise is learned from the raw readings, in which corrections make no steps."""
+        """Averages the raw readings. Noise is learned from those, since corrections make no steps in them."""
         values = draft.values
         effect = self._systematic.measured_influences(values, conditions)
         average = self._averagers[draft.raw](values if effect is None else values - effect, draft.missing)

@@ -39,7 +39,10 @@ class ConditionTrack:
         self._results.append(result.but(errors_at=None, errors_along=None))  # they keep much alive
 
     def is_settled(self, window: Window, horizon: int) -> bool:
-        """Whether nothing more about `window` is to come. `horizon` is how far the channel has read."""
+        """Tells whether no more results are to be awaited for `window`.
+
+        `horizon` is how far the tracked channel has got. Results that are long overdue are given up.
+        """
         length = self._length
         if self._results:
             last = self._results[-1]
@@ -49,7 +52,10 @@ class ConditionTrack:
         return horizon > window.end + 2 * length + _LATE
 
     def during(self, window: Window, flags: set[Flag]) -> Measured | None:
-        """None if it is not known. Doubts are added to `flags`."""
+        """Gives what the tracked channel measured during `window`, or None if it gave no value then.
+
+        Its doubts are added to `flags`.
+        """
         while len(self._results) > 2 and self._results[2].start <= window.start:
             self._results.popleft()
         used: list[tuple[int, Result]] = []
@@ -76,11 +82,16 @@ class ConditionTrack:
 
 
 def _inner_end(window: Window) -> int:
+    """Gives the window's end, less the slack within which two edges count as the same."""
     return window.end - (window.end - window.start) // _SLACK
 
 
 def _at_instants(mean: Uncertain, used: list[Result], before: list[Result], instants: Ints) -> Measured:
-    """The results' readings tell the condition's course, which their means do not where windows differ."""
+    """Gives the condition at the `instants` of a window's readings, and its mean over them.
+
+    It is interpolated from the results' readings, since their means do not tell its course where the two
+    channels' windows differ.
+    """
     times = np.concatenate([each.readings.times for each in before + used]) - instants[0]
     values = np.concatenate([each.readings.values for each in before + used])
     origin, instants = int(instants[0]), instants - instants[0]

@@ -27,7 +27,10 @@ Pace = tuple[float, float]  # a place's `change` and `per`
 
 
 class InstrumentError:
-    """The limit of a mean is the mean of its readings' limits: it does not shrink."""
+    """Works out the error that an instrument's datasheet allows in a window's mean.
+
+    The limit of a mean is the mean of its readings' limits: averaging does not shrink it.
+    """
 
     def __init__(
         self, station: str, channel: ChannelSpec, spec: AccuracySpec, kind: Kind = "accuracy"
@@ -56,9 +59,9 @@ class InstrumentError:
         flags: set[Flag],
         noise: float = 0.0,
     ) -> Uncertain:
-        """The error, of value zero, for a window that ends at `end`. Doubts are added to `flags`.
+        """Gives the error for a window that ends at `end`, as a quantity whose value is zero.
 
-        `noise` is the random error of `mean`.
+        Doubts are added to `flags`. `noise` is the random error of `mean`.
         """
         parts: dict[Source, float] = {}
         labels, limit, gain, change = [], 0.0, 0.0, 0.0
@@ -134,7 +137,7 @@ class InstrumentError:
         return accuracy.plus(row.tempco, excess), pace
 
     def _find_column(self, span: float, day: int) -> tuple[RangeAccuracy, Accuracy, bool, Pace]:
-        """The range's row, its column for that day since 1970, whether that has expired, and its pace."""
+        """Gives a range's row, its column for a `day` since 1970, whether that has expired, and its pace."""
         row = next(row for own, row in self._spec.ranges.items() if own is None or math.isclose(own, span))
         age, expired = _YEAR, False
         if calibrated := self._spec.calibrated:
@@ -147,7 +150,7 @@ class InstrumentError:
 
 
 def _spread(values: Floats) -> float:
-    """The digits that this loses to a large mean are far below any span."""
+    """Gives the standard deviation by the quick formula. The digits that it loses are far below any span."""
     if len(values) == 1:
         return 0.0
     return math.sqrt(max(float(values.dot(values)) / len(values) - mean_of(values) ** 2, 0.0))

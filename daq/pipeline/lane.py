@@ -25,7 +25,10 @@ class _Spoilt(Window):
 
 
 class Lane:
-    """No method lets a fault in one of the channel's stages through."""
+    """Runs one channel, and holds its windows until the channels that it needs have covered them.
+
+    No method lets a fault in one of the channel's stages through: the window's result is bad instead.
+    """
 
     def __init__(self, channel: Channel, specs: Mapping[str, ChannelSpec], fence: Fence) -> None:
         self.channel = channel
@@ -56,6 +59,7 @@ class Lane:
         return self._windows(self.horizon, lambda: self.channel.finish(early=early))
 
     def result(self, window: Window) -> Result:
+        """Works out a window's result. After a fault it restarts the stage, and gives a bad result."""
         channel = self.channel
         if type(window) is _Spoilt:
             return channel.failure(window)
@@ -71,6 +75,7 @@ class Lane:
         return result
 
     def save(self) -> State | None:
+        """Gives the channel's state, or None if a fault prevents that."""
         try:
             return self.channel.save()
         except Exception as error:
@@ -78,6 +83,7 @@ class Lane:
             return None
 
     def restore(self, state: State) -> bool:
+        """Gives the channel a saved state, and returns whether it could take it. If not, it starts afresh."""
         try:
             self.channel.restore(state)
         except Exception:
@@ -88,6 +94,7 @@ class Lane:
     def _windows(
         self, now: int, cut: Callable[..., Iterable[Window]], *arguments: object
     ) -> Iterator[Window]:
+        """Gives the windows of `cut(*arguments)`, and spoilt ones for the time that a fault has cost."""
         if (spoilt := self._spoilt) and (self._cut_until or 0) < spoilt.end <= now:
             self._cut_until = spoilt.end
             yield spoilt
@@ -117,7 +124,11 @@ class Lane:
         return [_Spoilt.between(each, each + period) for each in starts]
 
     def _restart(self, stage: str, error: Exception, time: int) -> None:
-        """A fault that comes twice running may be due to what an earlier stage has learned."""
+        """Reports a fault, and starts its stage afresh.
+
+        A fault that comes twice running may be due to what an earlier stage has learned, so the others then
+        start afresh too.
+        """
         again = self._fence.is_failing
         # A new correction is asked for with the event, so the old one is forgotten only then.
         if self._fence.report(stage, error, time) or stage != "correct":

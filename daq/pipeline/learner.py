@@ -26,6 +26,8 @@ _SELF_RELIANT = 10  # readings; a shorter window cannot show a slight rise of th
 
 
 class Learner:
+    """Averages windows as an `Averager` does, and can save and restore what that has learned."""
+
     def __init__(self, averager: Averager) -> None:
         """`averager` has seen nothing yet."""
         self._averager = averager
@@ -58,6 +60,7 @@ class Learner:
 
     @property
     def has_edges(self) -> bool:
+        """Whether the signal switches so often that its noise was learned between the edges."""
         return (self._on_trial or self._averager).has_edges
 
     def resume(self) -> None:
@@ -66,10 +69,12 @@ class Learner:
             averager.resume()
 
     def save(self) -> Any:
+        """Gives the learned noise with the readings before it. During a trial, that is the noise on trial."""
         saved = (self._on_trial, self._before) if self._on_trial else (self._averager, list(self._latest))
         return snapshot(saved)
 
     def restore(self, state: Any) -> None:
+        """Puts a saved averager on trial, unless too few readings were saved to judge it by."""
         averager, self._before = revived(state)
         if len(self._before) >= _FEWEST:
             averager.resume()
@@ -85,5 +90,5 @@ def _roughness_ratio(now: Sequence[float], before: Sequence[float]) -> float:
 
 
 def _dof(readings: Sequence[float]) -> float:
-    """Successive differences overlap, so each is worth about half a degree of freedom."""
+    """Gives the degrees of freedom of a roughness. The differences overlap, so each is worth about half."""
     return (len(readings) - 2) / 2

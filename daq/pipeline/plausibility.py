@@ -46,12 +46,12 @@ class SensorCheck:
         self._frozen = revived(state)
 
     def follow(self, readings: Block, flags: set[Flag]) -> None:
-        """Takes each window's raw readings first."""
+        """Adds `frozen` to `flags` if the sensor is stuck. Call it first, with each window's raw readings."""
         if self._frozen(readings.values) and not (self._may_be_off and self._frozen.level == 0):
             flags.add(Flag.FROZEN)
 
     def doubted(self, error: RandomError, n: int) -> RandomError:
-        """With a doubt if the sensor repeats its readings, and `error` does not allow for that."""
+        """Gives `error`, with a doubt if the sensor repeats its readings more than `error` allows for."""
         if not (held := self._frozen.held()):
             return error
         scatter, repeats = held

@@ -19,6 +19,8 @@ _OF_REAL_READINGS = frozenset({Flag.NOISE_UNRESOLVED, Flag.UNDERSAMPLED})
 
 
 class Preview(NamedTuple):
+    """What a channel would give for one reading without noise."""
+
     result: Result  # it has its value even where `max_uncertainty` would withhold it
     gain: float  # the size of a small change in the result, over that in the readings
 
@@ -37,7 +39,7 @@ def preview(station: str, spec: ChannelSpec, reading: float, now: int) -> Previe
 
 
 def _readings(spec: ChannelSpec, reading: float, now: int) -> Block:
-    """The reading, after what an ideal instrument would have read of the short and the reference."""
+    """Gives the reading, after what an ideal instrument would have read of the short and the reference."""
     rows = [(Phase.SIGNAL, reading)]
     if correction := spec.correction:
         if correction.reversal:
@@ -52,7 +54,7 @@ def _readings(spec: ChannelSpec, reading: float, now: int) -> Block:
 
 
 def _nominal_conditions(spec: ChannelSpec) -> dict[str, Measured]:
-    """Each measured condition at the value where it has no effect, or in the middle of a curve's range."""
+    """Gives each measured condition the value where it has no effect, or the middle of a curve's range."""
     nominal: list[tuple[Condition, float]] = [(name, 0.0) for name in spec.needs]
     if spec.accuracy and (temperature := spec.accuracy.temperature):
         middle = sum(spec.accuracy.band) / 2

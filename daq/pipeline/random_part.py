@@ -32,12 +32,13 @@ _NOTHING = Assumed()
 
 
 def own_source(result: Result, kind: str, shape: Shape, estimate: str | None = None) -> Source:
-    """An error of this result alone."""
+    """Makes the source of a type A error that belongs to this result alone."""
     name = f"{result.station}/{result.channel}/{kind}/{result.tag}"
     return Source(name, f"{result.channel} {kind}", "A", shape, estimate=estimate)
 
 
 def noise_lines(result: Result, error: RandomError, of: str = "") -> dict[Source, float]:
+    """Gives the budget lines for a result's noise and drift. `of` is added to their names."""
     parts = (
         {own_source(result, f"noise{of}", Shape(Distribution.STUDENT, error.dof)): error.u}
         if error.dof
@@ -51,7 +52,10 @@ def noise_lines(result: Result, error: RandomError, of: str = "") -> dict[Source
 def noise_flags(
     error: RandomError, n: int, others: list[Term], resolution: float = 0.0, assumed: Assumed = _NOTHING
 ) -> set[Flag]:
-    """`others` is the rest of the budget. A doubt that cannot move the interval sets no flag."""
+    """Gives the flags that a random `error` calls for.
+
+    `others` is the rest of the budget. A doubt that cannot move the interval sets no flag.
+    """
     flags = {Flag.CORRELATED} if error.correlated else set()
     if error.doubt and error.doubt > MATTERS * combined(term for term in others if term.type == "B"):
         if error.cause is not Cause.CYCLE:
@@ -75,11 +79,15 @@ def noise_flags(
 
 
 def lasting_flags(result: Result) -> frozenset[Flag]:
-    """Its flags, less a `not_steady` that only says that it moves. What uses it can judge that anew."""
+    """Gives a result's flags, less a `not_steady` that only says that it moves.
+
+    Whatever uses the result can judge that anew.
+    """
     return result.flags if result.error.bend else result.flags - {Flag.NOT_STEADY}
 
 
 def with_simulation(result: Result, simulated: Simulated, flags: set[Flag]) -> Result:
+    """Gives the result with the interval and u of a simulation, and adds to `flags` what that means."""
     assert result.quantity is not None
     value, linear_u = result.quantity.value, result.quantity.u
     flags.add(Flag.NONLINEAR)

@@ -18,7 +18,10 @@ _NUMBERS = "biuf"  # numpy's kinds: truth values, integers and floats
 
 
 def snapshot(thing: Any) -> Any:
-    """Whatever is not a plain value becomes a list that begins with a word for its kind."""
+    """Gives `thing` as data that JSON can hold. It raises `TypeError` for an object of another package.
+
+    Whatever is not a plain value becomes a list that begins with a word for its kind.
+    """
     kind = type(thing)
     if thing is None or kind in (bool, int, str):
         return thing
@@ -42,7 +45,7 @@ def snapshot(thing: Any) -> Any:
 
 
 def _items(things: Any) -> Any:
-    """Floats are by far the most of what is saved, and are quicker as one text."""
+    """Gives a snapshot of each of `things`. Floats alone become one text, which is far quicker."""
     if set(map(type, things)) == {float}:
         return b64encode(np.array(list(things), "<f8").tobytes()).decode()
     return [snapshot(each) for each in things]

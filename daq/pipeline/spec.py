@@ -24,7 +24,7 @@ Condition = Uncertain | str  # a constant, or the name of the channel that measu
 
 @dataclass(frozen=True)
 class Influence:
-    """Adds `coefficient · (condition − at)` to the readings."""
+    """A condition that adds `coefficient · (condition − at)` to the readings."""
 
     condition: Condition
     coefficient: Amount
@@ -33,6 +33,8 @@ class Influence:
 
 @dataclass(frozen=True)
 class ErrorSpec:
+    """One entry of a channel's `errors`: a known bias, an uncertainty, or the influence of a condition."""
+
     name: str
     bias: Amount = field(default_factory=Amount)
     u: Amount | None = None
@@ -51,13 +53,15 @@ class Temperature:
 
 @dataclass(frozen=True)
 class RangeAccuracy:
+    """A datasheet's row for one range."""
+
     columns: Mapping[int, Accuracy]  # by the days since calibration for which each holds
     tempco: Accuracy | None = None  # per kelvin outside the band
 
 
 @dataclass(frozen=True)
 class Stability:
-    """The instrument's error changes by at most `limit` in the time `per`."""
+    """A bound on drift: the instrument's error changes by at most `limit` in the time `per`."""
 
     limit: Accuracy
     per: int
@@ -65,6 +69,8 @@ class Stability:
 
 @dataclass(frozen=True)
 class AccuracySpec:
+    """An instrument's stated accuracy. With `k`, its limits are so many standard deviations."""
+
     ranges: Mapping[float | None, RangeAccuracy]  # under None, what holds on every range
     k: float | None = None
     band: tuple[float, float] = (18.0, 28.0)
@@ -77,6 +83,8 @@ class AccuracySpec:
 
 @dataclass(frozen=True)
 class CorrectionSpec:
+    """How a channel is corrected against a short and a reference, or by reversing its polarity."""
+
     reference: Uncertain | None  # None: the zero alone
     linearity: AccuracySpec | None
     max_offset: float
@@ -88,12 +96,13 @@ class CorrectionSpec:
 
     @property
     def is_paired(self) -> bool:
+        """Whether each reading is corrected with partners of its own."""
         return self.per_sample or self.reversal
 
 
 @dataclass(frozen=True)
 class BalanceSpec:
-    """The readings come from a null balance, and the channel's `accuracy` is the detector's."""
+    """A null balance that the readings come from. The channel's `accuracy` is then the detector's."""
 
     reference: float
     step: float  # of the divider
@@ -102,7 +111,7 @@ class BalanceSpec:
 
 @dataclass(frozen=True)
 class CalibrationSpec:
-    """With one, the channel's `sampling` and `max_uncertainty` are in this `unit`."""
+    """A conversion of the readings into `unit`, which `sampling` and `max_uncertainty` are then in too."""
 
     unit: str
     description: str
@@ -113,7 +122,11 @@ class CalibrationSpec:
 
 @dataclass(frozen=True)
 class Averaging:
-    """Windows of `period` if there is one, else of `samples` readings; with `auto`, of that many at most."""
+    """How a channel's readings are cut into windows and averaged.
+
+    A window lasts `period` if there is one. Otherwise it has `samples` readings, or with `auto` that many at
+    most.
+    """
 
     samples: int = 1
     period: int | None = None
@@ -134,6 +147,8 @@ class Averaging:
 
 @dataclass(frozen=True)
 class ChannelSpec:
+    """All that the pipeline needs to know about one channel."""
+
     name: str
     unit: str
     accuracy: AccuracySpec | None
@@ -158,6 +173,7 @@ class ChannelSpec:
         return (self.sampling, *self.stages) if self.sampling else self.stages
 
     def with_stage(self, stage: StageSpec) -> "ChannelSpec":
+        """Gives a copy that has one more optional stage, after the others."""
         return replace(self, stages=(*self.stages, stage))
 
     @property

@@ -111,6 +111,7 @@ class Pipeline:
         self._remotes[name].receive(result)
 
     def advance_remotes(self, now: int) -> Iterator[Result]:
+        """Tells the remote channels the time, so that results which are overdue are given up."""
         for name, remote in self._remotes.items():
             if cluster := self._cluster_of.get(name):
                 for result in remote.advance(now):
@@ -118,6 +119,7 @@ class Pipeline:
                 yield from cluster.release(self._horizon_of)
 
     def push(self, name: str, block: Block) -> Iterator[Result]:
+        """Takes a block of readings of the channel `name`."""
         lane = self._lanes[name]
         return self._accept(lane, lane.push(block), int(block.times[-1])) if block.size else iter(())
 
@@ -143,6 +145,7 @@ class Pipeline:
         return self._lanes[name].settled_until if name in self._lanes else self._remotes[name].next_start or 0
 
     def _accept(self, lane: Lane, windows: Iterable[Window], horizon: int) -> Iterator[Result]:
+        """Queues a lane's new `windows`, moves its horizon, and gives the results that are then possible."""
         for window in windows:
             lane.waiting.append(window)
             yield from self._release(lane)
@@ -159,6 +162,7 @@ class Pipeline:
         )
 
     def _release(self, lane: Lane) -> Iterator[Result]:
+        """Gives the results of a lane's windows that need wait no longer, and of all that waited for them."""
         cluster = self._cluster_of.get(lane.name)
         while lane.waiting and (not lane.tracks or self._has_conditions(lane)):
             result = lane.result(lane.waiting.popleft())

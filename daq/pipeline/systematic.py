@@ -20,7 +20,7 @@ _EXACT = Uncertain(0.0)
 
 
 class Measured(NamedTuple):
-    """Another channel during a window."""
+    """What another channel measured during a window."""
 
     mean: Uncertain
     course: Floats  # at each of the window's readings
@@ -31,6 +31,8 @@ Conditions = Mapping[str, Measured | None]  # None where the channel gave no val
 
 
 class Systematic:
+    """Works out one channel's known biases and systematic errors, window by window."""
+
     def __init__(self, station: str, spec: ChannelSpec) -> None:
         self._spec = spec
         self._instrument = InstrumentError(station, spec, spec.accuracy) if spec.accuracy else None
@@ -54,7 +56,10 @@ class Systematic:
         self._relative_bias = sum(error.bias.relative for error in spec.errors)
 
     def measured_influences(self, values: Floats, conditions: Conditions) -> Floats | None:
-        """Their effect on each reading, if any, which must not be taken for noise or drift."""
+        """Gives the effect of the measured influences on each reading, or None if there are none.
+
+        That effect must not be taken for noise or drift.
+        """
         effects = [
             (measured.course - influence.at) * influence.coefficient.at(mean_of(values))
             for influence in self._influences
@@ -72,10 +77,10 @@ class Systematic:
         flags: set[Flag],
         noise: float = 0.0,
     ) -> Uncertain:
-        """What to add to the mean: minus the known biases, with every systematic source.
+        """Gives what to add to the mean: minus the known biases, with every systematic error.
 
-        `corrected` marks the readings whose zero, or zero and span, were corrected. `noise` is the
-        random error of `mean`.
+        `corrected` marks the readings whose zero, or zero and span, were corrected. `noise` is the random
+        error of `mean`.
         """
         bias = 0.0
         parts = dict(self._instrument_error(readings, corrected, mean, end, conditions, flags, noise).parts)
@@ -128,6 +133,7 @@ class Systematic:
         return total
 
     def quantisation(self, readings: Block, mean: float, scatter: float) -> Uncertain:
+        """Gives the error from the converter's steps, which is none if noise averages them out."""
         by_mean = self._spec.averaging.centre is Centre.MEAN  # other centres stay on the steps
         if not (step := self._spec.resolution) or (by_mean and _is_dithered(readings, scatter, step)):
             return _EXACT
@@ -137,7 +143,7 @@ class Systematic:
         return Uncertain(0.0, {source: step / math.sqrt(12)})
 
     def gain_bias(self, conditions: Conditions) -> float:
-        """The fraction of each reading that is known to be bias."""
+        """Gives the fraction of each reading that is known to be bias."""
         fraction = self._relative_bias
         for influence in self._influences:
             if condition := _look_up(influence.condition, conditions):

@@ -17,13 +17,18 @@ _HIDDEN = 3  # times the stated noise of a mean: what correlation between its re
 
 
 class TimeMean(NamedTuple):
+    """A mean of results, with what their scatter says about its uncertainty."""
+
     quantity: Uncertain
     doubtful: bool  # the scatter matters, and is too slow or too large to be sure of
     noise_matters: bool  # it would, were the results' noise correlated
 
 
 def mean_over_time(series: Sequence[Sequence[Uncertain]], signal: str | None, hint: Hint) -> TimeMean:
-    """Each of `series` is one channel's results, in order of time. `signal` is as for a channel."""
+    """Averages results, and adds a line for any scatter between them that their own noise does not explain.
+
+    Each of `series` is one channel's results, in order of time. `signal` is as for a channel.
+    """
     count = sum(map(len, series))
     mean = weighted_sum((1 / count, each) for results in series for each in results)
     fixed = MATTERS * combined(term for term in mean.terms() if term.type == "B")
@@ -52,7 +57,7 @@ def _noise(quantity: Uncertain) -> float:
 
 
 def _source(mean: Uncertain, dof: float) -> Source:
-    """Named after what was averaged, so that the same mean has the same error."""
+    """Makes the source of the scatter. Its id comes from what was averaged, so one mean has one error."""
     names = "\n".join([f"{mean.value:.12g}", *sorted(source.id for source in mean.parts)])
     digest = hashlib.sha256(names.encode(errors="replace")).hexdigest()[:16]
     return Source(f"scatter/{digest}", "scatter between results", "A", Shape(Distribution.STUDENT, dof))

@@ -14,9 +14,11 @@ from daq.metrology.uncertain import Source, Uncertain, weighted_sum
 def weighted_errors(
     errors_at: Callable[[float, float], Uncertain], readings: Floats, ranges: Floats, weights: Floats
 ) -> Uncertain:
-    """A gain error grows with each reading, which its mean does not show: AC has a mean of zero.
+    """Gives the systematic errors of the sum of `readings` times `weights`.
 
-    On one range and one side of zero every error is linear in the reading, so its ends tell its size.
+    `errors_at` gives the errors at one reading and range. Those at the mean would not do: a gain error grows
+    with each reading, and AC has a mean of zero. On one range and one side of zero every error is linear in
+    the reading, so the highest and lowest readings tell its size.
     """
     ranges, sums = np.where(np.isnan(ranges), 0.0, ranges), []
     keys = np.where(readings < 0, -1 - ranges, ranges)
@@ -38,7 +40,7 @@ def weighted_errors(
 def _between(
     ends: list[tuple[float, Uncertain]], weights: tuple[float, float], centre: tuple[float, float]
 ) -> Uncertain:
-    """The errors at the two ends, weighted. Those that belong to an end's reading move to `centre`."""
+    """Gives the weighted sum of the errors at two `ends`. Those tied to an end's reading move to `centre`."""
     moved: dict[str, Source] = {}
     value, parts = 0.0, dict[Source, float]()
     for (reading, errors), weight in zip(ends, weights, strict=True):

@@ -18,6 +18,8 @@ _NONE = Block.empty()
 
 
 class Window(NamedTuple):
+    """The readings that make one result. `gap` says that some are missing."""
+
     start: int
     end: int
     readings: Block  # overloads included
@@ -60,7 +62,7 @@ class _Pending:
         self.latest = block.times.item(-1)
 
     def _keep(self, block: Block) -> None:
-        """Always a copy: the block's arrays are the caller's, and may be far longer than a window."""
+        """Appends a copy, since the block's arrays are the caller's and may be far longer than a window."""
         needed = self.size + len(block.times)
         if not self.size and needed >= self._expected:
             self._store = block.copy()
@@ -90,7 +92,7 @@ class _Holes:
         self._longest: deque[int] = deque(maxlen=3)
 
     def among(self, times: Ints) -> bool:
-        """Of two times or more."""
+        """Tells whether there is a hole or a step back among these times. There must be at least two."""
         pauses = differences(times)
         longest, earlier = highest(pauses), min(self._longest or (0,))
         self._longest.append(longest)
@@ -109,7 +111,7 @@ class _Holes:
 
 
 class CountWindows:
-    """Windows of `samples` readings, which may be changed between two windows."""
+    """Cuts windows of `samples` readings. That number may be changed between two windows."""
 
     def __init__(self, samples: int, interval: int | None) -> None:
         self.samples = samples
@@ -150,14 +152,14 @@ class CountWindows:
         return math.inf
 
     def advance(self, horizon: int) -> Iterator[Window]:
-        """Time alone does not end a count window."""
+        """Gives nothing, since time alone does not end a count window."""
         return iter(())
 
     def finish(self) -> Iterator[Window]:
         return iter(())
 
     def cut(self) -> Iterator[Window]:
-        """End the open window early."""
+        """Ends the open window early, with a gap."""
         if self._pending.size:
             self._pending.gap = True
             yield self._close()
@@ -176,7 +178,7 @@ class CountWindows:
 
 
 class PeriodWindows:
-    """Windows that start at whole multiples of `period` since 1970, so that all channels line up."""
+    """Cuts windows that start at whole multiples of `period` since 1970, so that all channels line up."""
 
     def __init__(self, period: int, interval: int | None) -> None:
         self._period = period
@@ -213,7 +215,7 @@ class PeriodWindows:
         return math.inf if self._start is None else self._start + self._period
 
     def advance(self, horizon: int) -> Iterator[Window]:
-        """Close the windows that end by `horizon`, before which no more readings will come."""
+        """Closes the windows that end by `horizon`, before which no more readings will come."""
         if self._start is None or horizon < self._start + self._period:
             return
         due = (horizon - self._start) // self._period
@@ -222,7 +224,7 @@ class PeriodWindows:
             yield self._close(first + count * self._period)
 
     def finish(self) -> Iterator[Window]:
-        """At the end of a recording: the last window is complete if the next reading was due after it."""
+        """Closes the last window of a recording, if no more readings were due within it."""
         readings = self._pending.readings
         if readings.size and (interval := self._interval or _spacing(readings)):
             last = self._pending.latest
@@ -230,7 +232,7 @@ class PeriodWindows:
             yield from self.advance(min(window_end, last + interval + interval // 20))
 
     def cut(self) -> Iterator[Window]:
-        """End the open window early."""
+        """Ends the open window early, with a gap."""
         start, self._start = self._start, None
         if start is not None and self._pending.size:
             self._pending.gap = True

@@ -14,7 +14,10 @@ _NAMED = 10  # quantities in one warning
 
 
 class Run:
-    """Files that follow on from one another. Older recordings do not tell their `beginning`."""
+    """The files that one run of the daemon wrote, in order.
+
+    `beginning` is None if their label does not tell how the run began, as in older recordings.
+    """
 
     def __init__(self, files: Sequence[Path], warn: Warn) -> None:
         self.files = files
@@ -27,7 +30,7 @@ class Run:
             warn(f"{files[0]}:2: {error}, so it begins afresh. Results may differ from the live ones.")
 
     def follows(self, other: "Run") -> bool:
-        """Whether the daemon went from the `other` run to this one without stopping."""
+        """Tells whether the daemon went from the `other` run to this one without stopping."""
         return bool(self.beginning and other.name and self.beginning.previous == other.name)
 
 
@@ -53,7 +56,10 @@ class Carrier:
         self._last: dict[str, State | None] = {}  # at the end of the last run
 
     def watch(self, run: Run, pipeline: Pipeline, results: Iterable[Result]) -> Iterable[Result]:
-        """Passes the pipeline's `results` on. They must not have been worked out yet."""
+        """Passes the pipeline's `results` on, and saves the states that are wanted as they go by.
+
+        `results` must be lazy, or the pipeline would already be past the result that a state belongs to.
+        """
         return self._watched(run.name, pipeline, results) if run.name in self._wanted else results
 
     def _watched(self, run: str | None, pipeline: Pipeline, results: Iterable[Result]) -> Iterator[Result]:
@@ -66,7 +72,10 @@ class Carrier:
             yield result
 
     def end(self, run: Run, pipeline: Pipeline, names: Collection[str], following: Run | None) -> None:
-        """Call it when the run has given its last result. `names` are the quantities that it had."""
+        """Saves what later runs still need, once a run has given its last result.
+
+        `names` are the quantities that it had.
+        """
         for name, times in self._wanted.get(run.name, {}).items():
             for time in times if name in names else ():
                 self._saved[key := (name, Resumed(run.name or "", time))] = pipeline.save(name)

@@ -25,7 +25,7 @@ Warn = Callable[[str], None]
 
 
 def _check_unit(table: Table, index: int, unit: str) -> None:
-    """Against the unit that the file states, as in `v (mV)`."""
+    """Raises `InputError` if the file states another unit for the column, as in `v (mV)`."""
     if not (named := table.unit(index)):
         return
     try:
@@ -38,7 +38,10 @@ def _check_unit(table: Table, index: int, unit: str) -> None:
 
 
 def _where_given(column: NumberColumn, rows: Rows, size: int) -> Floats:
-    """The ranges in a column that nothing depends on. What is no range counts as the configured one."""
+    """Reads a column of ranges that no accuracy depends on.
+
+    A cell that holds no range gives NaN, which stands for the configured one.
+    """
     try:
         ranges = column.read(rows).values
     except InputError:
@@ -47,6 +50,8 @@ def _where_given(column: NumberColumn, rows: Rows, size: int) -> Floats:
 
 
 class Feed:
+    """Reads one channel from a table. `spec` is the channel's, adjusted to what the first rows show."""
+
     def __init__(self, table: Table, channel: ChannelSettings, options: FileOptions) -> None:
         self._table = table
         self.spec = spec = channel.spec
@@ -80,6 +85,7 @@ class Feed:
         self._first_empty: list[int] = []
 
     def block(self, rows: Rows, times: Ints) -> Block:
+        """Gives the channel's readings in these `rows`, with marks where some were lost."""
         if self.pace:
             times = self.pace[0] + times * self.pace[1]
         values, empty = self._values.read(rows)
@@ -114,6 +120,7 @@ class Feed:
             warn(str(self._table.error(first, f"the cell is empty, and was left out.{more}", self._index)))
 
     def _learn_pace(self, times: Ints) -> None:
+        """Finds the usual pause between readings, and takes it as the interval unless the stated one fits."""
         pauses = np.diff(times)
         if not pauses.any():
             return
@@ -128,7 +135,7 @@ class Feed:
             self.spec = replace(self.spec, interval=max(seen, 1))
 
     def _learn_correction(self, phases: Ints) -> None:
-        """The settings of a replay need not say how the switch was worked; the first rows show it."""
+        """Finds from the first rows how the switch was worked, which a replay's settings need not say."""
         if not (correction := self.spec.correction) or correction.is_paired:
             return
         if Phase.REVERSED in phases:

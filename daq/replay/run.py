@@ -47,7 +47,7 @@ def replay(
 
 
 class _Replay:
-    """One pipeline goes through all the runs, and is cut and renewed where the daemon's was."""
+    """Takes one pipeline through all the runs, and cuts and renews it where the daemon did."""
 
     def __init__(self, settings: Settings, runs: Sequence[Run], options: FileOptions, warn: Warn) -> None:
         self._settings = settings
@@ -71,7 +71,7 @@ class _Replay:
                     yield number, result
 
     def _quantities(self, run: Run) -> dict[str, PublishedQuantity]:
-        """Gives those that a run has the readings for. A channel may have been added between two runs."""
+        """Gives the quantities that a run has readings for. A channel may have been added between runs."""
         channels = self._settings.channels
         names = list(channels)
         if len(self._runs) > 1:
@@ -116,7 +116,7 @@ class _Replay:
         self._tell_notices(run.files[-1])
 
     def _tell_notices(self, path: Path) -> None:
-        """A replay has no events, but those that explain a doubtful or a bad result are warnings."""
+        """Turns the events that explain a doubtful or bad result into warnings: a replay has no events."""
         while self._pipeline.notices:
             if (event := self._pipeline.notices.popleft()).level >= Level.WARNING:
                 self._warn(f"{path}: {as_warning(event)}")
@@ -149,6 +149,7 @@ def _in_order_of_time(results: list[Result]) -> Callable[[Result], int]:
 
 
 def _pace_by_rate(table: Table, feeds: list[Feed], start: int, warn: Warn) -> None:
+    """Dates the readings of a file that has no times by each channel's `rate`, counted from `start`."""
     for feed in feeds:
         if feed.spec.interval is None:
             lack = f"the file has no times, and {feed.spec.name} has no `rate`"

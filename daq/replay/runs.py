@@ -9,7 +9,10 @@ from daq.tables.recording import FILE_NAME, Label, first_lines, read_label
 
 
 def runs_of(paths: Sequence[Path], station: str, warn: Warn) -> list[list[Path]]:
-    """In the order of writing. One file alone may be any table."""
+    """Gives the files of each run, in the order in which they were written.
+
+    One file alone may be any table. Several files, or a folder, must be a recording.
+    """
     if len(paths) == 1 and not paths[0].is_dir():
         return [list(paths)]
     try:
@@ -56,6 +59,7 @@ def _recordings(path: Path, warn: Warn) -> list[Path]:
 
 
 def _unbroken(parts: list[tuple[Label, Path]], warn: Warn) -> list[list[Path]]:
+    """Splits one run's files wherever one is missing, and leaves out copies."""
     runs: list[list[Path]] = []
     previous = 0
     for label, file in parts:

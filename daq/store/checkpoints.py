@@ -47,7 +47,7 @@ class Checkpoint(NamedTuple):
 
 
 def _select(store: Store, condition: str, *values: object) -> list[Checkpoint]:
-    """Raises as the store does."""
+    """Reads the checkpoints that meet an SQL `condition`. It raises `Damaged` or `Unavailable`."""
     found = []
     for name, exact, key, run, time, crc, state in _query(store, f"{_SELECT} WHERE {condition}", *values):
         whole = isinstance(state, bytes) and isinstance(time, int) and zlib.crc32(state) == crc
@@ -81,6 +81,7 @@ class SavedStates:
         self._complained = False
 
     def open(self, store: Store) -> None:
+        """Goes on with this store, and reads its exact states. Those held in memory are newer, and stay."""
         self._store, self._sizes = store, {}
         with suppress(Damaged, Unavailable):
             stored = {each.name: each for each in _select(store, "exact")}
@@ -99,6 +100,7 @@ class SavedStates:
         self._store, self._unstored = None, set(self._exact)
 
     def find(self, name: str) -> Checkpoint | None:
+        """Gives a quantity's latest checkpoint, or None if there is none or the store cannot be read."""
         if name in self._exact:
             return self._exact[name]
         if self._store:
@@ -112,7 +114,7 @@ class SavedStates:
         self._wanted = names
 
     def hold(self, checkpoints: Iterable[Checkpoint]) -> None:
-        """Takes the exact ones, which `statements` gives until they are `stored`."""
+        """Keeps the exact ones among `checkpoints`. `statements` gives them until `stored` is called."""
         for each in checkpoints:
             if each.exact:
                 self._exact[each.name] = each
@@ -123,12 +125,15 @@ class SavedStates:
                 self._unstored.discard(each.name)
 
     def statements(self) -> list[Statement]:
+        """Gives the SQL that writes the exact states which the store lacks."""
         return _statements(self._exact[name] for name in self._unstored)
 
     def stored(self) -> None:
+        """Notes that what `statements` gave has been committed."""
         self._unstored.clear()
 
     def store_learned(self, checkpoints: Sequence[Checkpoint], store_size: int) -> None:
+        """Writes the learned ones among `checkpoints`, as far as there is room for them."""
         wanted, self._wanted = self._wanted, None
         if wanted is not None:
             self._delete_all_but(wanted, store_size // _SHARE)
@@ -145,7 +150,7 @@ class SavedStates:
                 return
 
     def _delete_all_but(self, names: Collection[str], room: int) -> None:
-        """Deletes those too that a smaller store has no `room` for."""
+        """Deletes the learned states of all but `names`, and any more that do not fit in `room` bytes."""
         kept = {}
         for name, size in self._sizes.items():
             if name in names and size <= room:
@@ -162,7 +167,7 @@ class SavedStates:
         return False
 
     def _execute(self, statements: Iterable[Statement]) -> bool:
-        """Runs them in a transaction that is not synced. Returns whether that worked."""
+        """Runs statements in a transaction that is not synced. Returns whether that worked."""
         assert self._store is not None
         try:
             with self._store.writing(self._store.delivered) as db:

@@ -70,11 +70,11 @@ class Message(NamedTuple):
 
 
 class Damaged(Exception):
-    """The file will not get better."""
+    """The store's file is garbled or is not a store, and trying again will not help."""
 
 
 class Unavailable(Exception):
-    """It may work later."""
+    """The store cannot be used now, but may work later."""
 
 
 class Full(Unavailable):
@@ -86,12 +86,14 @@ def new_epoch() -> str:
 
 
 def refuse_newer(path: Path, version: int) -> None:
+    """Raises `RunError` if the store's format is newer than this program's."""
     if version > FORMAT:
         raise RunError(f"{path} is from a newer metrodaq (format {version}). Upgrade, or change `state_dir`.")
 
 
 @contextmanager
 def sqlite_errors() -> Iterator[None]:
+    """Turns SQLite's errors into `Damaged`, `Full` or `Unavailable`."""
     try:
         yield
     except UnicodeDecodeError as error:  # SQLite quoted a garbled schema
@@ -111,7 +113,7 @@ def _message(row: Sequence[Any]) -> Message:
 
 
 def _insert(db: sqlite3.Connection, command: str, rows: Sequence[tuple[Any, ...]]) -> None:
-    """Many rows a statement, since each statement gives up the interpreter and must wait to get it back."""
+    """Inserts many rows a statement, since each statement gives up the interpreter and must wait for it."""
     done = 0
     for size in (64, 8, 1):  # few sizes, as each is compiled and kept
         while len(rows) - done >= size:
@@ -121,7 +123,9 @@ def _insert(db: sqlite3.Connection, command: str, rows: Sequence[tuple[Any, ...]
 
 
 class Store:
-    """For one thread at a time. Call `load` first. Methods raise `Damaged` and `Unavailable`.
+    """One connection to the store's file, for one thread at a time.
+
+    Call `load` first. The methods raise `Damaged` and `Unavailable`.
 
     With `alone`, SQLite needs no file of shared memory, for which a full disk has no room; but nobody else
     can read the store.
@@ -143,7 +147,10 @@ class Store:
         return self.last_id - self.delivered
 
     def load(self, *, patient: bool) -> None:
-        """Writes only to make a new store. Raises `RunError` for a newer one."""
+        """Checks the store and reads its counters. It writes only to make a new store.
+
+        It raises `RunError` for a store from a newer release. `patient` is as for `be_patient`.
+        """
         if self.alone:
             self.query("PRAGMA locking_mode = EXCLUSIVE")
         self.be_patient(patient)
@@ -162,6 +169,7 @@ class Store:
         self.query("PRAGMA secure_delete = OFF")  # or deleting writes as much as storing did
 
     def add_index(self) -> None:
+        """Adds the index by channel and time, if the store lacks it and can be written."""
         if "messages_by_time" not in self._names:
             if self.inherited > _CHECK_WHOLE:
                 log.info("indexing %s; this is done once", self.path)
@@ -201,7 +209,7 @@ class Store:
         self.last_id, self.epoch = last_id, epoch
 
     def undelivered(self, limit: int) -> list[tuple[int, Message]]:
-        """The oldest, with their ids."""
+        """Gives the oldest undelivered messages with their ids, up to `limit` of them."""
         query = f"{_SELECT} WHERE id > ? AND id <= ? ORDER BY id LIMIT ?"
         rows = self.query(query, self.delivered, self.last_id, limit)
         if limit and not rows:  # someone deleted them
@@ -212,13 +220,13 @@ class Store:
         return [(row[0], _message(row)) for row in rows]
 
     def save(self) -> None:
-        """Not synced: losing the delivery mark to a power cut only repeats some messages."""
+        """Writes the delivery mark, unsynced: losing it to a power cut only repeats some messages."""
         with self.writing(self.delivered):
             pass
 
     @contextmanager
     def writing(self, delivered: int, *, synced: bool = False) -> Iterator[sqlite3.Connection]:
-        """One transaction, which also moves the delivery mark."""
+        """Opens one transaction, which also moves the delivery mark to `delivered`."""
         # Without a sync, a power cut could reuse a published seq.
         self.query(f"PRAGMA synchronous = {'FULL' if synced else 'NORMAL'}")
         with sqlite_errors(), self._db as db:
@@ -233,7 +241,10 @@ class Store:
         self.delivered = delivered
 
     def probe(self) -> None:
-        """Write more than a pass does, so that the last few bytes of a disk do not pass for room."""
+        """Tests that the store can be written.
+
+        It writes more than a pass does, so that the last few bytes of a disk do not pass for room.
+        """
         self.checkpoint()
         self.save()
         for size in (_PROBE, 0):
@@ -242,14 +253,15 @@ class Store:
         self.checkpoint()
 
     def checkpoint(self) -> bool:
-        """Empty the write-ahead log. False if a reader still needs it."""
+        """Empties the write-ahead log. Returns False if a reader still needs it."""
         return not self.number("PRAGMA wal_checkpoint(TRUNCATE)")
 
     def be_patient(self, patient: bool) -> None:
+        """Sets whether a statement waits a moment for another program's lock, or fails at once."""
         self.query(f"PRAGMA busy_timeout = {_PATIENCE * patient}")
 
     def salvage(self, room: int) -> list[Message]:
-        """The oldest undelivered messages that can still be read, up to `room` bytes."""
+        """Gives the oldest undelivered messages that can still be read, up to `room` bytes."""
         found = []
         with suppress(Damaged, Unavailable):
             self.query("PRAGMA writable_schema = ON")  # so that a file that was cut short is read
@@ -271,6 +283,7 @@ class Store:
             return self._db.execute(sql, values).fetchall()
 
     def number(self, sql: str) -> int:
+        """Gives the one integer that a query selects. Anything else means that the store is damaged."""
         rows = self.query(sql)
         if not (rows and isinstance(value := rows[0][0], int)):
             raise Damaged("its counters are garbled")

@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 
 
 class EventQueue:
-    """Any thread may add an event. The store's thread takes them."""
+    """Logs events, and holds them until they are stored. Any thread may add one; the store's takes them."""
 
     def __init__(self, station: str) -> None:
         self._station = station

@@ -33,7 +33,10 @@ _PORTION = 1_000_000  # bytes moved from memory to the store in one transaction
 
 
 class Ledger:
-    """One thread uses it at a time. Opening may raise `OSError` and `RunError`; later faults are events."""
+    """Gives results their `epoch` and `seq`, and keeps them and the events until they are delivered.
+
+    One thread uses it at a time. Opening may raise `OSError` and `RunError`; later faults are events.
+    """
 
     def __init__(self, state: StateDir, limits: Retention, events: EventQueue) -> None:
         self._state = state
@@ -71,6 +74,7 @@ class Ledger:
         return (self._store.backlog if self._store else 0) + len(self._memory.waiting)
 
     def health(self) -> dict[str, Any]:
+        """Gives the field `store` of the status message."""
         return {
             "state": "memory" if self._fault else "disk_low" if self._state.tight else "ok",
             "error": self._fault,
@@ -81,7 +85,7 @@ class Ledger:
         }
 
     def needs_upkeep(self) -> bool:
-        """Whether `add` has work to do even without results."""
+        """Tells whether `add` has work to do even without results."""
         busy = self._fault or self._events.waiting or (self._pruner and self._pruner.busy)
         return bool(busy) or time.monotonic() >= self._upkeep_due
 
@@ -107,12 +111,14 @@ class Ledger:
         return messages
 
     def undelivered(self, limit: int) -> list[tuple[int, Message]]:
+        """Gives the oldest undelivered messages with their ids: the store's first, then those in memory."""
         if self._store and self._store.backlog:
             with self._faults():
                 return [(number + self._offset, each) for number, each in self._store.undelivered(limit)]
         return [] if self._store and self._store.backlog else self._memory.undelivered(limit)
 
     def mark_delivered(self, last_id: int) -> None:
+        """Notes that the broker has acknowledged every message up to `last_id`."""
         self._memory.mark_delivered(last_id)
         if store := self._store:
             store.delivered = max(store.delivered, min(last_id - self._offset, store.last_id))
@@ -121,6 +127,7 @@ class Ledger:
                     store.save()
 
     def close(self) -> None:
+        """Makes a last try to store what is in memory, logs what is lost, and closes the store."""
         self._retry_due = self._remind_due = 0.0
         self._watch()
         self._retry(2 * spill.CAPACITY)
@@ -194,12 +201,12 @@ class Ledger:
         return store
 
     def _renumber(self) -> None:
-        """What waits has changed its order, so no id that was handed out may mean anything."""
+        """Gives all that waits new ids, above every one that was handed out, since its order has changed."""
         self._offset = self._memory.first + len(self._memory.waiting)
         self._memory.first = self._offset + (self._store.last_id if self._store else 0) + 1
 
     def _retry(self, at_least: int = 0) -> None:
-        """Move a portion from memory to the store, which takes over again after the last."""
+        """Moves a portion from memory to the store, if a try is due. The store takes over after the last."""
         if not self._fault or time.monotonic() < self._retry_due:
             return
         with self._faults():
@@ -238,6 +245,7 @@ class Ledger:
 
     @contextmanager
     def _faults(self) -> Iterator[None]:
+        """Catches a fault of the store, after which results go to memory under a new epoch."""
         try:
             yield
         except (Damaged, Unavailable) as error:
@@ -256,6 +264,7 @@ class Ledger:
                 self._events.add(StoreFailed(text, self.epoch))
 
     def _set_aside(self, why: Damaged) -> None:
+        """Renames a damaged store, after taking from it the undelivered messages and exact states."""
         store, self._store = self._store, None
         saved = store.salvage(spill.CAPACITY // 2) if store else []
         self.states.salvage(store)
@@ -289,6 +298,7 @@ class Ledger:
             self._store.dropped = self._dropped
 
     def _watch(self) -> None:
+        """Adds the events for a full disk and for dropped messages, when they are due."""
         self._state.watch_room()
         if self._state.tight and not self._was_tight:
             text = f"the disk of {self._state.store} is full; delivered results may be deleted for room"

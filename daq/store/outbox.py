@@ -63,7 +63,10 @@ class Outbox:
         return self._health
 
     def configure(self, settings: Settings) -> None:
-        """New retention applies from the next commit. `state_dir` stays as it is."""
+        """Applies new retention from the next commit, which also drops the noise of removed quantities.
+
+        `state_dir` stays as it is.
+        """
         self._ledger.limits = settings.storage.retention
         self._ledger.states.keep_only(settings.quantities)
 
@@ -72,10 +75,10 @@ class Outbox:
         return self._ledger.states.find(name)
 
     async def commit(self, produce: Callable[[], Sequence[Result]], *, routine: bool = False) -> None:
-        """Give what `produce` returns its `epoch` and `seq`, and keep it.
+        """Gives the results that `produce` returns their `epoch` and `seq`, and keeps them.
 
-        `produce` runs in the store's thread, and cancelling cannot part the two. A `routine` commit
-        with nothing to keep mostly leaves the store alone.
+        `produce` runs in the store's thread, and cancelling cannot part the two. A `routine` commit with
+        nothing to keep mostly leaves the store alone.
         """
 
         def keep() -> list[Message]:
@@ -91,7 +94,10 @@ class Outbox:
             self.filled.set()
 
     async def undelivered(self, limit: int) -> list[tuple[int, Message]]:
-        """Gives the oldest of them, with rising ids. There may be fewer than `limit` although more wait."""
+        """Gives the oldest undelivered messages, with rising ids.
+
+        There may be fewer than `limit` although more wait.
+        """
         return await self._run(lambda: self._with_stock(self._ledger.undelivered, limit))
 
     async def mark_delivered(self, last_id: int) -> None:
@@ -110,5 +116,5 @@ class Outbox:
             self._take_stock()
 
     def _take_stock(self) -> None:
-        """The event loop reads these, never the ledger in mid-change."""
+        """Copies the backlog and the health, so that the event loop never reads the ledger in mid-change."""
         self._backlog, self._health = self._ledger.backlog, self._ledger.health()

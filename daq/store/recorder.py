@@ -65,6 +65,7 @@ class Recorder:
                 raise settings.error("record", message=message) from None
 
     def add(self, channel: str, block: Block) -> None:
+        """Writes a channel's readings. While the recording is paused, it only notes that they are lost."""
         if not block.size:
             return
         if time.monotonic() >= self._retry_due:
@@ -131,7 +132,10 @@ class Recorder:
         self._size, self._label, self.unwritten = self._size + written, label, None
 
     def _delete_oldest(self, room: int) -> None:
-        """A file is this station's if both its name and its first lines say so."""
+        """Deletes this station's oldest files until `room` more bytes fit within `keep`.
+
+        A file is this station's if both its name and its first lines say so.
+        """
         if self._older is None:
             names = ((FILE_NAME.fullmatch(path.name), path) for path in self._folder.iterdir())
             found = sorted((int(match[1]), path) for match, path in names if match)

@@ -18,7 +18,10 @@ _EARLIEST = 1_767_225_600 * SECOND  # 2026; a store made while the clock said 19
 
 
 class Pruner:
-    """`on_drop` is told how many undelivered messages went. The methods raise as the store's do."""
+    """Deletes the messages that are too old, or that the store has no room for.
+
+    `on_drop` is told how many undelivered messages went. The methods raise `Damaged` and `Unavailable`.
+    """
 
     def __init__(
         self, store: Store, state: StateDir, limits: Retention, on_drop: Callable[[int], None]
@@ -36,16 +39,22 @@ class Pruner:
 
     @property
     def size(self) -> int:
-        """An upgrade must not cost the history that was stored when there was no limit."""
+        """The bytes that the store and its log may take.
+
+        The default grows by what the store held before it had a limit, so that an upgrade costs no history.
+        """
         return self.limits.size or DEFAULT_SIZE + self._store.inherited
 
     @property
     def log_size(self) -> int:
-        """The write-ahead log's share."""
+        """The bytes of `size` that the write-ahead log may take."""
         return min(max(self.size // 8, 400_000), 1_000_000_000)
 
     def check_log(self) -> None:
-        """A reader keeps the log from being reused, and then the only bound is to stop writing."""
+        """Keeps the write-ahead log within its share, and raises `Unavailable` if a reader prevents that.
+
+        A reader keeps the log from being reused, and then the only bound is to stop writing.
+        """
         if self._log_limit != self.log_size:
             self._log_limit = self.log_size
             usual = min(self._log_limit // 2, _USUAL_LOG)
@@ -55,7 +64,7 @@ class Pruner:
             raise Unavailable("another program has been reading it for too long")
 
     def make_room(self, count: int, size: int) -> None:
-        """For `count` messages of `size` bytes."""
+        """Deletes some of what is too old, and makes room for `count` messages of `size` bytes in all."""
         store, target = self._store, self.size - self.log_size
         self.check_log()
         self.busy = False
@@ -77,7 +86,7 @@ class Pruner:
             self.busy = True
 
     def _pages(self) -> tuple[int, int]:
-        """In bytes: all, and the free ones."""
+        """Gives the bytes in all of the store's pages, and in the free ones."""
         number = self._store.number
         return self._page * number("PRAGMA page_count"), self._page * number("PRAGMA freelist_count")
 
@@ -101,7 +110,10 @@ class Pruner:
         return True
 
     def _expire(self) -> None:
-        """In the order of storing, so that what was dated by a clock that was behind has its turn."""
+        """Deletes some of the delivered messages that are over the age limit.
+
+        It goes in the order of storing, so that what was dated by a clock that was behind has its turn.
+        """
         store, now, wall = self._store, time.monotonic_ns(), time.time_ns()
         believed = min(wall, store.clock + _CATCH_UP * (now - self._ticked))
         store.clock, self._ticked = max(store.clock, believed, _EARLIEST), now

@@ -11,11 +11,15 @@ _OVERHEAD = 300  # bytes that a message takes beyond its payload, here or in the
 
 
 def weight(messages: Iterable[Message]) -> int:
+    """Gives about how many bytes these messages take, in memory or in the store."""
     return sum(len(message.payload) + _OVERHEAD for message in messages)
 
 
 class Spill:
-    """Delivered messages stay while there is room, so that the store's history can be made whole."""
+    """Holds messages in memory: those `waiting` for the broker, and before them those already `sent`.
+
+    Delivered messages stay while there is room, so that the store's history can be made whole.
+    """
 
     def __init__(self) -> None:
         self.sent: deque[Message] = deque()
@@ -24,7 +28,7 @@ class Spill:
         self.size = 0
 
     def add(self, messages: Sequence[Message]) -> int:
-        """Returns how many undelivered messages had to go."""
+        """Queues messages, and drops the oldest if it is full. Returns how many undelivered ones went."""
         self.waiting += messages
         self.size += weight(messages)
         first = self.first
@@ -33,6 +37,7 @@ class Spill:
         return self.first - first
 
     def put_back(self, older: Sequence[Message]) -> None:
+        """Puts messages before all that wait. The caller must then set `first` anew."""
         self.waiting.extendleft(reversed(older))
         self.size += weight(older)
 
@@ -45,7 +50,7 @@ class Spill:
             self.first += 1
 
     def oldest(self, size: int) -> list[Message]:
-        """About `size` bytes: of those that were sent, or if there are none, of those that wait."""
+        """Gives about `size` bytes of the oldest sent messages, or of the waiting ones if none was sent."""
         found = []
         for message in self.sent or self.waiting:
             found.append(message)
@@ -54,7 +59,7 @@ class Spill:
         return found
 
     def remove(self, count: int) -> None:
-        """The oldest."""
+        """Removes the `count` oldest messages, the sent ones first."""
         for _ in range(count):
             self.first += not self.sent
             self.size -= weight([(self.sent or self.waiting).popleft()])

@@ -21,6 +21,7 @@ class StateInUse(Exception):
 
 
 def size_of(path: Path) -> int:
+    """Gives a file's size in bytes, or 0 if that cannot be found."""
     try:
         return path.stat().st_size
     except OSError:
@@ -28,6 +29,7 @@ def size_of(path: Path) -> int:
 
 
 def free_bytes(folder: Path) -> int:
+    """Gives the room that this process may still use on a folder's disk."""
     disk = os.statvfs(folder)
     return disk.f_frsize * (disk.f_bavail if os.geteuid() else disk.f_bfree)
 
@@ -64,9 +66,10 @@ class StateDir:
         self._locks.close()
 
     def stated_format(self) -> int | None:
-        """None if the file is no database. SQLite would write to the files merely to tell this.
+        """Reads the store's format from its files. It gives 0 for no store, and None for no database.
 
-        Call it before any connection is open: closing the file drops the process's locks on it.
+        SQLite would write to the files merely to tell this. Call it before any connection is open: closing
+        the file drops the process's locks on it.
         """
         if not size_of(self.store):
             return None if size_of(self.wal) else 0
@@ -86,7 +89,7 @@ class StateDir:
         return max(int.from_bytes(header[60:64], signed=True) for header in headers)
 
     def set_aside(self) -> Path:
-        """The store and its companions get a name that nothing has yet."""
+        """Renames the store and its companion files to a name that nothing has yet, and returns that path."""
         stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
         stems = (f"damaged-{stamp}-{count}.sqlite" for count in itertools.count(1))
         name = next(stem for stem in stems if not any(self._folder.glob(f"{stem}*")))
@@ -98,7 +101,10 @@ class StateDir:
 
     @property
     def epoch_ended(self) -> bool:
-        """Results were numbered that the store knows nothing of. An empty file needs no room."""
+        """Whether results were numbered that the store knows nothing of.
+
+        The mark is an empty file, which needs no room on a full disk.
+        """
         return self._epoch_ended.exists()
 
     @epoch_ended.setter
@@ -110,7 +116,10 @@ class StateDir:
                 self._epoch_ended.unlink()
 
     def watch_room(self) -> None:
-        """Deleting from a database takes room, so some is held back until the disk is full."""
+        """Updates `full` and `tight`, and keeps a reserve file until the disk is full.
+
+        Deleting from a database takes room, which the reserve then gives.
+        """
         with suppress(OSError):
             self.full = (free := free_bytes(self._folder)) < _LOW
             if self.full:
@@ -122,6 +131,7 @@ class StateDir:
                         os.posix_fallocate(file.fileno(), 0, _RESERVE)
 
     def release_reserve(self) -> None:
+        """Notes that the disk is full, and deletes the reserve file to make room."""
         self.full = self.tight = True
         with suppress(OSError):
             self._reserve.unlink()

@@ -21,6 +21,11 @@ _LISTED = 3  # corrections in one window; more are summed into one line
 
 
 class CorrectedWindow:
+    """A window's readings with their corrections applied, and the errors that those bring.
+
+    `values` are the corrected readings, and `gain` is the mean factor by which they were multiplied.
+    """
+
     def __init__(
         self, station: str, channel: ChannelSpec, readings: Block, segments: list[tuple[Applied, Mask]]
     ) -> None:
@@ -45,7 +50,10 @@ class CorrectedWindow:
         return self._periodic[-1][0] if self._periodic else None
 
     def signal_noise(self, average: Average) -> RandomError:
-        """Of the raw readings, less what the converter's own drift explains: that has its own line."""
+        """Gives the random error of the corrected mean, from that of the raw readings.
+
+        What the converter's own drift explains is taken off, because that has its own line in the budget.
+        """
         error = average.error.scaled(self.gain)
         times, drift = self._readings.times, self._drift
         seconds = float(times[-1] - times[0]) / SECOND * (1 + 1 / max(len(times) - 1, 1))
@@ -65,7 +73,10 @@ class CorrectedWindow:
         return error
 
     def errors(self, noise: RandomError, n: int, others: float, spanned: Mask) -> Uncertain:
-        """Of value zero. `others` is the rest of the budget; `spanned` marks what leans on the reference."""
+        """Gives the errors that the correction adds, as a quantity whose value is zero.
+
+        `others` is the u of the rest of the budget. `spanned` marks the readings that lean on the reference.
+        """
         total = Uncertain(0.0, self._frozen(noise, n))
         if reference := self._reference:
             share = float(self.values[spanned].sum()) / len(self.values) / reference.value
@@ -79,17 +90,18 @@ class CorrectedWindow:
         return total
 
     def errors_at(self, value: float, noise: RandomError, n: int, others: float, spanned: Mask) -> Uncertain:
-        """As `errors`, had every reading been `value`."""
+        """Gives what `errors` would give if every reading had been `value`."""
         probe = copy.copy(self)
         probe.values = np.full(len(self.values), value)
         return probe.errors(noise, n, others, spanned)
 
     def _slopes(self, correction: Correction, paired: bool, mask: Mask) -> tuple[float, float]:
-        """How the result changes with the measured zero and with the measured span."""
+        """Gives how the result changes with the measured zero, and with the measured span."""
         along = mean_of(self.values[mask]) / self._reference.value if self._reference else 0.0
         return correction.gain * (along - (not paired)), -correction.gain * along
 
     def _frozen(self, noise: RandomError, n: int) -> dict[Source, float]:
+        """Gives the lines for the noise of the zero and span, which stays in all that they correct."""
         parts: dict[Source, float] = {}
         for correction, paired, mask in self._periodic:
             points = {"zero": correction.zero, "span": correction.span}
@@ -112,6 +124,7 @@ class CorrectedWindow:
         )
 
     def _drift_since(self, others: float) -> float:
+        """Gives the standard uncertainty from the instrument's drift since the corrections were made."""
         age = walked = 0.0
         for correction, paired, mask in self._periodic:
             of_zero, of_span = map(abs, self._slopes(correction, paired, mask))
@@ -132,7 +145,10 @@ class CorrectedWindow:
 
 
 def _uncertainty(point: RunMean, noise: RandomError, n: int) -> tuple[float, float]:
-    """A short run cannot show all that the signal's history has shown of the noise."""
+    """Gives the u and dof of the mean of a run of zero or span readings.
+
+    A short run cannot show all that the signal's history has shown of the `noise`, so that is used too.
+    """
     if not point.dof:
         return noise.scatter / math.sqrt(point.n), noise.dof or math.inf
     if noise.correlated and noise.scatter and point.dof == point.n - 1:

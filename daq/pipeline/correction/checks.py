@@ -7,7 +7,10 @@ from daq.pipeline.spec import ChannelSpec
 
 
 def objection(channel: ChannelSpec, zero: float, span: float) -> str | None:
-    """NaN is a reading that was not got. `span` is ignored where there is no reference."""
+    """Gives the reason why these readings of the short and the reference cannot be used, or None.
+
+    NaN stands for a reading that did not come. `span` is ignored where there is no reference.
+    """
     spec = channel.correction
     assert spec is not None
     readings = {"short": zero} | ({"reference": span} if spec.reference else {})
@@ -24,5 +27,6 @@ def objection(channel: ChannelSpec, zero: float, span: float) -> str | None:
 
 
 def refusal(channel: ChannelSpec, time: int, reason: str) -> CorrectionRefused:
+    """Makes the event that tells of a refused correction."""
     text = f"{channel.name}: a correction was refused: {reason}"
     return CorrectionRefused(text, channel.name, reason, time=time)

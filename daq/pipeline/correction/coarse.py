@@ -17,6 +17,8 @@ _LONG = 200  # readings with no scatter; live ones have some, unless steps hide 
 
 
 class Coarse:
+    """Looks for signs that a corrected channel's readings rest on the converter's steps."""
+
     def __init__(self, span: float | None, largest_step: float) -> None:
         """`largest_step` is the datasheet's bound on the step, or 0 if there is none."""
         self._span = span
@@ -25,7 +27,7 @@ class Coarse:
         self._last = math.nan
 
     def doubt(self, readings: Floats, latest: Correction | None) -> float:
-        """The standard uncertainty that the steps may add, or 0 if the readings do not show any."""
+        """Gives the standard uncertainty that the steps may add, or 0 if the readings do not show any."""
         own = quiet_levels(readings)
         self._quiet = self._quiet + len(readings) if own and (len(readings) > 2 or self._last in own) else 0
         self._last = float(readings[-1])
@@ -43,7 +45,7 @@ class Coarse:
         return (step or (self._largest if lasting else 0.0)) / math.sqrt(12)
 
     def _binary_step(self, levels: Floats) -> float:
-        """The step of a binary converter on whose grid all `levels` lie, or 0."""
+        """Gives the step of a binary converter on whose grid all `levels` lie, or 0 if there is none."""
         levels = levels[levels != 0]
         if len(levels) < 2:
             return 0.0

@@ -22,14 +22,17 @@ class Applied(NamedTuple):
     stale: bool = False
 
     def correct(self, values: Floats) -> Floats:
-        """Pairing was done as the readings came, and has taken the zero off."""
+        """Applies the periodic correction, if there is one. Paired readings have lost their zero already."""
         if self.periodic is None:
             return values
         return (values if self.paired else values - self.periodic.zero.value) * self.periodic.gain
 
 
 class Corrector:
-    """Writes into `phases`, for each signal reading, a number that stands for its `Applied`."""
+    """Follows a channel's zero and span readings, and notes which correction each signal reading gets.
+
+    The note is a number that stands for an `Applied`. It is written into the reading's place in `phases`.
+    """
 
     def __init__(self, channel: ChannelSpec, notify: Callable[[Event], None]) -> None:
         assert channel.correction is not None
@@ -49,19 +52,26 @@ class Corrector:
         self._periodic = Periodic(self._channel, self._notify) if periodic else None
 
     def horizon(self, horizon: int) -> int:
+        """Gives the `horizon`, held back while a reading waits for its partner."""
         return self._pairing.horizon(horizon) if self._pairing else horizon
 
     def push(self, block: Block) -> Block:
+        """Takes readings as they were acquired, and gives them paired, if they are to be, and numbered."""
         return self._number(self._pairing.push(block) if self._pairing else block)
 
     def finish(self) -> Block:
+        """Gives the readings that still wait for a partner."""
         return self._number(self._pairing.finish()) if self._pairing else Block.empty()
 
     def is_complete(self, applied: Applied) -> bool:
+        """Tells whether a reading got all the correction that the settings ask for."""
         return applied.periodic is not None if self._periodic else applied.paired
 
     def segments(self, readings: Block, flags: set[Flag]) -> list[tuple[Applied, Mask]]:
-        """A window's readings by what was done to them. Windows must come in order."""
+        """Groups a window's readings by what was done to them, and adds any doubts to `flags`.
+
+        Windows must come in order, since corrections that are past are forgotten.
+        """
         first, last = lowest(readings.phases), highest(readings.phases)
         numbers = [first] if first == last else np.unique(readings.phases).tolist()
         segments = [(self._applied[number], readings.phases == number) for number in numbers]

@@ -24,6 +24,8 @@ Row = tuple[int, float, float, int]
 
 
 class Pairing:
+    """Corrects each signal reading with its partners: the short and the reference, or the reversed signal."""
+
     def __init__(self, channel: ChannelSpec, notify: Callable[[Event], None]) -> None:
         assert channel.correction is not None
         self._channel = channel
@@ -39,10 +41,11 @@ class Pairing:
         self._phase: int = Phase.SIGNAL
 
     def horizon(self, horizon: int) -> int:
-        """A reading that waits for its partner holds its window open."""
+        """Gives the `horizon`, held back so that a reading without its partner keeps its window open."""
         return max(self._waiting[0][0], horizon - _PATIENCE) if self._waiting else horizon
 
     def push(self, block: Block) -> Block:
+        """Takes readings, and gives those that need wait no longer, in order of time."""
         rows: list[Row] = []
         for row in zip(*(column.tolist() for column in block), strict=True):
             _, value, _, phase = row
@@ -72,6 +75,7 @@ class Pairing:
         return _block(rows)
 
     def finish(self) -> Block:
+        """Gives the readings that still wait, corrected with the last good partners if there were any."""
         return _block(self._give_up(len(self._waiting)))
 
     def _give_up(self, count: int) -> list[Row]:

@@ -35,6 +35,8 @@ class RunMean(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Correction:
+    """One accepted measurement of the zero, and of the span if there is a reference."""
+
     zero: RunMean
     span: RunMean | None
     gain: float  # to multiply by
@@ -46,21 +48,24 @@ class Correction:
         return max(self.zero.time, self.span.time if self.span else 0)
 
     def jump(self, of_zero: float, of_span: float) -> float:
-        """How far it moved a result, if that is far beyond what the earlier ones did; else 0."""
+        """Gives how far this correction moved a result, if far more than the earlier ones did, or else 0."""
         moves = np.abs(differences(self.history[:, 1:3] @ np.array([of_zero, of_span])))
         return (
             float(moves[-1]) if len(moves) > KNOWN_AFTER and moves[-1] > _JUMP * highest(moves[:-1]) else 0.0
         )
 
     def drift(self, of_zero: float, of_span: float) -> Drift:
-        """Of a result that moves by `of_zero` with the zero and by `of_span` with the span."""
+        """Estimates the drift of a result whose slopes by the zero and the span are these."""
         weights = np.array([of_zero, of_span])
         noise = mean_of(self.history[:, 3:] @ weights**2)
         return learn_drift(self.history[:, 0], self.history[:, 1:3] @ weights, noise)
 
 
 class Periodic:
-    """All the zero and span readings between two signal readings are one attempt."""
+    """Makes corrections from runs of zero and span readings, and keeps the latest good one as `current`.
+
+    All the zero and span readings between two signal readings are one attempt.
+    """
 
     def __init__(self, channel: ChannelSpec, notify: Callable[[Event], None]) -> None:
         assert channel.correction is not None
@@ -74,7 +79,7 @@ class Periodic:
         self.refused = False  # the latest attempt
 
     def collect(self, block: Block) -> None:
-        """Rows that hold no signal reading."""
+        """Adds rows to the current attempt. They must hold no signal reading, but may mark a loss."""
         for part in block.runs(block.phases == Phase.SIGNAL):
             if part.phases[0] == Phase.SIGNAL:  # a loss: the link failed, and the attempt will begin again
                 self._broken = True
@@ -83,7 +88,7 @@ class Periodic:
                 self._attempt, self._broken = earlier.then(taken), False
 
     def conclude(self) -> None:
-        """A signal reading has come."""
+        """Ends any attempt, and accepts or refuses it. Call it when a signal reading comes."""
         attempt, self._attempt = self._attempt, Block.empty()
         if not attempt.size:
             return
@@ -98,7 +103,10 @@ class Periodic:
             self.current = self._accept(zero, span if self._spec.reference else None)
 
     def _reads_the_signal(self, zero: RunMean) -> str | None:
-        """A relay stuck on a small signal is within `max_offset`, but the zero jumps to that value."""
+        """Gives a reason for refusal if the zero has jumped to the signal's value, or else None.
+
+        That is the sign of a relay stuck on a signal so small that it is within `max_offset`.
+        """
         if self.current is None:
             return None
         jump = abs(zero.value - self.current.zero.value)

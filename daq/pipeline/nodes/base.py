@@ -22,6 +22,8 @@ class Surroundings(NamedTuple):
 
 
 class Node(Protocol):
+    """The working part of a node. It may remember earlier windows."""
+
     def step(self, frame: Frame, blank: Result) -> Result | None:
         """Gives the result for a window, or None if none is due.
 

@@ -9,6 +9,8 @@ from daq.pipeline.windows import MAX_EMPTY_WINDOWS
 
 
 class RemoteChannel:
+    """Puts another station's results in order, and gives a bad one for each that does not come in time."""
+
     def __init__(self, spec: RemoteSpec) -> None:
         self._spec = spec
         self._early: dict[int, Result] = {}  # by start
@@ -16,12 +18,13 @@ class RemoteChannel:
         self.next_start: int | None = None
 
     def receive(self, result: Result) -> None:
-        """One that is repeated, late, or from a clock that is far ahead, is dropped."""
+        """Keeps a result for its turn. One that is repeated, late, or from a clock far ahead is dropped."""
         spec = self._spec
         if self.next_start is not None and self.next_start <= result.start <= self._now + spec.timeout:
             self._early.setdefault(result.start, result.but(channel=spec.name))
 
     def advance(self, now: int) -> Iterator[Result]:
+        """Gives the next periods' results, as far as they have come or are overdue at the time `now`."""
         spec, self._now = self._spec, now
         current = now // spec.period * spec.period
         lag = current - (self.next_start or 0) - spec.timeout

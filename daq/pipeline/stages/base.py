@@ -29,6 +29,8 @@ class Draft:
 
 
 class Stage(Protocol):
+    """The working part of an optional stage."""
+
     def __call__(self, draft: Draft) -> None:
         """Works on one window. It is called only where the result has a value."""
 

@@ -32,6 +32,8 @@ _ALIAS_MATTERS = 0.3  # of the result's u
 
 @dataclass(frozen=True)
 class SamplingSpec:
+    """The settings of the sampling check. `max_error` is the most that a reconstruction may be off."""
+
     max_error: float
     reconstruction: Reconstruction = Reconstruction.LINEAR
     bandwidth: float | None = None  # Hz
@@ -63,6 +65,8 @@ class _SamplingStage:
 
 
 class SamplingCheck:
+    """Judges whether a channel is read often enough for its signal to be reconstructed between readings."""
+
     def __init__(self, spec: SamplingSpec, resolution: float) -> None:
         self._resolution = resolution
         self._spec = spec
@@ -79,7 +83,10 @@ class SamplingCheck:
     def __call__(
         self, values: Floats, missing: Ints | None, interval: int, flags: set[Flag], gain: float = 1.0
     ) -> dict[str, float]:
-        """`gain` is the slope of the curve that `values` have been through."""
+        """Gives a window's sampling figures, and adds any doubts to `flags`.
+
+        `gain` is the slope of the curve that `values` have been through.
+        """
         spec, n = self._spec, len(values)
         earlier = self._values[-max(32 - n, 2) :]
         if len(earlier) and self._slots[-1] - self._slots[-len(earlier)] >= len(earlier):  # it has a hole
@@ -109,7 +116,10 @@ class SamplingCheck:
     def compare_off_grid(
         self, grid: Block, between: Block, u: float, flags: set[Flag], gain: float = 1.0
     ) -> None:
-        """Both as they were acquired. One that follows the window's last reading waits for the next."""
+        """Adds `aliased` to `flags` if readings `between` those of the `grid` show a signal that it hides.
+
+        Both blocks hold raw readings. One that follows the window's last reading waits for the next window.
+        """
         self._alias.add_grid(np.concatenate((self._grid.values, grid.values)))
         grid, between = self._grid.then(grid), self._between.then(between)
         following = np.searchsorted(grid.times, between.times, side="right")
@@ -126,6 +136,7 @@ class SamplingCheck:
             flags.add(Flag.ALIASED)
 
     def _peak(self, gains_at: Callable[[Floats], Floats], *, of_slope: bool = False) -> float:
+        """Gives the peak of the fitted signal after each sine is scaled by the gain at its frequency."""
         sines, smeared = self._sines, self._smeared
         gains = gains_at(sines.frequencies)
         if of_slope:
@@ -170,5 +181,5 @@ class SamplingCheck:
 
 
 def _finely(slots: Ints) -> Floats:
-    """Times at which to look for a peak: not in step with the readings, and not at the fit's loose ends."""
+    """Gives the times at which to look for a peak: out of step with the readings, and off the fit's ends."""
     return np.linspace(0.05 * slots[-1], 0.95 * slots[-1], min(4 * len(slots), 2048) - 1)

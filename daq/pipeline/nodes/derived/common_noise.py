@@ -19,11 +19,13 @@ _MORE, _LESS = 1.5, 3.0  # standard errors by which the scatter must differ; nar
 
 
 class CommonNoise:
+    """Tests from a formula's recent windows whether the noise of its inputs is correlated."""
+
     def __init__(self) -> None:
         self._values: deque[list[float]] = deque(maxlen=_KEPT)
 
     def __call__(self, values: list[float], slopes: Floats, noise: list[float]) -> tuple[float, float] | None:
-        """The factor for the inputs' combined noise, and its dof. None where they seem independent.
+        """Gives a factor for the inputs' combined noise and its dof, or None if they seem independent.
 
         `values` are the inputs' results. `slopes` has a row for each input, and a column for each set of
         inputs that are sampled together. `noise` is what each set adds to the formula's uncertainty.

@@ -29,6 +29,13 @@ _REST = "the rest"  # no input can have this name
 
 
 class Evaluation:
+    """A formula worked out for one window, with its slope by each input.
+
+    `value` is the result, and `samples` is the formula at each instant of `grid` if it is taken sample by
+    sample. `grid` holds the readings of the leader, which is the input that has the most of them. Inputs that
+    are sampled together have the same number in `pace_of`, which is called their pace.
+    """
+
     def __init__(self, spec: FormulaSpec, inputs: Mapping[str, Result], pace_of: Mapping[str, int]) -> None:
         self._spec = spec
         self._inputs = inputs
@@ -58,13 +65,17 @@ class Evaluation:
         self.slopes = {name: _mean(gradient) for name, gradient in self._gradients.items()}
 
     def paces(self) -> dict[int, list[str]]:
+        """Gives the inputs' names by their pace. Those that have none, such as remote ones, are under -1."""
         paces: dict[int, list[str]] = {}
         for name in self._inputs:
             paces.setdefault(self._pace_of.get(name, -1), []).append(name)
         return paces
 
     def series(self, pace: int | None = None, names: list[str] | None = None) -> Floats:
-        """The result as read at one pace, the leader's by default; linearised unless by sample."""
+        """Gives the formula's value at each reading of one pace, which is the leader's by default.
+
+        Inputs that do not enter sample by sample move it through their slopes.
+        """
         pace = self._pace if pace is None else pace
         names = self.paces()[pace] if names is None else names
         grid = self.grid
@@ -79,7 +90,7 @@ class Evaluation:
 
     @cached_property
     def systematic(self) -> Uncertain:
-        """Of value zero."""
+        """The errors of the inputs and constants apart from noise, as a quantity whose value is zero."""
         total = Uncertain(0.0)
         for name, quantity in self._quantities.items():
             noise = self._inputs[name].noise if name in self._inputs else {}
@@ -91,6 +102,7 @@ class Evaluation:
         return total
 
     def _along_readings(self, name: str) -> Uncertain:
+        """Gives an input's systematic errors, with each reading weighted by the formula's slope at it."""
         result, readings = self._inputs[name], self._points[name]
         own = result.readings
         weights = np.broadcast_to(self._gradients[name], readings.shape) / len(readings)
@@ -103,7 +115,10 @@ class Evaluation:
     def paired_lines(
         self, blank: Result, error: RandomError, names: list[str], paired: Paired | None, pace: int
     ) -> dict[Source, float]:
-        """The learned error, shared out among the window's components so that covariances come out right."""
+        """Gives the budget lines for the learned `error` of one pace.
+
+        It is shared out among the window's components of noise, so that covariances come out right.
+        """
         lines = noise_lines(blank, error, "" if len(self.paces()) == 1 else f" {pace + 1}")
         if not (paired and paired.mixing.keys() >= set(names)):
             return lines
@@ -125,7 +140,7 @@ class Evaluation:
         return {**_components(paired, shared * (error.u / whole), error.dof), **lines}
 
     def bend(self, test: Bend, chosen: Collection[str], negligible: float) -> float:
-        """How far the value would move if these inputs entered reading by reading, and not as their means."""
+        """Gives how far the value would move if the `chosen` inputs entered by reading, and not as means."""
         moving = {
             name: beside(each, self.grid)
             for name, each in self._inputs.items()
@@ -142,13 +157,13 @@ class Evaluation:
         return test(formula, moving, white, negligible)
 
     def noise_by_slopes(self, names: list[str]) -> float:
-        """These inputs' own noise, taken as independent, through the slope at each sample."""
+        """Gives the u from these inputs' noise, taken as independent, through the slope at each sample."""
         return math.hypot(
             *(self._inputs[name].error.u * math.sqrt(_mean(self._gradients[name] ** 2)) for name in names)
         )
 
     def noise_share(self, paired: Mapping[int, Paired]) -> float:
-        """What the readings' noise adds to the mean of a formula that bends, as σ² does to a mean square."""
+        """Gives what the readings' noise adds to the mean of a formula that bends, as σ² to a mean square."""
         scatters = {
             name: _one_reading(self._inputs[name])
             for name in self._inputs
@@ -169,7 +184,10 @@ class Evaluation:
     def simulate(
         self, paired: Mapping[int, Paired], blank: Result, linear: Uncertain | None = None
     ) -> Simulated | None:
-        """`linear` is the first-order result. What it has beyond its inputs' means is kept in the draws."""
+        """Propagates the inputs' errors by Monte Carlo. It gives None where the first order will do.
+
+        `linear` is the first-order result. What it has beyond its inputs' means is kept in the draws.
+        """
         chosen = _spread_over(self.grid.size)
         points = {name: each[chosen, None] if np.ndim(each) else each for name, each in self._points.items()}
         centre, gradients = differentiate(self._spec.steps, points) if self.by_sample else (self.samples, {})
@@ -195,7 +213,7 @@ class Evaluation:
         return simulate(model, inputs, self.slopes | {_REST: 1.0}, floor, p, draws)
 
     def own_noise(self, name: str, paired: Mapping[int, Paired]) -> Mapping[Source, float]:
-        """An input's random error as it reported it, in the window's components where there are any."""
+        """Gives an input's random error as it reported it, in the window's components if there are any."""
         result, together = self._inputs[name], paired.get(self._pace_of.get(name, -1))
         mixing = together.mixing.get(name) if together else None
         if together is None or mixing is None or not (size := math.hypot(*mixing.tolist())):
@@ -214,7 +232,10 @@ class Evaluation:
 def _beyond_tangent(
     linear: Uncertain, inputs: Mapping[str, Uncertain], slopes: Mapping[str, float]
 ) -> Uncertain:
-    """Such as the noise of a mean square, whose slope by the mean reading may well be zero."""
+    """Gives the errors in `linear` that the inputs' errors times their `slopes` do not account for.
+
+    An example is the noise of a mean square, whose slope by the mean reading may well be zero.
+    """
     rest = linear - weighted_sum((slopes[name], each) for name, each in inputs.items())
     rounding = 1e-9 * linear.u
     return Uncertain(0.0, {source: u for source, u in rest.parts.items() if abs(u) > rounding})
@@ -226,14 +247,14 @@ def _is_all_white_noise(result: Result) -> bool:
 
 
 def _one_reading(result: Result) -> float:
-    """The noise of one of its readings, at the upper end of what its dof allow."""
+    """Gives the noise of one of a result's readings, at the upper end of what its dof allow."""
     error = result.error
     scatter = min(error.scatter, float(result.readings.values.std())) if error.correlated else error.scatter
     return scatter * (1 + 1 / math.sqrt(2 * error.dof))
 
 
 def _independent_shifts(scatters: dict[str, float], paired: Paired | None) -> list[dict[str, float]]:
-    """The inputs' noise as independent components, each with what it moves every input by."""
+    """Splits the inputs' noise into independent components, and gives what each moves every input by."""
     mixing = {
         name: each * (scatters[name] / size)
         for name, each in (paired.mixing if paired else {}).items()
@@ -253,7 +274,7 @@ def _mean_row(rows: Floats) -> Floats:
 
 @lru_cache(maxsize=64)
 def _spread_over(size: int) -> Ints:
-    """Which samples are simulated."""
+    """Gives the indices of the samples that are simulated, spread evenly over `size` of them."""
     return np.unique(np.linspace(0, size - 1, _SAMPLES_SIMULATED).round().astype(np.int64))
 
 
@@ -267,7 +288,7 @@ def _components(paired: Paired, sizes: Floats, dof: float) -> dict[Source, float
 
 
 def _may_be_zero(denominator: Number) -> bool:
-    """It changes sign, or touches zero as a square does."""
+    """Tells whether the draws of a denominator change sign, or touch zero as a square does."""
     defined = np.asarray(denominator)[np.isfinite(denominator)]
     if defined.size < 2:
         return False

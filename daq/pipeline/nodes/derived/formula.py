@@ -29,4 +29,5 @@ class FormulaSpec:
 
     @property
     def varying(self) -> bool:
+        """Whether a varying signal is behind any of the inputs."""
         return bool(self.by_sample or self.means)

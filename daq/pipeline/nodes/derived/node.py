@@ -13,6 +13,8 @@ _IN_STEP = 0.2  # of a window of several readings: inputs that start further apa
 
 
 class DerivedNode:
+    """Applies a formula to each frame. The result is bad if an input is missing or has no value."""
+
     def __init__(self, spec: FormulaSpec, surroundings: Surroundings) -> None:
         self._spec = spec
         if Paces not in surroundings.shared:
@@ -38,7 +40,10 @@ class DerivedNode:
         return {"paces": self._own_paces(), "recent": recent, **self._derived.save()}
 
     def restore(self, state: State) -> None:
-        """Noise is learned by the number of a pace, and other formulas may have changed those numbers."""
+        """Takes back the learned noise, unless the inputs' paces now have other numbers.
+
+        Noise is learned by the number of a pace, and other formulas may have changed those numbers.
+        """
         if state["paces"] == self._own_paces():
             self._paces.recall(revived(state["recent"]))
             self._derived.restore(state)

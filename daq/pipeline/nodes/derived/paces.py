@@ -16,7 +16,10 @@ Rows = deque[list[float]]  # a row for each instant, with a reading of each chan
 
 
 class Paces:
-    """All the formulas of a cluster share one, so that their noise lines have the same components."""
+    """Numbers the sets of channels that are sampled together, and pairs their readings in each frame.
+
+    All the formulas of a cluster share one, so that their noise lines have the same components.
+    """
 
     def __init__(self, channels: Mapping[str, ChannelSpec]) -> None:
         self._channels = channels
@@ -31,7 +34,7 @@ class Paces:
         self._paired: dict[int, Paired] = {}
 
     def add_varying(self, name: str, timed_by: Set[str]) -> None:
-        """A formula of varying signals has the pace of its fastest channel, where it enters another."""
+        """Gives a formula of varying signals the pace of its fastest channel, for formulas that use it."""
         fastest = min(
             timed_by & self._channels.keys(), key=lambda each: (self._channels[each].interval or 0, each)
         )
@@ -49,12 +52,13 @@ class Paces:
         return self._paired
 
     def recent(self, channels: Set[str]) -> dict[tuple[str, ...], Rows]:
-        """The latest single readings that were paired with those of these channels."""
+        """Gives the latest single readings that were paired with those of these channels."""
         return {
             names: rows for names, rows in self._recent.items() if rows and not channels.isdisjoint(names)
         }
 
     def recall(self, recent: Mapping[tuple[str, ...], Rows]) -> None:
+        """Takes back what `recent` gave."""
         self._recent.update(recent)
 
     def _pair(self, results: dict[str, Result]) -> Paired:
@@ -63,7 +67,7 @@ class Paces:
 
 
 def _together(one: ChannelSpec, other: ChannelSpec) -> bool:
-    """Whether two channels are read at one rate, or both as fast as one instrument goes."""
+    """Tells whether two channels are read at one rate, or both as fast as one instrument goes."""
     if one.interval and other.interval:
         return abs(one.interval / other.interval - 1) < _SAME_PACE
     return one.interval == other.interval and one.instrument == other.instrument

@@ -12,9 +12,9 @@ from daq.metrology.block import Block
 
 
 def beside(result: Result, grid: Block) -> Floats:
-    """A result's readings nearest to those of `grid`, with its value as their mean.
+    """Gives a result's readings nearest to those of `grid`, shifted so that their mean is its value.
 
-    Interpolating would smooth the noise.
+    They are not interpolated, which would smooth the noise.
     """
     assert result.quantity is not None
     own, values = result.readings, result.readings.values
@@ -25,7 +25,7 @@ def beside(result: Result, grid: Block) -> Floats:
 
 
 def shared_out(weights: Floats, grid: Block, own: Block) -> Floats:
-    """Weights at the instants of `grid`, each divided between the two nearest of the readings `own`."""
+    """Divides each of the `weights` at the instants of `grid` between the two nearest readings of `own`."""
     if own.size == grid.size and ((own.times == grid.times).all() or not (np.diff(own.times) > 0).all()):
         return weights
     places = _places(grid, own)
@@ -38,20 +38,23 @@ def shared_out(weights: Floats, grid: Block, own: Block) -> Floats:
 
 
 def _places(grid: Block, own: Block) -> Floats:
-    """Of the instants of `grid`, as fractional indices into `own`."""
+    """Gives the instants of `grid` as fractional indices into `own`."""
     return np.asarray(np.interp(grid.times - own.times[0], own.times - own.times[0], np.arange(own.size)))
 
 
 class Aligned(NamedTuple):
+    """A signal's readings, interpolated to the instants of another's."""
+
     values: Floats
     finer: Floats  # by a higher order, to tell how good `values` are
     reached: bool  # no instant is far from a reading
 
 
 def aligned(own: Block, grid: Block) -> Aligned | None:
-    """A varying signal at the instants of `grid`, by local cubics. None where the times say nothing more.
+    """Interpolates a varying signal to the instants of `grid`, by local cubics.
 
-    One meter reads its inputs in turn, and to a product that delay is a shift of phase.
+    One meter reads its inputs in turn, and to a product that delay is a shift of phase. This gives None if
+    the instants are the same already, or if `own` has under two readings or times that do not rise.
     """
     times, wanted = (own.times - own.times[0]).astype(float), (grid.times - own.times[0]).astype(float)
     if own.size < 2 or (own.size == grid.size and (times == wanted).all()) or not (np.diff(times) > 0).all():
@@ -66,6 +69,7 @@ def aligned(own: Block, grid: Block) -> Aligned | None:
 
 
 def _lagrange(times: Floats, values: Floats, wanted: Floats, points: int) -> Floats:
+    """Interpolates at the `wanted` times, each by a polynomial through that many `points` around it."""
     first = np.clip(np.searchsorted(times, wanted) - points // 2, 0, len(times) - points)
     total = np.zeros(len(wanted))
     for j in range(points):
@@ -104,7 +108,10 @@ class Paired:
 
 
 def _noise_in(rows: Floats, noise: Floats) -> Floats:
-    """High differences, less those that a step or a fast signal has made far larger than the `noise`."""
+    """Gives the sixth differences of `rows`, less those that a step or a fast signal has made too large.
+
+    If few are left, it gives one row of zeros.
+    """
     differences = np.diff(rows, 6, axis=0) / math.sqrt(math.comb(12, 6))
     quiet = differences[(np.abs(differences) <= 5 * noise).all(axis=1)]
     return quiet if len(quiet) >= max(16, len(differences) / 2) else np.zeros((1, len(noise)))

@@ -45,7 +45,10 @@ _NEGLIGIBLE = 0.05  # of u
 
 
 class Derived:
-    """Learns the noise of the formula's own series, as a channel does, once for each set of paired inputs."""
+    """Works out one formula's results, with their budgets and flags.
+
+    Learns the noise of the formula's own series, as a channel does, once for each set of paired inputs.
+    """
 
     def __init__(
         self, spec: FormulaSpec, pace_of: Mapping[str, int], channels: Mapping[str, ChannelSpec] | None = None
@@ -69,9 +72,10 @@ class Derived:
         paired: Mapping[int, Paired],
         inlined: Iterable[Result] = (),
     ) -> Result:
-        """`inputs` are all good or suspect. `paired` has the paces that more than one channel shares.
+        """Fills in `blank` from the `inputs`, which must all have a value.
 
-        `inlined` are the results of the formulas that are written out in this one.
+        `paired` has the paces that more than one channel shares. `inlined` are the results of the formulas
+        that are written out in this one. The result is bad if the formula is undefined at these inputs.
         """
         flags, advice = self._inherited(inputs, inlined)
         blank = blank.but(advice=advice)
@@ -97,7 +101,7 @@ class Derived:
             self._averagers[pace].restore(saved)
 
     def _inherited(self, inputs: Mapping[str, Result], inlined: Iterable[Result]) -> tuple[set[Flag], Advice]:
-        """The doubts that a result has before its formula is applied, with their advice."""
+        """Gives the doubts that a result has before its formula is applied, with their advice."""
         own = of_ambiguities(self.spec.ambiguities)
         flags, advice = set(own), dict[Flag, str]()
         passed_on = [(lasting_flags(each) & _OF_A_FORMULA, each.advice) for each in inlined]
@@ -114,7 +118,10 @@ class Derived:
         return flags, advice | own
 
     def _advised(self, result: Result) -> Result:
-        """What an input advises stands, except that all inputs must agree on whether the signal varies."""
+        """Adds the advice for a result's doubts.
+
+        What an input advises stands, except that all inputs must agree on whether the signal varies.
+        """
         if result.flags <= HARMLESS or not self._channels:
             return result
         advice = {**of_doubts(result.flags, result.error, self._channels), **result.advice}
@@ -177,7 +184,7 @@ class Derived:
         paired: Mapping[int, Paired],
         limit_u: float,
     ) -> tuple[Uncertain, RandomError, list[float]]:
-        """The budget's lines for noise, what is known of it, and the effective readings behind each part."""
+        """Gives the lines for noise, what is known of it, and the effective readings behind each part."""
         shares, errors, n_eff, paces = [], [], [], window.paces()
         for pace, names in paces.items():
             if (average := self._learn(window, pace, names, paired.get(pace))) and average.error.dof:
@@ -210,7 +217,7 @@ class Derived:
     def _learn(
         self, window: Evaluation, pace: int, names: list[str], paired: Paired | None
     ) -> Average | None:
-        """None where the inputs' own noise lines say it all."""
+        """Learns the noise of the series at one pace. It gives None where the inputs' own lines will do."""
         # A single reading cannot show that the slopes have changed since its noise was learned.
         if pace < 0 or window.grid.size == 1 or not (paired or len(names) > 1 or window.by_sample):
             return None
@@ -226,6 +233,7 @@ class Derived:
 
 
 def _together(errors: list[RandomError]) -> RandomError:
+    """Combines independent random errors into one."""
     sizes = (
         math.hypot(*(getattr(each, key) for each in errors)) for key in ("u", "scatter", "doubt", "drift")
     )

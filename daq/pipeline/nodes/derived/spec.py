@@ -6,6 +6,8 @@ from daq.pipeline.nodes.derived.node import DerivedNode
 
 
 class DerivedSpec(FormulaSpec):
+    """The settings of a formula, with what a `NodeSpec` must have."""
+
     @property
     def needs(self) -> tuple[str, ...]:
         return (*self.inputs, *self.inlined)
@@ -17,7 +19,7 @@ class DerivedSpec(FormulaSpec):
 
     @property
     def state_key(self) -> None:
-        """A formula has no state but the noise that it has learned."""
+        """There is no key, since a formula has no state but the noise that it has learned."""
 
     def node(self, surroundings: Surroundings) -> Node:
         return DerivedNode(self, surroundings)
