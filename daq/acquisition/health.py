@@ -31,7 +31,7 @@ class Health:
         self._notify = notify
         self._error: str | None = None
         self._failures = 0
-        self._failures_before = 0  # this outage
+        self._failures_before = 0  # the count when the instrument last began to work
 
     def report(self) -> dict[str, Any]:
         """Gives the instrument's entry in the status message."""

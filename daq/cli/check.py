@@ -100,9 +100,8 @@ def _plan(settings: Settings, channel: ChannelSettings) -> str:
     if spec.averaging.period:
         parts.append(f"a result every {spec.averaging.period / SECOND:g} s")
     else:
-        parts.append(
-            f"a result from every {spec.averaging.samples} readings".replace(" 1 readings", " reading")
-        )
+        samples = spec.averaging.samples
+        parts.append("a result from every " + ("reading" if samples == 1 else f"{samples} readings"))
     return ", ".join(parts)
 
 
@@ -203,6 +202,8 @@ def _example(spec: ChannelSpec, reading: float | None) -> tuple[ChannelSpec, flo
     if spec.balance and reading is None:
         reading = spec.balance.reference
     if spec.range is None:
-        size = spec.balance.step if spec.balance else 1.0 if reading is None else abs(reading)
+        size = 1.0 if reading is None else abs(reading)
+        if spec.balance:  # its detector reads no more than a step of the divider
+            size = spec.balance.step
         spec = replace(spec, range=trial.autorange(spec, size) or 1.0)
     return spec, (spec.range or 1.0) if reading is None else reading

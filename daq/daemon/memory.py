@@ -48,7 +48,7 @@ class Memory:
         self._due: dict[str, None] = {}  # those of them with learned state that is to be saved, oldest first
         self._counts: Counter[str] = Counter()
         self._saved_at: dict[str, int] = {}
-        self._made: dict[str, Checkpoint] = {}  # and not yet taken
+        self._made: dict[str, Checkpoint] = {}  # the checkpoints that `take` has not yet given
 
     def note(self, results: Iterable[Result]) -> None:
         """Notes which quantities have unsaved state after these results, and whose turn it is to be saved."""

@@ -23,7 +23,7 @@ from daq.tables.beginning import Beginning
 
 log = logging.getLogger(__name__)
 
-_REMIND = 24 * 3600 * SECOND  # of a doubt that lasts or comes back
+_REMIND = 24 * 3600 * SECOND  # a doubt that lasts or comes back is logged again after this time
 
 
 class Passes:

@@ -150,10 +150,9 @@ class _Service:
             await asyncio.sleep(_BREATH if self._acquisition.behind else _CYCLE)
 
     def _step(self, within: float = math.inf) -> list[Result]:
-        received = self._inbox.received if self._inbox else None
-        return self._passes.step(
-            [received.popleft() for _ in range(len(received))] if received else (), within
-        )
+        waiting = self._inbox.received if self._inbox else None
+        received = [waiting.popleft() for _ in range(len(waiting))] if waiting else []
+        return self._passes.step(received, within)
 
     async def _look_around(self) -> None:
         """Watches the clock, counts repeats in the log, and keeps systemd's status line current.
@@ -220,7 +219,7 @@ class _Service:
         self._outbox.configure(new)
         self._delivery.configure(new)
         self.page.configure(new, kept)
-        names = {"added": after - before, "changed": after & before - kept, "removed": before - after}
+        names = {"added": after - before, "changed": (after & before) - kept, "removed": before - after}
         fields = {how: sorted(which) for how, which in names.items()}
         told = "; ".join(f"{how} {', '.join(which)}" for how, which in fields.items() if which)
         text = f"the settings are loaded: {told or 'no channel has changed'}"

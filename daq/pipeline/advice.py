@@ -65,7 +65,7 @@ def of_doubts(flags: Set[Flag], error: RandomError, channels: Sequence[ChannelSp
     if Flag.NOISE_UNRESOLVED in flags and (text := _UNRESOLVED.get(error.cause)):
         steady = any(each.averaging.signal is Signal.STEADY for each in channels)
         if text is not _SLOW or Flag.NOT_STEADY not in flags:  # else that is the first thing to settle
-            texts[Flag.NOISE_UNRESOLVED] = text + _OR_SIGNAL * (text is _SLOW and steady)
+            texts[Flag.NOISE_UNRESOLVED] = text + _OR_SIGNAL if text is _SLOW and steady else text
     names = " and ".join(each.name for each in channels)
     return {flag: text.format(names=names)[:MAX_ADVICE] for flag, text in texts.items()}
 

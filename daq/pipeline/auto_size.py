@@ -5,8 +5,8 @@ import math
 from daq.metrology.coverage import useful_readings
 from daq.metrology.noise.base import RandomError
 
-FIRST = 20
-FEWEST = 5
+FIRST = 20  # readings in the first window
+FEWEST = 5  # readings in any window
 _MEMORY = 2000  # degrees of freedom
 _WORTH_CHANGING = 1.2  # the noise must be learned again at a new size
 

@@ -77,7 +77,8 @@ class ConditionTrack:
             if overlap > covered / (_SLACK * len(used)):
                 flags |= lasting_flags(result) - _NOT_INHERITED
         mean = weighted_sum([(overlap / covered, each.quantity) for overlap, each in used if each.quantity])
-        before = [each for each in [self._results[0]] if each.quantity and each.start < used[0][1].start]
+        oldest, first_used = self._results[0], used[0][1]
+        before = [oldest] if oldest.quantity and oldest.start < first_used.start else []
         return _at_instants(mean.condensed(_PLACES), [each for _, each in used], before, instants)
 
 

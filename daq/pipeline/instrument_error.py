@@ -68,9 +68,8 @@ class InstrumentError:
         time = (int(readings.times[0]) + int(readings.times[-1])) // 2_000_000 / 1000  # to a millisecond
         for span, values in self._by_range(readings):
             accuracy, pace = self._accuracy(span, end, celsius, flags)
-            if (
-                self._kind == "zeroed accuracy" and accuracy.reading
-            ):  # a single number does not say what is offset
+            # A limit that is a single number does not say how much of it is offset, so it stays whole.
+            if self._kind == "zeroed accuracy" and accuracy.reading:
                 accuracy = Accuracy(accuracy.reading, square=accuracy.square)
             share = len(values) / len(readings.values)
             offset = accuracy.offset_limit(span) * share

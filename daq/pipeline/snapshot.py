@@ -38,9 +38,12 @@ def snapshot(thing: Any) -> Any:
         return ["dict", _items(thing), _items(thing.values())]
     if not kind.__module__.startswith(_OURS):
         raise TypeError(f"a snapshot cannot hold a {kind.__name__}")
-    content = (
-        thing.value if isinstance(thing, Enum) else tuple(thing) if isinstance(thing, tuple) else vars(thing)
-    )
+    if isinstance(thing, Enum):
+        content = thing.value
+    elif isinstance(thing, tuple):
+        content = tuple(thing)
+    else:
+        content = vars(thing)
     return ["object", kind.__module__, kind.__name__, snapshot(content)]
 
 

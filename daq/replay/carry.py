@@ -78,7 +78,8 @@ class Carrier:
         """
         for name, times in self._wanted.get(run.name, {}).items():
             for time in times if name in names else ():
-                self._saved[key := (name, Resumed(run.name or "", time))] = pipeline.save(name)
+                key = name, Resumed(run.name or "", time)
+                self._saved[key] = pipeline.save(name)
                 self._early.add(key)
         beginning = following.beginning if following else None
         # What the daemon did not have, or had running, goes on from here.
@@ -89,9 +90,11 @@ class Carrier:
 
     def begin(self, run: Run, pipeline: Pipeline, names: Iterable[str], kept: Collection[str]) -> None:
         """Gives a new or renewed pipeline its states. The `kept` quantities have never lost theirs."""
+        if not run.beginning:
+            return
         doubtful = []
-        for name in names if run.beginning else ():
-            fate = run.beginning.quantities.get(name) if run.beginning else None
+        for name in names:
+            fate = run.beginning.quantities.get(name)
             if name in kept or fate is Fate.NEW:
                 continue
             state, is_whole = self._last.get(name), fate is None

@@ -51,9 +51,8 @@ def _select(store: Store, condition: str, *values: object) -> list[Checkpoint]:
     found = []
     for name, exact, key, run, time, crc, state in _query(store, f"{_SELECT} WHERE {condition}", *values):
         whole = isinstance(state, bytes) and isinstance(time, int) and zlib.crc32(state) == crc
-        found.append(
-            Checkpoint(str(name), bool(exact), str(key), str(run), *((time, state) if whole else (0, b"")))
-        )
+        checkpoint = Checkpoint(str(name), bool(exact), str(key), str(run), time, state)
+        found.append(checkpoint if whole else checkpoint._replace(time=0, state=b""))
     return found
 
 

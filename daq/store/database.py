@@ -258,7 +258,7 @@ class Store:
 
     def be_patient(self, patient: bool) -> None:
         """Sets whether a statement waits a moment for another program's lock, or fails at once."""
-        self.query(f"PRAGMA busy_timeout = {_PATIENCE * patient}")
+        self.query(f"PRAGMA busy_timeout = {_PATIENCE if patient else 0}")
 
     def salvage(self, room: int) -> list[Message]:
         """Gives the oldest undelivered messages that can still be read, up to `room` bytes."""
@@ -296,17 +296,19 @@ class Store:
     def _read_state(self) -> None:
         state = self.query("SELECT epoch, delivered FROM state")
         self.last_seq = dict(self.query("SELECT name, last_seq FROM channels"))
-        newest = [row[::4] for row in self.query(f"{_SELECT} ORDER BY id DESC LIMIT 1")] or [(0, 0)]
+        newest = self.query(f"{_SELECT} ORDER BY id DESC LIMIT 1")
+        newest_id, newest_time = (newest[0][0], newest[0][4]) if newest else (0, 0)
         shape = [tuple(map(type, row)) for row in (*state, *self.last_seq.items())]
-        if len(state) != 1 or set(shape) != {(str, int)} or not isinstance(newest[0][1], int):
+        if len(state) != 1 or set(shape) != {(str, int)} or not isinstance(newest_time, int):
             raise Damaged("its counters are garbled")
-        self.last_id = max(newest[0][0], state[0][1])
+        epoch, delivered = state[0]
+        self.last_id = max(newest_id, delivered)
         oldest = self.number("SELECT coalesce(min(id), 0) FROM messages")
-        self.epoch, self.delivered = state[0][0], max(state[0][1], oldest - 1)
+        self.epoch, self.delivered = epoch, max(delivered, oldest - 1)
         if "upkeep" in self._names:
             self.clock, self.inherited, self.dropped = (
                 self.number(f"SELECT {name} FROM upkeep") for name in ("clock", "inherited", "dropped")
             )
         else:
-            self.clock = min(newest[0][1] or time.time_ns(), time.time_ns())
+            self.clock = min(newest_time or time.time_ns(), time.time_ns())
             self.inherited = size_of(self.path) if self.last_id else 0

@@ -79,7 +79,8 @@ class Recorder:
                     self._events.add(RecordingResumed(text, self._missed))
                     self._lost, self._missed = {}, 0
                 return
-        self._lost[channel] = self._lost.get(channel, (int(block.times[0]),))[0], int(block.times[-1])
+        first = self._lost[channel][0] if channel in self._lost else int(block.times[0])
+        self._lost[channel] = first, int(block.times[-1])
         self._missed += block.size
 
     def close(self) -> None:

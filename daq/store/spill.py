@@ -54,12 +54,17 @@ class Spill:
         found = []
         for message in self.sent or self.waiting:
             found.append(message)
-            if (size := size - weight([message])) <= 0:
+            size -= weight([message])
+            if size <= 0:
                 break
         return found
 
     def remove(self, count: int) -> None:
         """Removes the `count` oldest messages, the sent ones first."""
         for _ in range(count):
-            self.first += not self.sent
-            self.size -= weight([(self.sent or self.waiting).popleft()])
+            if self.sent:
+                message = self.sent.popleft()
+            else:
+                message = self.waiting.popleft()
+                self.first += 1
+            self.size -= weight([message])

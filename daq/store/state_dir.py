@@ -43,7 +43,7 @@ class StateDir:
         self._folder = folder
         self._reserve = folder / "reserve"
         self._epoch_ended = folder / "epoch-ended"
-        self.full = False  # or all but
+        self.full = False  # the disk is full, or nearly so
         self.tight = False  # it has been full, and has not had ample room since
         folder.mkdir(parents=True, exist_ok=True)
         for path in (folder, self.store, self.wal):

@@ -60,7 +60,8 @@ class CorrectedWindow:
         white, explained = error.scatter**2 / average.n, drift.between_windows(seconds)
         if explained > 0.05 * white:
             expected = 1.5 * abs(drift.rate) * seconds + 5 * math.sqrt(drift.diffusion * seconds)
-            error = error._replace(drift=error.drift * (error.drift > expected + 3 * math.sqrt(12 * white)))
+            if error.drift <= expected + 3 * math.sqrt(12 * white):
+                error = error._replace(drift=0.0)
             # A little more is taken off than is expected, as both figures are estimates.
             if error.correlated and white < error.u**2 < 3 * (explained + white):
                 error = error._replace(u=math.sqrt(max(error.u**2 - 1.3 * explained, white)), doubt=0.0)
@@ -97,8 +98,9 @@ class CorrectedWindow:
 
     def _slopes(self, correction: Correction, paired: bool, mask: Mask) -> tuple[float, float]:
         """Gives how the result changes with the measured zero, and with the measured span."""
-        along = mean_of(self.values[mask]) / self._reference.value if self._reference else 0.0
-        return correction.gain * (along - (not paired)), -correction.gain * along
+        of_reference = mean_of(self.values[mask]) / self._reference.value if self._reference else 0.0
+        zero_taken_off = 0.0 if paired else 1.0  # a paired reading has lost a zero of its own instead
+        return correction.gain * (of_reference - zero_taken_off), -correction.gain * of_reference
 
     def _frozen(self, noise: RandomError, n: int) -> dict[Source, float]:
         """Gives the lines for the noise of the zero and span, which stays in all that they correct."""

@@ -29,7 +29,8 @@ class Coarse:
     def doubt(self, readings: Floats, latest: Correction | None) -> float:
         """Gives the standard uncertainty that the steps may add, or 0 if the readings do not show any."""
         own = quiet_levels(readings)
-        self._quiet = self._quiet + len(readings) if own and (len(readings) > 2 or self._last in own) else 0
+        stays_quiet = own and (len(readings) > 2 or self._last in own)
+        self._quiet = self._quiet + len(readings) if stays_quiet else 0
         self._last = float(readings[-1])
         if latest is None:  # every reading has been corrected already, so the steps are no longer in sight
             return self._largest / math.sqrt(12) if self._quiet >= _LONG else 0.0

@@ -32,7 +32,9 @@ class Pairing:
         self._notify = notify
         self._reversal = channel.correction.reversal
         self._reference = None if self._reversal else channel.correction.reference
-        partners = [Phase.REVERSED] if self._reversal else [Phase.ZERO] + [Phase.SPAN] * bool(self._reference)
+        partners = [Phase.REVERSED if self._reversal else Phase.ZERO]
+        if self._reference:
+            partners.append(Phase.SPAN)
         self._depth = _REVERSED_TOGETHER if self._reversal else 1
         self._unused: dict[int, deque[float]] = {phase: deque(maxlen=self._depth) for phase in partners}
         self._waiting: deque[Row] = deque()

@@ -76,7 +76,7 @@ class Periodic:
         self._broken = False
         self.current: Correction | None = None
         self.last_signal = math.nan  # as acquired
-        self.refused = False  # the latest attempt
+        self.refused = False  # whether the latest attempt was refused
 
     def collect(self, block: Block) -> None:
         """Adds rows to the current attempt. They must hold no signal reading, but may mark a loss."""

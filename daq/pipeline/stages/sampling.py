@@ -73,8 +73,8 @@ class SamplingCheck:
         self._slots: Ints = np.empty(0, np.int64)
         self._values: Floats = np.empty(0)
         self._unfitted = 0
-        self._sines = self._smeared = Sines.none()
-        self._find_smeared = JitteredSines()
+        self._sines = self._jittered = Sines.none()
+        self._find_jittered = JitteredSines()
         self._times: Floats = np.zeros(1)
         self._origin = 0  # the slot from which the sines count time
         self._alias = AliasTest()
@@ -94,7 +94,7 @@ class SamplingCheck:
         self._extend(values, np.zeros(n, np.int64) if missing is None else missing)
         if n >= _SELF_CONTAINED or self._unfitted >= min(len(self._values) // 8, 32):
             self._fit(min(n, len(self._values)))
-            self._look_for_smeared(n)
+            self._look_for_jittered(n)
         error = self._peak(spec.reconstruction.gains, of_slope=spec.reconstruction is Reconstruction.HOLD)
         holes = np.empty(0, int) if missing is None else len(earlier) + np.flatnonzero(missing)
         for unbroken in np.split(np.concatenate((earlier, values)), holes):
@@ -137,13 +137,13 @@ class SamplingCheck:
 
     def _peak(self, gains_at: Callable[[Floats], Floats], *, of_slope: bool = False) -> float:
         """Gives the peak of the fitted signal after each sine is scaled by the gain at its frequency."""
-        sines, smeared = self._sines, self._smeared
+        sines, jittered = self._sines, self._jittered
         gains = gains_at(sines.frequencies)
         if of_slope:
             fitted = sines.peak(np.asarray(1j * gains), self._times, plus=sines.slope)
         else:
             fitted = sines.peak(gains, self._times)
-        return max(fitted, float(np.abs(smeared.amplitudes) @ gains_at(smeared.frequencies)))
+        return max(fitted, float(np.abs(jittered.amplitudes) @ gains_at(jittered.frequencies)))
 
     def _extend(self, values: Floats, missing: Ints) -> None:
         slots = np.concatenate(
@@ -157,10 +157,10 @@ class SamplingCheck:
         self._values = np.concatenate((self._values, values))[first:]
         self._unfitted += len(values)
 
-    def _look_for_smeared(self, n: int) -> None:
+    def _look_for_jittered(self, n: int) -> None:
         judged = slice(-n if n >= _SELF_CONTAINED else 0, None)
         slots, memory = self._slots[judged] - self._origin, max(_RECENT, _REMEMBERED * n)
-        self._smeared = self._find_smeared(slots, self._values[judged], self._sines, self._unfitted, memory)
+        self._jittered = self._find_jittered(slots, self._values[judged], self._sines, self._unfitted, memory)
         self._unfitted = 0
 
     def _fit(self, n: int) -> None:

@@ -22,7 +22,7 @@ from daq.pipeline.nodes.derived.pairing import Paired, aligned, beside, shared_o
 from daq.pipeline.random_part import noise_lines
 from daq.pipeline.weighted_errors import weighted_errors
 
-_DRAWS = (2**12, 2**14, 2**17)  # for windows under 0.1 s; under a second, or by sample; and longer
+_FEW_DRAWS, _SOME_DRAWS, _MANY_DRAWS = 2**12, 2**14, 2**17  # short windows leave less time to simulate
 _SAMPLES_SIMULATED = 31
 _ALL_NOISE = 2.5  # times the learned noise, which a short window's scatter stays below
 _REST = "the rest"  # no input can have this name
@@ -98,10 +98,10 @@ class Evaluation:
                 source: u * self.slopes[name] for source, u in quantity.parts.items() if source not in noise
             }
             own = Uncertain(0.0, parts)
-            total += own.with_lines_of(self._along_readings(name)) if name in self._spec.by_sample else own
+            total += own.with_lines_of(self._weighted_by_slope(name)) if name in self._spec.by_sample else own
         return total
 
-    def _along_readings(self, name: str) -> Uncertain:
+    def _weighted_by_slope(self, name: str) -> Uncertain:
         """Gives an input's systematic errors, with each reading weighted by the formula's slope at it."""
         result, readings = self._inputs[name], self._points[name]
         own = result.readings
@@ -122,13 +122,15 @@ class Evaluation:
         lines = noise_lines(blank, error, "" if len(self.paces()) == 1 else f" {pace + 1}")
         if not (paired and paired.mixing.keys() >= set(names)):
             return lines
-        along = np.atleast_2d(
+        at_each_sample = 0 * self.samples  # adding it repeats a constant slope for every sample
+        # A row for each sample: how far each component of the noise moves the formula there.
+        effects = np.atleast_2d(
             sum(
-                np.multiply.outer(self._gradients[name] + 0 * self.samples, paired.mixing[name])
+                np.multiply.outer(self._gradients[name] + at_each_sample, paired.mixing[name])
                 for name in names
             )
         )
-        shared, whole = _mean_row(along), math.sqrt(float(np.vdot(along, along)) / len(along))
+        shared, whole = _mean_row(effects), math.sqrt(float(np.vdot(effects, effects)) / len(effects))
         if not whole:
             return lines
         own = next(iter(lines))
@@ -205,7 +207,12 @@ class Evaluation:
         inputs = {name: self._with_paired_noise(name, paired) for name in self._quantities}
         size = abs(self.value) + sum(_mean(abs(self._gradients[n] * self._points[n])) for n in inputs)
         length = blank.end - blank.start
-        draws = _DRAWS[0 if length < SECOND // 10 else 1 if self.by_sample or length < SECOND else 2]
+        if length < SECOND // 10:
+            draws = _FEW_DRAWS
+        elif self.by_sample or length < SECOND:
+            draws = _SOME_DRAWS
+        else:
+            draws = _MANY_DRAWS
         known = self.systematic.u if self.by_sample else 0.0
         if linear and (rest := _beyond_tangent(linear, inputs, self.slopes)).parts:
             inputs[_REST] = rest

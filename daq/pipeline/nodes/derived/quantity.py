@@ -201,7 +201,9 @@ class Derived:
         noise, error = sum(shares, Uncertain(0.0)), _together(errors)
         if len(paces) > 1 and -1 not in paces:  # another station's noise lines cannot be told from the rest
             values = [each.quantity.value for each in inputs.values() if each.quantity]
-            slopes = [[window.slopes[name] * (name in names) for names in paces.values()] for name in inputs]
+            slopes = [
+                [window.slopes[name] if name in names else 0.0 for names in paces.values()] for name in inputs
+            ]
             if common := self._common(values, np.array(slopes), [each.u for each in shares]):
                 factor, dof = common
                 error = error._replace(
