@@ -3,7 +3,7 @@
 import hashlib
 import logging
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from functools import cache
 from pathlib import Path
 
@@ -14,7 +14,6 @@ from daq.config.changes import fingerprints
 from daq.config.settings import Settings
 from daq.errors import counted
 from daq.messages.events import StateReset
-from daq.messages.result import Result
 from daq.metrology.times import DAY, SECOND
 from daq.pipeline.station import Pipeline
 from daq.store.checkpoints import Checkpoint
@@ -34,7 +33,7 @@ Find = Callable[[str], Checkpoint | None]  # gives what the store has under a na
 class Memory:
     """Decides when each quantity's state is saved, and gives it back when a run begins.
 
-    Only the thread that runs the pipeline may use it, and `note` must be shown every result.
+    Only the thread that runs the pipeline may use it.
     """
 
     def __init__(self, running: Pipeline, find: Find, events: EventQueue) -> None:
@@ -44,27 +43,24 @@ class Memory:
         self._run = ""
         self._keys: dict[str, str] = {}  # by quantity
         self._exact: set[str] = set()
-        self._unsaved: dict[str, tuple[str, int]] = {}  # the run and the end of each one's latest result
+        self._unsaved: dict[str, tuple[str, int]] = {}  # the run and the end of each one's latest window
         self._due: dict[str, None] = {}  # those of them with learned state that is to be saved, oldest first
         self._counts: Counter[str] = Counter()
         self._saved_at: dict[str, int] = {}
         self._made: dict[str, Checkpoint] = {}  # the checkpoints that `take` has not yet given
+        running.watcher = self._note
 
-    def note(self, results: Iterable[Result]) -> None:
-        """Notes which quantities have unsaved state after these results, and whose turn it is to be saved."""
-        for result in results:
-            name = result.channel
-            if name in self._exact:
-                self._unsaved[name] = self._run, result.end
-            elif result.n:  # a window without readings teaches nothing
-                self._unsaved[name] = self._run, result.end
-                count = self._counts[name] = self._counts[name] + 1
-                has_doubled = count >= _FIRST_SAVE and count.bit_count() == 1
-                if has_doubled or result.end - self._saved_at.setdefault(name, result.end) >= _SAVE_EVERY:
-                    self._due[name] = None
+    def _note(self, name: str, time: int) -> None:
+        """Notes that a quantity has unsaved state, and whether it is its turn to be saved."""
+        self._unsaved[name] = self._run, time
+        if name not in self._exact:
+            count = self._counts[name] = self._counts[name] + 1
+            has_doubled = count >= _FIRST_SAVE and count.bit_count() == 1
+            if has_doubled or time - self._saved_at.setdefault(name, time) >= _SAVE_EVERY:
+                self._due[name] = None
 
     def take(self) -> list[Checkpoint]:
-        """Gives what is to be stored with the results that have been noted since the last call."""
+        """Gives what is to be stored with the results that the pipeline has given since the last call."""
         for name in self._exact & self._unsaved.keys():
             self._save(name)
         for _ in range(min(len(self._due), _SAVES_A_COMMIT)):
@@ -113,15 +109,17 @@ class Memory:
         """Gives a quantity its saved state, if that still applies. Learned state `lasts` so many ns."""
         if not (saved := self._made.get(name) or self._find(name)):
             return Fate.NEW
-        if saved.key != self._keys[name] or saved.exact != (name in self._exact):
+        if not saved.state:
+            reason = "it cannot be read"
+        elif saved.key != self._keys[name] or saved.exact != (name in self._exact):
             reason = "its settings have changed"
         elif not saved.exact and abs(now - saved.time) > lasts:
             reason = "it is too old"
-        elif not (saved.state and self._pipeline.restore(name, orjson.loads(saved.state))):
+        elif not self._pipeline.restore(name, orjson.loads(saved.state)):
             reason = "it cannot be read"
         else:
             return Resumed(saved.run, saved.time)
-        if saved.exact:
+        if saved.exact or (name in self._exact and not saved.state):
             self._events.add(
                 StateReset(f"{name} begins anew, without its saved state: {reason}", name, reason)
             )

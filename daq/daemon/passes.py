@@ -42,6 +42,7 @@ class Passes:
         self._memory = Memory(self._pipeline, saved, events)
         self._recorder: Recorder | None = None
         self._run: str | None = None
+        self._horizon = 0  # the furthest that any channel has been advanced in this run
         self._begin_run(settings, ())
 
     def close(self) -> None:
@@ -63,6 +64,8 @@ class Passes:
                     self._recorder.add(channel, block)
                 results += pipeline.push(channel, block)
             results += pipeline.advance(channel, horizon)
+            if horizon > self._horizon:
+                self._horizon = horizon
         return self._seen(results)
 
     def checkpoints(self) -> list[Checkpoint]:
@@ -110,7 +113,8 @@ class Passes:
         clock = self._acquisition.clock
         fates = self._memory.resume(settings, kept, run, time.monotonic_ns() + clock.offset)
         if not goes_on:
-            self._record(settings, run, Beginning(previous, fates), strict=previous is None)
+            self._record(settings, run, Beginning(previous, fates, self._horizon), strict=previous is None)
+            self._horizon = 0
 
     def _records_the_same(self, settings: Settings, kept: Collection[str]) -> bool:
         """Tells whether the recording can go on: every quantity is kept, and so is what goes to disk."""
@@ -128,7 +132,6 @@ class Passes:
 
     def _seen(self, results: list[Result]) -> list[Result]:
         """Shows results to all that follows them, passes the pipeline's events on, and returns them."""
-        self._memory.note(results)
         for result in results:
             self._acquisition.observe(result)
             for line in self._told.news(result.channel, result.end, result.flags, result.advice):

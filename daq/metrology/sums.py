@@ -36,8 +36,8 @@ def folded(quantity: Uncertain, noise: Iterable[Source], source_id: str, name: s
 class RunningSum:
     """A sum in which systematic errors add up in full and noise adds as noise, in a budget of bounded size.
 
-    A line of noise is closed once a term comes that lacks it, since no later term can have it again. All the
-    closed lines are folded into one, which is called "`name` noise".
+    A line of noise is closed once a term has another of the same name in its place, as with the next window
+    or the next correction. All the closed lines are folded into one, which is called "`name` noise".
     """
 
     def __init__(self, name: str) -> None:
@@ -50,7 +50,14 @@ class RunningSum:
         `label` goes into the ids of the folded lines, so it must differ from window to window.
         """
         total = self.total + term
-        closed = [source for source in total.parts if is_noise(source) and source not in term.parts]
+        renewed = {source.name for source in term.parts if is_noise(source)}
+        closed = [
+            source
+            for source in total.parts
+            if is_noise(source)
+            and source not in term.parts
+            and (source.name in renewed or _FOLDED in source.id)
+        ]
         total = folded(total, closed, f"{label}{_FOLDED}noise", f"{self._name} noise")
         self.total = Uncertain(total.value, _with_few_places(_with_few_alike(total.parts, label)))
         return self.total

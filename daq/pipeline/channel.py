@@ -27,11 +27,11 @@ from daq.pipeline.correction.budget import CorrectedWindow
 from daq.pipeline.correction.coarse import Coarse
 from daq.pipeline.correction.corrector import Corrector
 from daq.pipeline.fence import failed
-from daq.pipeline.nodes.base import State
 from daq.pipeline.plausibility import SensorCheck
 from daq.pipeline.random_part import Assumed, noise_flags, noise_lines
 from daq.pipeline.spec import ChannelSpec
 from daq.pipeline.stages.base import Draft
+from daq.pipeline.state import State
 from daq.pipeline.systematic import Conditions, Systematic
 from daq.pipeline.windows import CountWindows, PeriodWindows, Window
 

@@ -1,11 +1,13 @@
 """A fault in the code of one stage costs one result, and is told once."""
 
+import math
 from collections.abc import Callable
 
 from daq.messages.events import Event, StageFailed
 from daq.messages.flags import Flag
 from daq.messages.result import Result
 from daq.metrology.times import SECOND
+from daq.pipeline.state import State, storable
 
 _AGAIN_AFTER = 60 * SECOND  # a fault that comes and goes is told no more often than this
 _LONGEST_ERROR = 300  # characters
@@ -18,22 +20,36 @@ class Fence:
         self._name = name
         self._notify = notify
         self._told: dict[tuple[str, type], int] = {}  # when each kind of fault was last told
+        self._lasting: set[tuple[str, type]] = set()  # the kinds that were told since the last success
         self.is_failing = False
 
     def report(self, stage: str, error: Exception, time: int) -> bool:
         """Tells of a fault, unless it only goes on or was told a moment ago. Returns whether it was told."""
-        last = self._told.get(kind := (stage, type(error)))
-        is_news = last is None or (not self.is_failing and abs(time - last) >= _AGAIN_AFTER)
-        self.is_failing = True
-        if is_news:
-            self._told[kind] = time
-            said = ascii(str(error))[1:-1]  # one line, which any log and any message can hold
-            what = f"{type(error).__name__}: {said}"[:_LONGEST_ERROR]
-            text = (
-                f"{self._name}: the {stage} stage failed ({what}). The result is bad, and it starts afresh."
-            )
-            self._notify(StageFailed(text, self._name, stage, what, time=time, cause=error))
-        return is_news
+        if not self.is_failing:
+            self._lasting.clear()
+        self.is_failing, kind = True, (stage, type(error))
+        if kind in self._lasting or abs(time - self._told.get(kind, -math.inf)) < _AGAIN_AFTER:
+            return False
+        self._told[kind] = time
+        self._lasting.add(kind)
+        self._tell(stage, error, time, "The result is bad, and the stage starts afresh.")
+        return True
+
+    def saved(self, save: Callable[[], State], time: int) -> State | None:
+        """Gives what `save` gives, or None after a fault. That spoils no result, and is told only once."""
+        try:
+            return storable(save())
+        except Exception as error:
+            if (kind := ("save", type(error))) not in self._told:
+                self._told[kind] = time
+                self._tell("save", error, time, "What it has learned will be lost at a restart.")
+            return None
+
+    def _tell(self, stage: str, error: Exception, time: int, outcome: str) -> None:
+        said = ascii(str(error))[1:-1]  # one line, which any log and any message can hold
+        what = f"{type(error).__name__}: {said}"[:_LONGEST_ERROR]
+        text = f"{self._name}: the {stage} stage failed ({what}). {outcome}"
+        self._notify(StageFailed(text, self._name, stage, what, time=time, cause=error))
 
 
 def failed(result: Result) -> Result:

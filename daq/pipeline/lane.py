@@ -2,15 +2,19 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+
+import numpy as np
 
 from daq.messages.flags import Flag
 from daq.messages.result import Result
 from daq.metrology.block import Block
+from daq.metrology.times import SECOND
 from daq.pipeline.channel import Channel
 from daq.pipeline.conditions import ConditionTrack
 from daq.pipeline.fence import Fence
-from daq.pipeline.nodes.base import State
 from daq.pipeline.spec import ChannelSpec
+from daq.pipeline.state import State
 from daq.pipeline.windows import MAX_EMPTY_WINDOWS, SHORTEST_WINDOW, Window
 
 END_OF_TIME = 2**70
@@ -56,7 +60,9 @@ class Lane:
         return self._windows(horizon, self.channel.advance, horizon)
 
     def finish(self, *, early: bool = False) -> Iterator[Window]:
-        return self._windows(self.horizon, lambda: self.channel.finish(early=early))
+        """Gives the last windows. With `early`, the open one is among them."""
+        yield from self._spoilt_until(END_OF_TIME if early else self.horizon)
+        yield from self._windows(self.horizon, lambda: self.channel.finish(early=early))
 
     def result(self, window: Window) -> Result:
         """Works out a window's result. After a fault it restarts the stage, and gives a bad result."""
@@ -76,11 +82,7 @@ class Lane:
 
     def save(self) -> State | None:
         """Gives the channel's state, or None if a fault prevents that."""
-        try:
-            return self.channel.save()
-        except Exception as error:
-            self._fence.report("save", error, self._cut_until or 0)
-            return None
+        return self._fence.saved(self.channel.save, self._cut_until or 0)
 
     def restore(self, state: State) -> bool:
         """Gives the channel a saved state, and returns whether it could take it. If not, it starts afresh."""
@@ -95,9 +97,8 @@ class Lane:
         self, now: int, cut: Callable[..., Iterable[Window]], *arguments: object
     ) -> Iterator[Window]:
         """Gives the windows of `cut(*arguments)`, and spoilt ones for the time that a fault has cost."""
-        if (spoilt := self._spoilt) and (self._cut_until or 0) < spoilt.end <= now:
-            self._cut_until = spoilt.end
-            yield spoilt
+        if spoilt := self._spoilt:
+            yield from self._spoilt_until(now)
         stage = "correct" if self.channel.spec.correction else "window"
         try:
             windows = cut(*arguments)  # the corrector works at once, and the windows are cut one by one
@@ -107,19 +108,32 @@ class Lane:
                     self._cut_until = window.end
                     yield window
         except Exception as error:
+            again = self._fence.is_failing
             self._restart(stage, error, now)
             self.channel.restart("window")  # the open window has lost readings
-            yield from self._lost_windows(now)
+            yield from self._lost_windows(now, again)
 
-    def _lost_windows(self, now: int) -> list[Window]:
-        """Gives a spoilt window for the time since the last one. A period that is open is spoilt later."""
-        if (start := self._cut_until) is None or not start <= now < END_OF_TIME:
+    def _spoilt_until(self, now: int) -> Iterator[Window]:
+        """Gives the period that was open at a fault, once it is over."""
+        if (spoilt := self._spoilt) and (self._cut_until or 0) < spoilt.end <= now:
+            self._cut_until = spoilt.end
+            yield spoilt
+
+    def _lost_windows(self, now: int, again: bool) -> list[Window]:
+        """Gives spoilt windows for the time since the last one. A period that is open is given later."""
+        spec, start = self.channel.spec, self._cut_until
+        if start is None or not start <= now < END_OF_TIME:
             return []
-        if not (period := self.channel.spec.averaging.period):
+        if not (period := spec.averaging.period):
+            # A fault that lasts gives bad results at about the pace of the good ones.
+            if again and now - start < (spec.averaging.samples - 1) * (spec.interval or SECOND // 100):
+                return []
             self._cut_until = now + SHORTEST_WINDOW
             return [_Spoilt.between(start, self._cut_until)]
         self._cut_until = now // period * period
         self._spoilt = _Spoilt.between(self._cut_until, self._cut_until + period)
+        with suppress(Exception):  # this opens the period, so that time alone can end it and those after it
+            list(self.channel.push(Block.of(np.array([now]), np.array([np.nan]))))
         starts = range(start // period * period, self._cut_until, period)[:MAX_EMPTY_WINDOWS]
         return [_Spoilt.between(each, each + period) for each in starts]
 

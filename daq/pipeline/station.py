@@ -9,10 +9,12 @@ from daq.metrology.block import Block
 from daq.pipeline.channel import Channel
 from daq.pipeline.fence import Fence
 from daq.pipeline.lane import END_OF_TIME, Lane
-from daq.pipeline.nodes.base import NodeSpec, State
+from daq.pipeline.nodes.base import NodeSpec
 from daq.pipeline.nodes.cluster import Cluster, clusters_of
+from daq.pipeline.nodes.member import Listeners
 from daq.pipeline.nodes.remote import RemoteChannel
 from daq.pipeline.spec import ChannelSpec, RemoteSpec
+from daq.pipeline.state import State, Watcher
 from daq.pipeline.windows import Window
 
 
@@ -40,6 +42,7 @@ class Pipeline:
         token: str = "",
     ) -> None:
         self.notices: deque[Event] = deque()  # for the caller to empty
+        self.watcher: Watcher | None = None  # whoever saves states sets this
         self._station = station
         self._lanes: dict[str, Lane] = {}
         self._remotes: dict[str, RemoteChannel] = {}
@@ -88,7 +91,9 @@ class Pipeline:
         }
         before, self._cluster_of, self._home_of = self._cluster_of, {}, {}
         for nodes in clusters_of(derived):
-            cluster = Cluster(self._station, nodes, specs, epoch, last_seq, notify, token)
+            cluster = Cluster(
+                self._station, nodes, specs, epoch, last_seq, Listeners(notify, self._changed), token
+            )
             for earlier in dict.fromkeys(before[name] for name in cluster.inputs if name in before):
                 cluster.inherit(earlier, kept)
             self._cluster_of |= dict.fromkeys(cluster.inputs, cluster)
@@ -139,6 +144,10 @@ class Pipeline:
         for lane in self._lanes.values():
             yield from self._accept(lane, (), END_OF_TIME)
 
+    def _changed(self, name: str, time: int) -> None:
+        if self.watcher:
+            self.watcher(name, time)
+
     def _horizon_of(self, name: str) -> int:
         if self._stopping:  # an input that was about to come is not missing
             return -END_OF_TIME
@@ -166,6 +175,8 @@ class Pipeline:
         cluster = self._cluster_of.get(lane.name)
         while lane.waiting and (not lane.tracks or self._has_conditions(lane)):
             result = lane.result(lane.waiting.popleft())
+            if self.watcher and result.n:  # a window without readings teaches nothing
+                self.watcher(lane.name, result.end)
             for other in lane.needed_by:
                 other.tracks[result.channel].add(result)
             if cluster:

@@ -1,10 +1,10 @@
 """Carrying each quantity's state from one run of a recording to the next, as the daemon did."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 
-from daq.messages.result import Result
-from daq.pipeline.nodes.base import State
+from daq.pipeline.state import State
 from daq.pipeline.station import Pipeline
 from daq.replay.feed import Warn
 from daq.tables.beginning import Beginning, Fate, Resumed
@@ -35,7 +35,7 @@ class Run:
 
 
 class Carrier:
-    """Saves the states that later runs resume from, at the very results after which the daemon saved them.
+    """Saves the states that later runs resume from, at the very windows after which the daemon saved them.
 
     The states are the replay's own, so a replay with other settings carries what those settings give.
     """
@@ -55,21 +55,12 @@ class Carrier:
         self._early: set[tuple[str, Resumed]] = set()  # saved where the readings ended, before their time
         self._last: dict[str, State | None] = {}  # at the end of the last run
 
-    def watch(self, run: Run, pipeline: Pipeline, results: Iterable[Result]) -> Iterable[Result]:
-        """Passes the pipeline's `results` on, and saves the states that are wanted as they go by.
-
-        `results` must be lazy, or the pipeline would already be past the result that a state belongs to.
-        """
-        return self._watched(run.name, pipeline, results) if run.name in self._wanted else results
-
-    def _watched(self, run: str | None, pipeline: Pipeline, results: Iterable[Result]) -> Iterator[Result]:
-        for result in results:
-            times = self._wanted[run].get(result.channel)
-            while times and times[-1] <= result.end:
-                key = result.channel, Resumed(run or "", times.pop())
-                self._saved[key] = pipeline.save(result.channel)
-                self._early.discard(key)
-            yield result
+    def _save_if_wanted(self, run: Run, pipeline: Pipeline, name: str, time: int) -> None:
+        times = self._wanted[run.name].get(name)
+        while times and times[-1] <= time:
+            key = name, Resumed(run.name or "", times.pop())
+            self._saved[key] = pipeline.save(name)
+            self._early.discard(key)
 
     def end(self, run: Run, pipeline: Pipeline, names: Collection[str], following: Run | None) -> None:
         """Saves what later runs still need, once a run has given its last result.
@@ -90,6 +81,7 @@ class Carrier:
 
     def begin(self, run: Run, pipeline: Pipeline, names: Iterable[str], kept: Collection[str]) -> None:
         """Gives a new or renewed pipeline its states. The `kept` quantities have never lost theirs."""
+        pipeline.watcher = partial(self._save_if_wanted, run, pipeline) if run.name in self._wanted else None
         if not run.beginning:
             return
         doubtful = []

@@ -96,8 +96,7 @@ class _Replay:
                         pipeline.renew([feed.spec for feed in feeds], _EPOCH, nodes, (), token=token)
                         self._carrier.begin(run, pipeline, quantities, self._kept)
                         has_begun = True
-                    pushed = itertools.chain.from_iterable(itertools.starmap(pipeline.push, blocks.items()))
-                    results = list(self._carrier.watch(run, pipeline, pushed))
+                    results = [each for name, block in blocks.items() for each in pipeline.push(name, block)]
                     yield from sorted(results, key=_in_order_of_time(results))
                     self._tell_notices(path)
                 for feed in feeds:
@@ -109,9 +108,12 @@ class _Replay:
         pipeline, self._kept = self._pipeline, ()
         if following and following.beginning and following.follows(run):
             self._kept = following.beginning.kept.intersection(names, self._quantities(following))
-            yield from self._carrier.watch(run, pipeline, pipeline.cut(self._kept))
+            for name in self._settings.channels:
+                if name in names and name not in self._kept:  # time alone may have ended its period
+                    yield from pipeline.advance(name, following.beginning.ended)
+            yield from pipeline.cut(self._kept)
         else:
-            yield from self._carrier.watch(run, pipeline, pipeline.finish())
+            yield from pipeline.finish()
         self._carrier.end(run, pipeline, names, following)
         self._tell_notices(run.files[-1])
 

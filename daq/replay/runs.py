@@ -14,6 +14,8 @@ def runs_of(paths: Sequence[Path], station: str, warn: Warn) -> list[list[Path]]
     One file alone may be any table. Several files, or a folder, must be a recording.
     """
     if len(paths) == 1 and not paths[0].is_dir():
+        if (label := read_label(paths[0])) and label.part > 1:
+            warn(f"{paths[0]}: it does not begin its run, so results may differ from the live ones.")
         return [list(paths)]
     try:
         files = {file.resolve(): file for path in paths for file in _recordings(path, warn)}.values()

@@ -11,9 +11,7 @@ from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from daq.messages.events import StateReset
 from daq.store.database import Damaged, Statement, Store, Unavailable
-from daq.store.event_queue import EventQueue
 from daq.store.state_dir import free_bytes
 
 log = logging.getLogger(__name__)
@@ -69,44 +67,39 @@ def _statements(checkpoints: Iterable[Checkpoint]) -> list[Statement]:
 class SavedStates:
     """The checkpoints of whichever store is open. No method raises: the ledger meets the same faults."""
 
-    def __init__(self, events: EventQueue) -> None:
-        self._events = events
+    def __init__(self) -> None:
         self._store: Store | None = None
         self._exact: dict[str, Checkpoint] = {}  # the latest of each, so that a new store can get them
         self._unstored: set[str] = set()  # those of them that the store lacks
         self._sizes: dict[str, int] = {}  # of the learned states in the store
         self._wanted: Collection[str] | None = None  # None once the others have been deleted
-        self._missed: set[str] = set()  # names that were asked for while no store was open
+        self._may_be_lost = False  # a store was set aside before its states had been read
+        self._was_read = False
         self._complained = False
 
     def open(self, store: Store) -> None:
         """Goes on with this store, and reads its exact states. Those held in memory are newer, and stay."""
         self._store, self._sizes = store, {}
         with suppress(Damaged, Unavailable):
-            stored = {each.name: each for each in _select(store, "exact")}
-            for name in sorted(self._missed & stored.keys()):
-                reason = "the store could not be read at the start"
-                text = f"{name} has begun anew, since {reason}"
-                self._events.add(StateReset(text, name, reason))
-            self._exact, self._missed = stored | self._exact, set()
+            self._exact = {each.name: each for each in _select(store, "exact")} | self._exact
             rows = _query(store, "SELECT name, length(state) FROM checkpoints WHERE NOT exact")
             self._sizes = {name: size or 0 for name, size in rows}
+            self._was_read = True
 
     def salvage(self, damaged: Store | None) -> None:
         """Takes the exact states out of a store that is about to be set aside, as far as they can be read."""
         if damaged:
             self.open(damaged)
-        self._store, self._unstored = None, set(self._exact)
+        self._store, self._unstored, self._may_be_lost = None, set(self._exact), not self._was_read
 
     def find(self, name: str) -> Checkpoint | None:
-        """Gives a quantity's latest checkpoint, or None if there is none or the store cannot be read."""
+        """Gives a quantity's latest checkpoint, or None. Where the store cannot tell, it is a garbled one."""
         if name in self._exact:
             return self._exact[name]
-        if self._store:
+        if self._store and not self._may_be_lost:
             with suppress(Damaged, Unavailable):
                 return next(iter(_select(self._store, "name = ?", name)), None)
-        self._missed.add(name)
-        return None
+        return Checkpoint(name, False, "", "", 0, b"")
 
     def keep_only(self, names: Collection[str]) -> None:
         """Has the learned states of all other quantities deleted with the next commit. Any thread may ask."""
@@ -133,7 +126,7 @@ class SavedStates:
 
     def store_learned(self, checkpoints: Sequence[Checkpoint], store_size: int) -> None:
         """Writes the learned ones among `checkpoints`, as far as there is room for them."""
-        wanted, self._wanted = self._wanted, None
+        wanted, self._wanted, self._may_be_lost = self._wanted, None, False
         if wanted is not None:
             self._delete_all_but(wanted, store_size // _SHARE)
         if not (learned := [each for each in checkpoints if not each.exact]):

@@ -46,7 +46,7 @@ class Ledger:
         self._pruner: Pruner | None = None
         self._memory = spill.Spill()
         self._encode = Encoder(events.add)
-        self.states = SavedStates(events)
+        self.states = SavedStates()
         self._offset = 0
         self._fault: str | None = None  # why results go to memory
         self._announced = self._was_tight = False

@@ -15,7 +15,7 @@ from daq.store.event_queue import EventQueue
 from daq.tables.beginning import Fate, Resumed
 
 from support import ROOT
-from support.examples.integral_node import IntegralSpec
+from support.examples.integral_node import Integral, IntegralSpec
 from support.pipelines import START, pipeline_of, settings_of
 
 pytestmark = pytest.mark.usefixtures("write")
@@ -44,7 +44,7 @@ def begin(settings, saved, now=END):
 
 
 def push(pipeline, memory, name, second):
-    memory.note(pipeline.push(name, Block.of(np.array([START + second]) * SECOND, np.array([1.0]))))
+    list(pipeline.push(name, Block.of(np.array([START + second]) * SECOND, np.array([1.0]))))
     return memory.take()
 
 
@@ -73,6 +73,14 @@ def test_learned_state_applies_only_while_the_settings_behind_it_stay(saved, old
         {name: Fate.NEW if name in anew else Resumed("run", END) for name in "tvwdq"},
         [],
     )
+
+
+def test_a_window_that_gives_no_result_is_saved_too(monkeypatch):
+    real = Integral.step
+    monkeypatch.setattr(Integral, "step", lambda *arguments: real(*arguments) and None)
+    pipeline, memory, _, _ = begin(station(), {})
+    taken = [each for second in range(3) for each in push(pipeline, memory, "v", second)]
+    assert [json.loads(each.state)["sum"]["value"] for each in taken] == [1, 2, 3]
 
 
 def test_learned_state_is_dropped_after_a_day_and_an_exact_one_never(saved):

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 
 import GTC
 import pytest
@@ -33,7 +34,7 @@ def test_a_long_sum_agrees_with_gtc_and_stays_short():
         size = 1 + window % 7
         parts = {
             noise(f"n{window}"): 0.3 * size,
-            noise(f"z{window // 50}", 4): 0.1,
+            replace(noise(f"z{window // 50}", 4), name="zero"): 0.1,
             Source("g", "gain", "B", BOX): 0.01,
         }
         longest = max(longest, len(total.add(Uncertain(2.0, parts), f"q/{window}").parts))
@@ -42,6 +43,13 @@ def test_a_long_sum_agrees_with_gtc_and_stays_short():
         (expected.x, expected.u, expected.df)
     )
     assert longest == 4
+
+
+def test_a_shared_line_stays_open_over_terms_that_lack_it():
+    total = RunningSum("q")
+    for window in range(200):
+        total.add(Uncertain(0.0, {noise("zero"): 0.001} if window % 2 else {}), f"{window}")
+    assert total.total.u == pytest.approx(0.1)
 
 
 @pytest.mark.parametrize("swings", [False, True])

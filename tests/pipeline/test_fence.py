@@ -142,6 +142,51 @@ def test_a_corrector_that_failed_waits_for_a_new_correction(monkeypatch, method,
     assert (results[7].quantity.value, results[-1].quantity.value) == (1.25, 1)
 
 
+def test_a_fault_that_was_too_early_to_be_told_is_told_if_it_lasts(monkeypatch):
+    break_at(monkeypatch, Averager, "__call__", {1, *range(5, 400)})
+    pipeline = pipeline_of(settings_of("channels: {v: {unit: V, rate: 1, accuracy: none}}"))
+    feed(pipeline, {"v": np.ones(300)})
+    assert [event.time // SECOND - START for event in pipeline.notices] == [1, 61]
+
+
+@pytest.mark.parametrize("ending", ["silence", "reload"])
+def test_the_period_that_a_fault_has_spoilt_is_given_even_if_no_reading_follows(monkeypatch, ending):
+    break_at(monkeypatch, PeriodWindows, "push", {2})
+    pipeline = pipeline_of(settings_of(f"channels: {{v: {{unit: V, {PLAIN}}}}}"))
+    assert (feed(pipeline, {"v": np.ones(6)}, step=3), pipeline.due["v"]) == ({}, (START + 10) * SECOND)
+    results = pipeline.cut() if ending == "reload" else pipeline.advance("v", (START + 20) * SECOND)
+    expected = [{"stage_failed"}] + [{"no_data", "gap"}] * (ending == "silence")
+    assert [each.flags for each in results] == expected
+
+
+def test_a_lasting_fault_in_count_windows_gives_no_flood_of_results(monkeypatch):
+    break_at(monkeypatch, CountWindows, "push", range(1000))
+    settings = settings_of("channels: {v: {unit: V, rate: 1, accuracy: none, average: {samples: 100}}}")
+    assert len(feed(pipeline_of(settings), {"v": np.ones(301)}, step=1)["v"]) == 4
+
+
+def test_an_exact_state_that_its_node_cannot_take_back_is_an_event(monkeypatch):
+    settings = settings_of(f"channels: {{i: {{unit: A, {PLAIN}}}}}")
+    break_at(monkeypatch, Integral, "step", {3})
+    break_at(monkeypatch, Integral, "restore", {1})
+    pipeline = pipeline_of(
+        settings, IntegralSpec("q", "A s", settings.quantities["i"].report, "i", frozenset("i"))
+    )
+    feed(pipeline, {"i": np.full(51, 2.0)})
+    assert [event.event for event in pipeline.notices] == ["stage_failed", "state_reset"]
+
+
+def test_a_state_that_cannot_be_saved_is_told_once_and_spoils_nothing(monkeypatch):
+    monkeypatch.setattr(Derived, "save", lambda _: {"noise": np.float32(1)})
+    pipeline = pipeline_of(settings_of(SETTINGS))
+    assert (pipeline.save("rise"), pipeline.save("rise"), bad(feed(pipeline, READINGS)["rise"])) == (
+        None,
+        None,
+        {},
+    )
+    assert [event.stage for event in pipeline.notices] == ["save"]
+
+
 def test_a_formula_that_fails_leaves_its_inputs_and_the_other_formulas_alone(monkeypatch):
     break_at(monkeypatch, Derived, "result", {9})
     results = feed(pipeline := pipeline_of(settings_of(SETTINGS)), READINGS)

@@ -95,10 +95,19 @@ def test_an_open_window_goes_on_through_a_reload_only_if_its_channel_was_kept():
     assert [each.n for each in results] == [10, 10, 8, 10]
 
 
+def test_a_period_that_time_had_ended_before_a_reload_has_no_gap():
+    settings = settings_of(
+        "record: raw\nchannels: {i: {unit: A, rate: 1, accuracy: {absolute: 1}, average: 10 s}}"
+    )
+    record(NEW, Beginning("a", {"i": Fate.NEW}, (START + 30) * SECOND + 1))
+    results = list(replay(settings, Path("raw"), FileOptions(), pytest.fail))
+    assert [(each.n, "gap" in each.flags) for each in results] == [(10, False)] * 6
+
+
 def test_a_run_that_recorded_nothing_hands_on_how_it_began():
-    skipped = Beginning("a", {"i": Fate.KEPT, "q": Resumed("a", 5)})
+    skipped = Beginning("a", {"i": Fate.KEPT, "q": Resumed("a", 5)}, 7)
     now = Beginning("b", {"i": Fate.KEPT, "q": Fate.KEPT, "x": Fate.NEW})
-    assert str(now.past(skipped)) == "begins after a change in a: i=kept q=a@5 x=new"
+    assert str(now.past(skipped)) == "begins after a change in a@7: i=kept q=a@5 x=new"
 
 
 @pytest.mark.parametrize("channels", [2000, 3000])

@@ -100,13 +100,16 @@ def test_an_exact_state_is_saved_from_a_damaged_store(reopen):
     assert reopen().states.find("q") == total(2)
 
 
-def test_a_state_that_could_not_be_read_at_the_start_is_not_replaced_in_silence(reopen, stack):
+def test_a_state_that_cannot_be_read_at_the_start_counts_as_garbled(reopen, stack):
     count_up(reopen(), 1, 2)
     locker = stack.enter_context(closing(sqlite3.connect(STORE, isolation_level=None)))
     book = reopen(lambda: locker.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT"))
-    assert book.states.find("q") is None
-    locker.close()
-    assert "state_reset" in events(count_up(book, 1, 2))
+    assert book.states.find("q").state == b""
+
+
+def test_a_state_that_a_damaged_store_may_have_held_counts_as_garbled(reopen):
+    count_up(reopen(), 1)
+    assert reopen(lambda: STORE.write_bytes(b"nothing" * 999)).states.find("q").state == b""
 
 
 def test_learned_states_take_a_tenth_of_the_store_at_most(reopen, caplog):

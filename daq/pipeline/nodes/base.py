@@ -10,8 +10,7 @@ from typing import Any, NamedTuple, Protocol
 from daq.messages.result import Report, Result
 from daq.pipeline.nodes.frames import Frame
 from daq.pipeline.spec import ChannelSpec
-
-State = dict[str, Any]  # what JSON can hold, so neither NaN nor an infinity
+from daq.pipeline.state import State
 
 
 class Surroundings(NamedTuple):
@@ -29,6 +28,9 @@ class Node(Protocol):
 
         `frame.results` has what the other quantities gave for the window; one that was late is missing.
         `blank` is a bad result with this quantity's name, unit and window, to be filled in with `but`.
+
+        A period that a reload or a step of the clock cuts short keeps its `start` and `end`, and its rest
+        comes as another window with the same two. A sum must count that time only once.
         """
 
     def save(self) -> State:

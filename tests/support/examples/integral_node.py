@@ -6,8 +6,9 @@ from daq.messages.flags import HARMLESS
 from daq.messages.result import Report, Result
 from daq.metrology.sums import RunningSum
 from daq.metrology.times import SECOND
-from daq.pipeline.nodes.base import Node, State, Surroundings
+from daq.pipeline.nodes.base import Node, Surroundings
 from daq.pipeline.nodes.frames import Frame
+from daq.pipeline.state import State
 
 
 @dataclass(frozen=True)
@@ -38,17 +39,21 @@ class Integral:
     def __init__(self, spec: IntegralSpec) -> None:
         self._of = spec.of
         self._sum = RunningSum(spec.name)
+        self._start = 0  # of the last window that was counted
 
     def step(self, frame: Frame, blank: Result) -> Result:
         given = frame.results.get(self._of)
         if not (given and given.quantity):
             return blank
-        term = given.quantity * ((given.end - given.start) / SECOND)
-        total = self._sum.add(term, f"{blank.station}/{blank.channel}/{blank.tag}")
+        # The rest of a period that was cut short comes with the same start.
+        seconds = 0 if given.start == self._start else (given.end - given.start) / SECOND
+        self._start = given.start
+        total = self._sum.add(given.quantity * seconds, f"{blank.station}/{blank.channel}/{blank.tag}")
         return blank.but(quantity=total, n=given.n, flags=given.flags - HARMLESS)
 
     def save(self) -> State:
-        return self._sum.save()
+        return {"sum": self._sum.save(), "start": self._start}
 
     def restore(self, state: State) -> None:
-        self._sum.restore(state)
+        self._sum.restore(state["sum"])
+        self._start = state["start"]

@@ -2,12 +2,13 @@
 
 from daq.messages.flags import Flag
 from daq.messages.result import Result
-from daq.pipeline.nodes.base import State, Surroundings
+from daq.pipeline.nodes.base import Surroundings
 from daq.pipeline.nodes.derived.formula import FormulaSpec
 from daq.pipeline.nodes.derived.paces import Paces
 from daq.pipeline.nodes.derived.quantity import Derived
 from daq.pipeline.nodes.frames import Frame
 from daq.pipeline.snapshot import revived, snapshot
+from daq.pipeline.state import State
 
 _IN_STEP = 0.2  # of a window of several readings: inputs that start further apart leave a gap
 
@@ -20,6 +21,7 @@ class DerivedNode:
         if Paces not in surroundings.shared:
             surroundings.shared[Paces] = Paces(surroundings.channels)
         self._paces: Paces = surroundings.shared[Paces]
+        self._paces.forget(spec.timed_by)  # after a fault, this node's share of it must start afresh too
         if spec.varying:
             self._paces.add_varying(spec.name, spec.timed_by)
         self._derived = Derived(spec, self._paces.number_of, surroundings.channels)

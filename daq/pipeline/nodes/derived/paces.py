@@ -57,6 +57,10 @@ class Paces:
             names: rows for names, rows in self._recent.items() if rows and not channels.isdisjoint(names)
         }
 
+    def forget(self, channels: Set[str]) -> None:
+        for names in self.recent(channels):
+            del self._recent[names]
+
     def recall(self, recent: Mapping[tuple[str, ...], Rows]) -> None:
         """Takes back what `recent` gave."""
         self._recent.update(recent)

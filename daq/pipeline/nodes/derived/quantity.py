@@ -19,7 +19,6 @@ from daq.metrology.outliers import OutlierRule
 from daq.metrology.uncertain import Source, Uncertain, weighted_sum
 from daq.pipeline.advice import of_ambiguities, of_conditions, of_doubts, of_means
 from daq.pipeline.learner import Learner
-from daq.pipeline.nodes.base import State
 from daq.pipeline.nodes.derived.common_noise import CommonNoise
 from daq.pipeline.nodes.derived.evaluation import Evaluation
 from daq.pipeline.nodes.derived.formula import FormulaSpec
@@ -35,6 +34,7 @@ from daq.pipeline.random_part import (
 )
 from daq.pipeline.snapshot import revived, snapshot
 from daq.pipeline.spec import ChannelSpec
+from daq.pipeline.state import State
 
 _LARGEST = 1e150  # its square is still a number
 _JUDGED_ANEW = HARMLESS | {Flag.DRIFT, Flag.NOISE_UNRESOLVED}  # they may cancel, as in a ratio
