@@ -44,11 +44,13 @@ _MODELS = {"DI-1100": _Model(4, 12), "DI-1110": _Model(8, 12), "DI-2108": _Model
 
 class InstrumentKeys(SerialKeys):
     baud: int = Field(115200, gt=0, le=20_000_000)
-    model: Literal["DI-1100", "DI-1110", "DI-2108"]
+    model: Literal["DI-1100", "DI-1110", "DI-2108"] = Field(
+        description="The model is checked against the device."
+    )
 
 
 class ChannelKeys(Keys):
-    input: int = Field(0, ge=0, le=7)
+    input: int = Field(0, ge=0, le=7, description="The channel reads this input.")
 
 
 def _scan_list(inputs: Sequence[Input[ChannelKeys]]) -> list[int]:

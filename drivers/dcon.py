@@ -44,13 +44,15 @@ _CONVERSION = 0.1  # seconds; the inputs share one converter
 
 
 class InstrumentKeys(SerialKeys):
-    address: int = Field(1, ge=0, le=255)
-    checksum: bool = False
+    address: int = Field(1, ge=0, le=255, description="The module has this address, in decimal.")
+    checksum: bool = Field(False, description="With `true` the module is set to use checksums.")
 
 
 class ChannelKeys(Keys):
-    input: int = Field(0, ge=0, le=7)
-    input_range: Literal["10 V", "5 V", "1 V", "500 mV", "150 mV", "20 mA"]
+    input: int = Field(0, ge=0, le=7, description="The channel reads this input.")
+    input_range: Literal["10 V", "5 V", "1 V", "500 mV", "150 mV", "20 mA"] = Field(
+        description="The module is set to this range."
+    )
 
 
 def _checksum(text: str) -> str:

@@ -29,13 +29,15 @@ _PRS_MODEL = re.compile(
 
 
 class PrsKeys(SerialKeys):
-    model: str
-    resistance: Ohms | None = None
-    read_back: Command = "SOURce:DATA?"
+    model: str = Field(description="The model is as in the reply to `*IDN?`, such as PRS-200-F-6-100m-0-0.")
+    resistance: Ohms | None = Field(None, description="The box is set to this value.")
+    read_back: Command = Field(
+        "SOURce:DATA?", description="This query asks for the setting. With `none` it is not read back."
+    )
 
 
 class PrsChannelKeys(Keys):
-    residual: Ohms | None = Field(None, ge=0)
+    residual: Ohms | None = Field(None, ge=0, description="Contacts and leads add at most this.")
 
 
 def _prs_model(keys: PrsKeys) -> re.Match[str]:
@@ -125,8 +127,10 @@ class IetPrs(VisaDriver[PrsKeys, PrsChannelKeys], Settable[PrsKeys, PrsChannelKe
 
 class QrKeys(SerialKeys):
     baud: int = Field(115200, gt=0, le=20_000_000)
-    resistance: Ohms | None = None
-    max_deviation: Ohms = Field(1.0, gt=0)
+    resistance: Ohms | None = Field(None, description="The box is set to this value, in steps of 0.1 ohm.")
+    max_deviation: Ohms = Field(
+        1.0, gt=0, description="The value that the box makes may be this far from the setting."
+    )
 
 
 class Qr10x(Settable[QrKeys, Keys]):

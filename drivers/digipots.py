@@ -14,9 +14,11 @@ from drivers.errors import LinkError, LinkTimeout
 from drivers.firmata import FirmataConnection, FirmataKeys
 from drivers.links.bus import Seat
 from drivers.links.serial_port import serial_port
+from drivers.marks import Form, only_written
 from drivers.settable import Scale, Settable, not_held
 
 _PIN_MAP = 0x69  # a query that every board answers, and that changes nothing
+_WRITTEN = only_written(Form.ADDRESS, within=(0x08, 0x77))
 
 
 def _addresses(first: int, last: int) -> BeforeValidator:
@@ -38,19 +40,25 @@ def _seven_or_eight_bits(steps: int) -> int:
 
 
 class ChipKeys(FirmataKeys):
-    address: int
-    code: int | None = Field(None, ge=-(10**9), le=10**9)  # `first_setting` tells the chip's own reach
-    end_to_end: Annotated[float, InUnit("ohm")] | None = Field(None, gt=0)
+    address: int = Field(description="The chip has this address on the I2C bus, as in 0x2F.")
+    # `first_setting` tells the chip's own reach
+    code: int | None = Field(None, ge=-(10**9), le=10**9, description="The wiper is set to this code.")
+    end_to_end: Annotated[float, InUnit("ohm")] | None = Field(
+        None, gt=0, description="This is the track's nominal resistance. With it, the channel is in ohms."
+    )
 
 
 class Ad5272Keys(ChipKeys):
-    address: Annotated[int, _addresses(0x2C, 0x2F)]
+    address: Annotated[int, _addresses(0x2C, 0x2F), _WRITTEN]
 
 
 class Mcp45xxKeys(ChipKeys):
-    address: Annotated[int, _addresses(0x08, 0x77)]
-    steps: Annotated[int, AfterValidator(_seven_or_eight_bits)]
-    wiper: int = Field(0, ge=0, le=1)  # the registers after these two are non-volatile
+    address: Annotated[int, _addresses(0x08, 0x77), _WRITTEN]
+    steps: Annotated[int, AfterValidator(_seven_or_eight_bits)] = Field(
+        description="A 7-bit part has 128 steps, and an 8-bit one has 256."
+    )
+    # the registers after these two are non-volatile
+    wiper: int = Field(0, ge=0, le=1, description="This one of the chip's wipers is set.")
 
 
 ChipKeysT = TypeVar("ChipKeysT", bound=ChipKeys)

@@ -169,12 +169,16 @@ class FirmataConnection:
 
 
 class InstrumentKeys(FirmataKeys):
-    reference: Annotated[float, InUnit("V")] = Field(gt=0)
-    bits: int = Field(10, ge=8, le=14)
+    reference: Annotated[float, InUnit("V")] = Field(
+        gt=0, description="This is the voltage of full scale. Its error belongs in `accuracy`."
+    )
+    bits: int = Field(10, ge=8, le=14, description="The board's converter has so many bits.")
 
 
 class ChannelKeys(Keys):
-    input: int = Field(0, ge=0, lt=_INPUTS)
+    input: int = Field(
+        0, ge=0, lt=_INPUTS, description="The channel reads this analogue input, where 0 is A0."
+    )
 
 
 class Firmata(StreamingDriver[InstrumentKeys, ChannelKeys]):

@@ -11,21 +11,27 @@ from drivers.base import Function, Input, InUnit
 from drivers.dialogue import Dialogue
 from drivers.errors import LinkError
 from drivers.links.base import Link, SerialKeys
+from drivers.marks import otherwise
 from drivers.meter import Meter
 from drivers.meter_setup import ChannelKeys, Step, describe
 from drivers.profile import load_profile
 
 # Seconds that an autocal takes, and for which the relays then settle.
 AUTOCALS = {"DCV": (165.0, 900.0), "ALL": (960.0, 1800.0)}
+_SETTLE = otherwise(f"{AUTOCALS['DCV'][1] / 60:g} min, or {AUTOCALS['ALL'][1] / 60:g} min after ACAL ALL")
 _MARGIN = 1.25
 # ppm of reading, by days since calibration. It is the same on every range of DC volts.
 _OPTION_002_SAVES = {90: 1.5, 365: 4.0, 730: 4.0}
 
 
 class InstrumentKeys(SerialKeys):
-    autocal: Annotated[float, InUnit("s")] | None = Field(None, ge=3600)
-    autocal_settle: Annotated[float, InUnit("s")] | None = Field(None, ge=0)
-    option_002: bool = False
+    autocal: Annotated[Annotated[float, InUnit("s")] | None, otherwise("never")] = Field(
+        None, ge=3600, description="The meter calibrates itself this often, as in 24 h."
+    )
+    autocal_settle: Annotated[Annotated[float, InUnit("s")] | None, _SETTLE] = Field(
+        None, ge=0, description="The daemon waits this long after that."
+    )
+    option_002: bool = Field(False, description="With `true` the meter has the high-stability reference.")
 
 
 class _Dialogue(Dialogue):

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
 from drivers.base import Function, Input, Keys
 from drivers.errors import SettingError
+from drivers.marks import otherwise
 from drivers.numbers import scpi_reading
 from drivers.profile import Impedance, Profile, Setting
 
@@ -17,12 +18,23 @@ _FULL_SCALE = 1.21
 
 
 class ChannelKeys(Keys):
-    function: str = "dc_volts"
-    channel: int | None = None
-    nplc: float | None = None
-    autozero: bool = True
-    input_impedance: Impedance | None = None
-    burst: int = Field(1, ge=1)
+    function: str = Field("dc_volts", description="The meter measures this.")
+    channel: int | None = Field(
+        None, description="This is a scanner's slot and channel, as in 101, or the 2182A's input."
+    )
+    nplc: Annotated[float | None, otherwise("the profile's")] = Field(
+        None, description="The meter integrates over so many mains cycles."
+    )
+    autozero: bool = Field(True, description="With `true` the meter measures its own zero with each reading.")
+    input_impedance: Impedance | None = Field(
+        None,
+        description="This is the input impedance for volts. `high` is over 10 GΩ, on the ranges up to 10 V.",
+    )
+    burst: int = Field(
+        1,
+        ge=1,
+        description="So many readings are taken back to back and fetched together. It needs `rate: max`.",
+    )
 
 
 class Step(NamedTuple):

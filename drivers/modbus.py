@@ -38,7 +38,7 @@ logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
 
 class ModbusKeys(SerialKeys):
-    address: int = Field(1, ge=1, le=255)
+    address: int = Field(1, ge=1, le=255, description="The device has this address on the bus.")
 
 
 def modbus_port(resource: str) -> str | None:

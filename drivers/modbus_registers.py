@@ -144,12 +144,22 @@ _TYPES = {
 
 
 class RegisterKeys(Keys):
-    first: int = Field(alias="register", ge=0, le=65535)
-    table: Table = "input"
-    type: Literal["int16", "uint16", "int32", "uint32", "float32"]
-    word_order: Literal["high_first", "low_first"] | None = None
-    scale: float = 1.0
-    offset: float = 0.0
+    first: int = Field(
+        alias="register",
+        ge=0,
+        le=65535,
+        description="Registers count from 0. A manual's 30001 is input register 0, and 40001 is holding "
+        "register 0.",
+    )
+    table: Table = Field("input", description="The register is of this kind.")
+    type: Literal["int16", "uint16", "int32", "uint32", "float32"] = Field(
+        description="The number is stored in this way."
+    )
+    word_order: Literal["high_first", "low_first"] | None = Field(
+        None, description="The two words of a 32-bit number come in this order. Such a number needs this key."
+    )
+    scale: float = Field(1.0, description="The reading is the number times this, plus `offset`.")
+    offset: float = Field(0.0, description="This is added after `scale`, in the channel's unit.")
 
     @property
     def size(self) -> int:
@@ -181,13 +191,22 @@ class ModbusRegisters(_Registers[ModbusKeys, RegisterKeys]):
 
 
 class WaveshareKeys(ModbusKeys):
-    version: Literal["plain", "B"]
+    version: Literal["plain", "B"] = Field(
+        description="The `plain` module reads 0 to 5 V, and `B` reads 0 to 10 V."
+    )
 
 
 class WaveshareChannelKeys(Keys):
-    input: int = Field(1, ge=1, le=8)
-    function: Literal["dc_volts", "dc_current"] = "dc_volts"
-    full_scale_counts: int | None = Field(None, ge=1, le=65535)
+    input: int = Field(1, ge=1, le=8, description="The channel reads this input.")
+    function: Literal["dc_volts", "dc_current"] = Field(
+        "dc_volts", description="The input measures volts, or 0 to 20 mA."
+    )
+    full_scale_counts: int | None = Field(
+        None,
+        ge=1,
+        le=65535,
+        description="The module sends this at full scale, if it does not count millivolts and microamperes.",
+    )
 
 
 _MODES = _Span("holding", 0x1000, 8)

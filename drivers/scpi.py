@@ -11,6 +11,7 @@ from drivers.dialogue import Dialogue, quoted
 from drivers.errors import LinkError
 from drivers.links import visa
 from drivers.links.base import SerialKeys
+from drivers.marks import Form, also_written
 from drivers.numbers import scpi_reading
 from drivers.visa_driver import VisaDriver
 
@@ -33,20 +34,27 @@ Command = Annotated[str, AfterValidator(_one_line)]
 Setup = Annotated[
     tuple[Annotated[Command, AfterValidator(_not_a_query)], ...],
     BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
+    also_written(Form.TEXT),
 ]
 
 
 class InstrumentKeys(SerialKeys):
-    setup: Setup = ()
-    setup_check: Command | None = None
-    open_all: Setup = ()
-    line_end: Literal["lf", "cr", "crlf"] = "lf"
+    setup: Setup = Field((), description="These commands are sent after every connection.")
+    setup_check: Command | None = Field(None, description="This query reveals a lost set-up.")
+    open_all: Setup = Field(
+        (), description="As a switch, the instrument gets these commands before each position's own."
+    )
+    line_end: Literal["lf", "cr", "crlf"] = Field(
+        "lf", description="Commands end with this. Replies may end with any."
+    )
 
 
 class ChannelKeys(Keys):
-    query: Command = "READ?"
-    setup: Setup = ()
-    field: int | None = Field(None, ge=0)
+    query: Command = Field("READ?", description="This query asks for a reading.")
+    setup: Setup = Field((), description="These commands are sent on changing to this channel.")
+    field: int | None = Field(
+        None, ge=0, description="The reading is this one of a reply's comma-separated values, counted from 0."
+    )
 
 
 class ScpiDriver(

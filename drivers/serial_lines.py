@@ -9,6 +9,7 @@ import math
 import re
 import time
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,7 @@ from drivers.errors import LinkTimeout, SettingError
 from drivers.links.base import START_UP_ALLOWANCE, SerialKeys
 from drivers.links.connection import Connection
 from drivers.links.serial_port import SerialLink, serial_port
+from drivers.marks import otherwise
 from drivers.numbers import LONGEST_NUMBER, NUMBER, measured
 
 _LABEL = re.compile(r"\b([A-Za-z_]\w*) ?[:=] ?", re.ASCII)
@@ -31,11 +33,13 @@ Form = tuple[list[str], list[bool]]  # the labels, and which fields are numbers
 
 
 class InstrumentKeys(SerialKeys):
-    fields: int | None = Field(None, ge=1)
+    fields: Annotated[int | None, otherwise("as many as the first lines that agree")] = Field(
+        None, ge=1, description="A line must have so many numbers."
+    )
 
 
 class ChannelKeys(Keys):
-    field: int = Field(0, ge=0)
+    field: int = Field(0, ge=0, description="The reading is this one of a line's numbers, counted from 0.")
 
 
 def parse_line(line: str) -> Scan:

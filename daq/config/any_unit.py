@@ -73,7 +73,7 @@ def slope(number: float, given: str, unit: str, per: str) -> float:
 
 
 def _step(unit: str) -> "pint.Quantity[float]":
-    """One `unit` as a difference, which for °C is not the same as the temperature 1 °C."""
+    """Gives one `unit` as a difference, which for °C is not the same as the temperature 1 °C."""
     step: pint.Quantity[float] = _registry().Quantity(1.0, _parse(unit)) - _registry().Quantity(
         0.0, _parse(unit)
     )

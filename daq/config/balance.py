@@ -3,13 +3,23 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Annotated
 
-from daq.config import accuracy, error_sources, schema
+from pydantic import Field
+
+from daq.config import accuracy, error_sources
+from daq.config.accuracy import TermsKeys
 from daq.config.document import Mistake
 from daq.config.error_sources import Named
 from daq.config.settings import ChannelSettings, InstrumentSettings, Settings
 from daq.config.units import conversion
 from daq.config.validation import at
+from daq.config.values import (
+    IfMissing,
+    Name,
+    Section,
+    Size,
+)
 from daq.errors import suggest
 from daq.metrology.accuracy import Amount
 from daq.metrology.distributions import Distribution, Shape
@@ -20,13 +30,27 @@ from drivers.base import PolledDriver
 from drivers.settable import Settable
 
 
+class BalanceKeys(Section):
+    divider: Name = Field(description="The divider is this `mcp45xx` instrument, which must have no `code`.")
+    reference: Name = Field(description="This constant is the voltage across the divider.")
+    linearity: Annotated[
+        TermsKeys, IfMissing("Give the divider's worst error of ratio, as in {range: 0.2 %}.")
+    ] = Field(description="These terms limit the divider's error. Its range is the reference.")
+    settle: Annotated[Size, IfMissing("Say how long the detector needs after a step, as in 50 ms.")] = Field(
+        description="The daemon waits this long after each setting."
+    )
+    min_sensitivity: float = Field(
+        0.5, ge=0.001, le=1, description="At least this part of a step must reach the detector."
+    )
+
+
 def balanced(
     channel: ChannelSettings,
-    given: schema.Balance,
+    given: BalanceKeys,
     names: Mapping[str, Named],
     instruments: Mapping[str, InstrumentSettings],
 ) -> ChannelSettings:
-    """`channel` describes the detector; what is returned describes the unknown voltage."""
+    """Turns a `channel` that describes the detector into one that describes the unknown voltage."""
     spec = channel.spec
     if spec.correction:
         raise ValueError("cannot be combined with `correction`. Remove one.")
@@ -94,8 +118,8 @@ def _steps(name: str, instruments: Mapping[str, InstrumentSettings]) -> int:
     return divider.driver.scale(divider.keys).steps
 
 
-def _linearity(given: schema.Terms, reference: float, unit: str) -> Amount:
-    """As a standard uncertainty. The divider's range is the reference, and it has no counts."""
+def _linearity(given: TermsKeys, reference: float, unit: str) -> Amount:
+    """Gives a standard uncertainty. The divider's range is the reference, and it has no counts."""
     if given.counts:
         raise Mistake(("counts",), "has no meaning here. Use `range`, a fraction of the reference.")
     terms = accuracy.summed(given, unit, None)

@@ -12,11 +12,15 @@ from daq.broker_access import LOOPBACK, PLAIN_PORT, TLS_PORT, AccessError, Broke
 from daq.config.document import Key, Mistake
 from daq.config.validation import at, validate
 from daq.config.values import Section, matching
+from drivers.marks import Default, Form, also_written, otherwise
 
 _SOURCES = ("file", "env", "credential")
 _YES, _NO = ("true", "yes", "on"), ("false", "no", "off")
 # One message a round trip keeps their order through an interruption, but is too slow for a large station.
 _FEW_CHANNELS, _MANY_IN_FLIGHT = 100, 50
+_IN_FLIGHT = Default(1, f"{{}}, or {_MANY_IN_FLIGHT} with over {_FEW_CHANNELS} channels")
+_LISTEN = Default(LOOPBACK)
+_PORT = otherwise(f"{PLAIN_PORT}, or {TLS_PORT} with `tls`")
 
 _Host = Annotated[
     str,
@@ -47,34 +51,65 @@ def _discovery_prefix(given: object) -> object:
     if isinstance(given, dict | list):
         raise ValueError("expected true, false, or the discovery prefix alone, such as homeassistant.")
     word = str(given).lower()
-    return "homeassistant" if word in _YES else None if word in _NO else given
+    if word in _NO:
+        return None
+    return "homeassistant" if word in _YES else given
 
 
 class _TlsKeys(Section):
-    ca: _Text | None = None
-    cert: _Text | None = None
-    key: _Text | None = None
-    key_password_file: _Text | None = None
-    key_password_env: _Text | None = None
-    key_password_credential: _Text | None = None
+    ca: _Text | None = Field(None, description="Only the authorities in this PEM file are trusted.")
+    cert: _Text | None = Field(None, description="This certificate is presented.")
+    key: _Text | None = Field(None, description="This file holds its key, if the `cert` file does not.")
+    key_password_file: _Text | None = Field(
+        None, description="This file holds the password of an encrypted key."
+    )
+    key_password_env: _Text | None = Field(None, description="This environment variable holds that password.")
+    key_password_credential: _Text | None = Field(
+        None, description="This systemd credential holds that password."
+    )
 
 
 class BrokerKeys(Section):
-    host: _Host | None = None
-    port: int | None = Field(None, ge=1, le=65535)
-    username: _Text | None = None
-    password_file: _Text | None = None
-    password_env: _Text | None = None
-    password_credential: _Text | None = None
-    tls: Annotated[_TlsKeys | None, BeforeValidator(_tls)] = None
+    host: _Host | None = Field(
+        None, description="The broker has this name or address. With none, the daemon runs its own."
+    )
+    port: Annotated[int | None, _PORT] = Field(
+        None, ge=1, le=65535, description="The broker listens on this port."
+    )
+    username: _Text | None = Field(None, description="The daemon logs in with this name.")
+    password_file: _Text | None = Field(None, description="This file holds the password on one line.")
+    password_env: _Text | None = Field(None, description="This environment variable holds the password.")
+    password_credential: _Text | None = Field(
+        None, description="This is the NAME in the unit's LoadCredential=NAME:FILE."
+    )
+    tls: Annotated[_TlsKeys | None, BeforeValidator(_tls), also_written(Form.ON_OR_OFF)] = Field(
+        None, description="With `true` the system's authorities are trusted. A section names other files."
+    )
 
 
 class MqttKeys(BrokerKeys):
-    prefix: _Prefix = "daq"
-    listen: str | None = None
-    in_flight: int | None = Field(None, ge=1, le=1000)
-    home_assistant: Annotated[_Prefix | None, BeforeValidator(_discovery_prefix)] = None
-    brokers: list[BrokerKeys] | None = Field(None, min_length=1, max_length=16)
+    prefix: _Prefix = Field("daq", description="Every topic begins with these levels.")
+    listen: Annotated[str | None, _LISTEN] = Field(
+        None,
+        description="The embedded broker listens on this address. Any but a loopback one needs a password.",
+    )
+    in_flight: Annotated[int | None, _IN_FLIGHT] = Field(
+        None,
+        ge=1,
+        le=1000,
+        description="The embedded broker leaves so many messages to each subscription unacknowledged. One at "
+        "a time keeps their order.",
+    )
+    home_assistant: Annotated[
+        _Prefix | None, BeforeValidator(_discovery_prefix), also_written(Form.BOOLEAN)
+    ] = Field(
+        None,
+        description="With `true` the channels are announced to Home Assistant. Other text is its discovery "
+        "prefix.",
+    )
+    brokers: list[BrokerKeys] | None = Field(
+        None, min_length=1, max_length=16, description="These brokers are tried in order of preference."
+    )
 
 
 @dataclass(frozen=True)
@@ -99,7 +134,7 @@ class Mqtt:
 
     @property
     def targets(self) -> tuple[Broker, ...]:
-        """Whom to connect to, in order of preference."""
+        """Gives the brokers to connect to, in order of preference."""
         if not self.embedded:
             return self.brokers
         (own,) = self.brokers
@@ -112,11 +147,11 @@ class Mqtt:
         return ", or else ".join(map(str, self.brokers))
 
     def connects_as(self, other: "Mqtt") -> bool:
-        """Whether the connections, and the embedded broker, can go on from one to the other."""
+        """Tells whether the connections, and the embedded broker, can go on from one to the other."""
         return replace(self, home_assistant=other.home_assistant) == other
 
     def check_files(self) -> None:
-        """Read every secret and certificate, which a replay does not need. Raises `Mistake`."""
+        """Reads every secret and certificate, which a replay does not need. Raises `Mistake`."""
         for broker, (place, own) in zip(self.brokers, self.places, strict=True):
             try:
                 broker.credentials()
@@ -127,11 +162,12 @@ class Mqtt:
 
 
 def brokers(given: object, folder: Path, channels: int = 0) -> Mqtt:
-    """Paths are relative to `folder`. The station publishes so many `channels`. Raises `Mistake`."""
+    """Builds the section for a station that publishes so many `channels`, with paths relative to `folder`."""
     _refuse_secrets(given, ())
     if not isinstance(given, list):
-        mqtt = _mqtt(keys := validate(MqttKeys, given), folder, ("brokers",))
-        usual = _MANY_IN_FLIGHT if mqtt.embedded and channels > _FEW_CHANNELS else 1
+        keys = validate(MqttKeys, given)
+        mqtt = _mqtt(keys, folder, ("brokers",))
+        usual = _MANY_IN_FLIGHT if mqtt.embedded and channels > _FEW_CHANNELS else _IN_FLIGHT.value
         return replace(mqtt, in_flight=keys.in_flight or usual)
     try:
         return _mqtt(validate(MqttKeys, {"brokers": given}), folder, ())
@@ -140,7 +176,7 @@ def brokers(given: object, folder: Path, channels: int = 0) -> Mqtt:
 
 
 def _refuse_secrets(given: Any, key: Key) -> None:
-    """Before anything else, because other complaints quote what they found."""
+    """Refuses a password. This comes first, because other complaints quote what they found."""
     if isinstance(given, list):
         for index, item in enumerate(given):
             _refuse_secrets(item, (*key, index))
@@ -170,7 +206,8 @@ def _mqtt(given: MqttKeys, folder: Path, listed_at: Key) -> Mqtt:
         raise Mistake(("host",), "cannot stand beside `brokers`. Move it into the list.")
     _secret(given, "password", folder)  # so that a mistake in a shared key is shown where it stands
     _files(given.tls, folder)
-    found, places = [], []
+    found: list[Broker] = []
+    places = []
     for index, own in enumerate(given.brokers):
         keys = {name: getattr(own, name) for name in own.model_fields_set}
         if _secret_keys(own, "password"):
@@ -178,9 +215,10 @@ def _mqtt(given: MqttKeys, folder: Path, listed_at: Key) -> Mqtt:
         with at("brokers", index):
             if not own.host:
                 raise Mistake(("host",), "is missing. Each broker in a list needs one.")
-            found.append(broker := _broker(given.model_copy(update=keys), folder))
-            if str(broker) in map(str, found[:-1]):
+            broker = _broker(given.model_copy(update=keys), folder)
+            if str(broker) in map(str, found):
                 raise ValueError(f"{broker} is in the list twice. Remove one.")
+        found.append(broker)
         places.append(((*listed_at, index), frozenset(own.model_fields_set)))
     return Mqtt(tuple(found), given.prefix, False, tuple(places), given.home_assistant)
 
@@ -194,10 +232,9 @@ def _broker(given: BrokerKeys, folder: Path) -> Broker:
 
 
 def _embedded(broker: Broker, given: MqttKeys) -> Broker:
+    listen = _LISTEN.value if given.listen is None else given.listen
     try:
-        address = ipaddress.ip_address(
-            LOOPBACK if given.listen in (None, "localhost") else given.listen or ""
-        )
+        address = ipaddress.ip_address(LOOPBACK if listen == "localhost" else listen)
     except ValueError:
         raise Mistake(("listen",), "give an address of this machine alone, or 0.0.0.0 for all.") from None
     if not broker.password and (broker.username or not address.is_loopback):

@@ -17,7 +17,7 @@ class Common(NamedTuple):
 
 
 class Spin(NamedTuple):
-    """What dimensions do not show: 1 Hz and 1 rad/s are both 1/s, but they differ by 2π."""
+    """This is what dimensions do not show: 1 Hz and 1 rad/s are both 1/s, but they differ by 2π."""
 
     angle: float = 0.0  # the power of an angle in the unit
     cycles: float = 0.0  # the power of a rate that counts whole cycles, as Hz and 1/min do
@@ -80,7 +80,7 @@ MISTAKEN = {
 
 
 def not_degrees(*units: str) -> str:
-    """A sentence to follow a complaint about these units, if C or F may be its cause."""
+    """Gives a sentence to follow a complaint about these units, if C or F may be its cause."""
     return " C is the coulomb and F the farad; temperatures are in degC or degF." * bool(
         {"C", "F"} & {*units}
     )

@@ -1,47 +1,108 @@
-"""A channel's `correction` and `sampling`."""
+"""A channel's `correction`: measuring a short and a reference, and correcting the readings by them."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Annotated, Literal
 
-from daq.config import accuracy, decibels, schema
+from pydantic import Field
+
+from daq.config import accuracy, decibels
+from daq.config.accuracy import AccuracyKeys, AccuracyOrNone
 from daq.config.document import Mistake
 from daq.config.error_sources import Named, look_up
 from daq.config.settings import InstrumentSettings, SwitchingSettings
+from daq.config.stages import size
 from daq.config.units import Basis, Quantity, conversion
 from daq.config.validation import at
+from daq.config.values import (
+    IN_ITS_OWN_UNIT,
+    OF_RANGE,
+    IfMissing,
+    Name,
+    Positive,
+    Section,
+    Size,
+    positive_or,
+)
 from daq.errors import suggest
 from daq.metrology.block import Phase
 from daq.metrology.times import SECOND
 from daq.metrology.uncertain import Uncertain
-from daq.pipeline.spec import ChannelSpec, CorrectionSpec
-from daq.pipeline.stages.sampling import SamplingSpec
+from daq.pipeline.spec import AccuracySpec, ChannelSpec, CorrectionSpec
 from drivers.base import SwitchDriver
+from drivers.marks import Default
 
-_PLAUSIBLE = 0.05
+_MAX_OFFSET = Default(5, "{} % of the range")
+_MAX_GAIN_ERROR = Default(5, "{} %")
 _NEVER = 2**61
-_SETTLE = 0.1  # seconds
+_SETTLE = Default(100, "{} ms")
+STALE_AFTER = Default(2.5, "{} times `every`")  # the corrector applies it, since it sees the usual interval
 
 
-def correction(given: schema.Correction, channel: ChannelSpec, names: Mapping[str, Named]) -> CorrectionSpec:
+class SwitchKeys(Section):
+    instrument: Name | None = Field(None, description="This relay board or scanner does the switching.")
+    signal: str | None = Field(None, description="This position connects the signal.")
+    zero: str | None = Field(None, description="This position connects the short.")
+    span: str | None = Field(None, description="This position connects the reference.")
+    reversed: str | None = Field(None, description="This position connects the signal the other way round.")
+
+
+class OnChangeKeys(Section):
+    channel: Name = Field(description="This channel is watched, such as a temperature.")
+    by: Annotated[Positive, IN_ITS_OWN_UNIT] = Field(description="The channel must move this far.")
+
+
+class CorrectionKeys(Section):
+    switch: SwitchKeys | None = Field(
+        None, description="These keys name the instrument and the positions that connect each input."
+    )
+    reference: Name | None = Field(
+        None,
+        description="The span is measured against this constant. Without it, only the zero is corrected.",
+    )
+    every: Annotated[Quantity | Literal["sample"], positive_or("sample")] | None = Field(
+        None, description="Corrections are this far apart, or come with each `sample`."
+    )
+    on_change: OnChangeKeys | None = Field(
+        None, description="A correction is also made when a channel has moved so far since the last one."
+    )
+    samples: int = Field(
+        10, ge=1, le=100_000, description="The short and the reference are each read this many times."
+    )
+    settle: Annotated[Size | None, _SETTLE] = Field(
+        None, description="The daemon waits this long after each change of a relay."
+    )
+    linearity: Annotated[
+        AccuracyOrNone, IfMissing("Correction cannot remove it: give it as {range: 50 ppm}, or write none.")
+    ] = Field(description="This is the error that correction cannot remove, in any form of `accuracy`.")
+    max_offset: Annotated[Positive | None, OF_RANGE, _MAX_OFFSET] = Field(
+        None, description="A larger zero is refused."
+    )
+    max_gain_error: Annotated[Positive | None, _MAX_GAIN_ERROR] = Field(
+        None, description="A larger gain error is refused."
+    )
+    stale_after: Annotated[Positive | None, STALE_AFTER] = Field(
+        None, description="A correction is flagged at this age."
+    )
+
+
+def correction(given: CorrectionKeys, channel: ChannelSpec, names: Mapping[str, Named]) -> CorrectionSpec:
     if decibels.is_decibels(channel.unit):
         raise ValueError(f"a short has no level in {channel.unit}. Correct a channel in a linear unit.")
     with at("reference"):
         reference = _reference(look_up(given.reference, names), channel.unit) if given.reference else None
     with at("linearity"):
-        linearity = (
-            accuracy.stated(given.linearity, channel.unit, channel.resolution) if given.linearity else None
-        )
-        if linearity and given.linearity:
-            stability = accuracy.stability(given.linearity, channel.unit, channel.resolution)
-            linearity = replace(linearity, stability=stability)
-        if linearity and accuracy.needs_range(linearity) and not channel.range:
-            raise ValueError("is a fraction of the range. Give the channel a fixed `range`.")
+        linearity = _linearity(given.linearity, channel) if given.linearity else None
     with at("max_offset"):
         full_scale = channel.range or (abs(reference.value) if reference else math.inf)
-        max_offset = _size(given.max_offset, channel) if given.max_offset else _PLAUSIBLE * full_scale
+        max_offset = (
+            size(given.max_offset, channel) if given.max_offset else _MAX_OFFSET.value / 100 * full_scale
+        )
     with at("max_gain_error"):
-        if given.max_gain_error and not (given.max_gain_error.fraction_of(Basis.VALUE) or 1) < 1:
+        stated = given.max_gain_error
+        max_gain_error = stated.fraction_of(Basis.VALUE) if stated else _MAX_GAIN_ERROR.value / 100
+        if not max_gain_error or max_gain_error >= 1:
             raise ValueError("is a fraction below 100 %. Write it like 5 %.")
     with at("every"):
         every = _nanoseconds(given.every) if isinstance(given.every, Quantity) else None
@@ -54,7 +115,7 @@ def correction(given: schema.Correction, channel: ChannelSpec, names: Mapping[st
         reference,
         linearity,
         max_offset,
-        (given.max_gain_error and given.max_gain_error.fraction) or _PLAUSIBLE,
+        max_gain_error,
         every,
         stale_after,
         per_sample=given.every == "sample" and not reversal,
@@ -63,14 +124,15 @@ def correction(given: schema.Correction, channel: ChannelSpec, names: Mapping[st
 
 
 def switching(
-    given: schema.Correction, names: Mapping[str, Named], instruments: Mapping[str, InstrumentSettings]
+    given: CorrectionKeys, names: Mapping[str, Named], instruments: Mapping[str, InstrumentSettings]
 ) -> SwitchingSettings | None:
     with at("settle"):
-        settle = _nanoseconds(given.settle) if given.settle else round(_SETTLE * SECOND)
+        settle = _nanoseconds(given.settle) if given.settle else _SETTLE.value * SECOND // 1000
     watched, change = None, 0.0
     if given.on_change:
         with at("on_change", "channel"):
-            named = look_up(watched := given.on_change.channel, names)
+            watched = given.on_change.channel
+            named = look_up(watched, names)
             if not isinstance(named.condition, str):
                 raise ValueError(f"{watched} is a constant and never changes. Name a channel.")
         with at("on_change", "by"):
@@ -85,7 +147,8 @@ def switching(
             raise ValueError(f"the {board.driver_name} driver cannot switch. Use a relay board or a scanner.")
     positions: dict[Phase, str] = {}
     for phase in (Phase.SIGNAL, Phase.ZERO, Phase.SPAN, Phase.REVERSED):
-        if (position := getattr(switch, key := phase.name.lower())) is not None:
+        key = phase.name.lower()
+        if (position := getattr(switch, key)) is not None:
             with at("switch", key):
                 board.driver.check_position(position)
                 if position in positions.values():
@@ -98,7 +161,7 @@ def switching(
     return SwitchingSettings(switch.instrument, positions, settle, given.samples, watched, change)
 
 
-def _check_positions(positions: Mapping[Phase, str], given: schema.Correction) -> None:
+def _check_positions(positions: Mapping[Phase, str], given: CorrectionKeys) -> None:
     needed = {Phase.SIGNAL} | ({Phase.ZERO, Phase.SPAN} if given.reference else set())
     if Phase.REVERSED not in positions:
         needed.add(Phase.ZERO)
@@ -110,7 +173,7 @@ def _check_positions(positions: Mapping[Phase, str], given: schema.Correction) -
         )
 
 
-def check_live(given: schema.Correction, spec: CorrectionSpec) -> None:
+def check_live(given: CorrectionKeys, spec: CorrectionSpec) -> None:
     if given.switch is None or given.switch.instrument is None:
         raise Mistake(
             ("switch",), "is missing. Name its instrument and positions; only a replay can do without."
@@ -121,22 +184,11 @@ def check_live(given: schema.Correction, spec: CorrectionSpec) -> None:
         raise Mistake(("every",), "is missing. Say how often to correct, as in 60 s, or sample.")
 
 
-def sampling(given: schema.Sampling, channel: ChannelSpec) -> SamplingSpec:
-    if curve := channel.calibration:  # the check is made on converted readings
-        span = channel.range and channel.range * curve.transfer.typical_slope()
-        channel = replace(channel, unit=curve.unit, range=span)
-    with at("max_error"):
-        spec = SamplingSpec(_size(given.max_error, channel), given.reconstruction, off_grid=given.off_grid)
-    with at("bandwidth"):
-        spec = replace(spec, bandwidth=given.bandwidth.difference("Hz") if given.bandwidth else None)
-    with at("amplitude"):
-        spec = replace(spec, amplitude=_size(given.amplitude, channel) if given.amplitude else channel.range)
-    with at("time_constant"):
-        spec = replace(
-            spec, time_constant=given.time_constant.difference("s") if given.time_constant else None
-        )
-    if given.off_grid and channel.correction and channel.correction.is_paired:
-        raise Mistake(("off_grid",), "cannot go with a correction of every sample. Remove one of the two.")
+def _linearity(given: AccuracyKeys, channel: ChannelSpec) -> AccuracySpec:
+    limits = accuracy.stated(given, channel.unit, channel.resolution)
+    spec = replace(limits, stability=accuracy.stability(given, channel.unit, channel.resolution))
+    if accuracy.needs_range(spec) and not channel.range:
+        raise ValueError("is a fraction of the range. Give the channel a fixed `range`.")
     return spec
 
 
@@ -148,17 +200,6 @@ def _reference(named: Named, unit: str) -> Uncertain:
     if not reference.value:
         raise ValueError("a reference of zero says nothing of the gain. Remove it to correct the zero alone.")
     return reference
-
-
-def _size(given: Quantity, channel: ChannelSpec) -> float:
-    """In the channel's unit; % and ppm are of its range."""
-    if (fraction := given.fraction_of(Basis.RANGE)) is None:
-        return given.difference(channel.unit)
-    if not channel.range:
-        raise ValueError(
-            f"{given} is of the range. Give the channel a fixed `range`, or write it in {channel.unit}."
-        )
-    return fraction * channel.range
 
 
 def _nanoseconds(given: Quantity) -> int:

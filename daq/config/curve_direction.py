@@ -20,7 +20,7 @@ def alike(one: str, other: str) -> bool:
 
 
 def _suits(unit: str, other: str) -> bool:
-    """Closer than `alike`: a humidity is not just any percentage, and a difference is not a point in °C."""
+    """This is stricter than `alike`: a humidity is not any percentage, nor a difference a point in °C."""
     pair = unit, other
     if any(map(is_difference, pair)) and any(in_si(each)[2] for each in pair):
         return False
@@ -28,7 +28,10 @@ def _suits(unit: str, other: str) -> bool:
 
 
 def is_inverted(x: Variable, y: Variable, unit: str, read_as_y: bool) -> bool:
-    """`read_as_y` says that y is named after the channel. Raises `Mistake` where y is as likely as x."""
+    """Tells whether the readings are the curve's y, and raises `Mistake` where x is as likely.
+
+    `read_as_y` says that y is named after the channel.
+    """
     if not (y.unit and alike(unit, y.unit)):
         return False
     if x.unit and not alike(unit, x.unit):
@@ -51,7 +54,7 @@ def is_inverted(x: Variable, y: Variable, unit: str, read_as_y: bool) -> bool:
 
 
 def doubts(curve: Curve, place: int, inverted: bool, unit: str, result_unit: str | None) -> Iterator[Remark]:
-    """For a direction that was guessed. Only units rule the other one out: a column's name does not."""
+    """Remarks on a direction that was guessed. Only units rule the other one out, and a name does not."""
     x, y = curve.x[place], curve.y
     read, result = (x, y) if inverted else (y, x)  # the other way round
     if (read.unit and not alike(unit, read.unit)) or (
@@ -68,7 +71,7 @@ def doubts(curve: Curve, place: int, inverted: bool, unit: str, result_unit: str
 
 
 def _example(curve: Curve, place: int, unit: str) -> str:
-    """Both results for a reading in the middle of the range."""
+    """Tells both results for a reading in the middle of the range."""
     x, y = curve.x[place], curve.y
     point = [(each.low + each.high) / 2 for each in curve.x]
     scale, offset = conversion(x.unit or unit, unit)

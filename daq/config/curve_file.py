@@ -81,7 +81,7 @@ class _File(_Section):
 
 
 def curve_text(curve: Curve, fit: dict[str, Any] | None = None) -> str:
-    """The file's text. Numbers have all their digits, so that reading gives the same curve."""
+    """Gives the file's text. Numbers have all their digits, so that reading gives the same curve."""
 
     def variable(of: Variable) -> dict[str, Any]:
         return {"name": of.name, "unit": of.unit, "range": [float(of.low), float(of.high)]}
@@ -106,7 +106,7 @@ def curve_text(curve: Curve, fit: dict[str, Any] | None = None) -> str:
 
 
 def read_curve(path: Path) -> Curve:
-    """Raises `InputError`, with the file and the line."""
+    """Reads a calibration file, or raises `InputError` with the file and the line."""
     document = Document(path)
     try:
         _check_format(document.data)
@@ -119,7 +119,7 @@ def read_curve(path: Path) -> Curve:
 
 
 def _check_format(data: object) -> None:
-    """First, because a newer file's other keys would only give misleading complaints."""
+    """This check comes first, because a newer file's other keys would give misleading complaints."""
     if not isinstance(data, dict) or "format" not in data:
         raise Mistake((), "this is not a calibration file. Make one with `daq calibrate --out`.")
     if (given := data["format"]) != str(FORMAT):
@@ -167,7 +167,8 @@ def _variable(given: _Variable, *key: str | int) -> Variable:
 def _basis(file: _File, x: tuple[Variable, ...]) -> Polynomials | Table:
     model, form = file.model, FORMS.get(file.model)
     degrees = {"line": 1, "origin": 1} | {f"poly:{n}": n for n in range(1, MAX_DEGREE + 1)}
-    if model not in (known := [*degrees, "table", *FORMS]):
+    known = [*degrees, "table", *FORMS]
+    if model not in known:
         raise Mistake(("model",), f"{model!r} is not a model. {suggest(model, known)}")
     if model not in degrees and len(x) > 1:
         raise Mistake(("x",), f"the model {model} has one factor. Remove the others.")
@@ -205,7 +206,7 @@ def _matrix(given: list[list[float]], size: int, *key: str) -> Floats:
 
 
 def _root(covariance: Floats) -> Floats:
-    """By way of the correlations, since the variances may differ by many powers of ten."""
+    """Finds the covariance's root from the correlations, as variances may differ by many powers of ten."""
     u = np.sqrt(np.abs(np.diag(covariance)))
     scale = np.where(u > 0, u, 1.0)
     correlation = covariance / scale / scale[:, None]

@@ -19,7 +19,7 @@ class Level(NamedTuple):
 
     @property
     def offset(self) -> float:
-        """What to add, for decibels over one SI unit: −30 for dBm."""
+        """Tells what to add to get decibels over one SI unit, which is −30 for dBm."""
         return self.per_decade * math.log10(self.reference)
 
 
@@ -42,7 +42,7 @@ def is_decibels(unit: str) -> bool:
 
 
 def conversion(source: str, target: str) -> tuple[float, float]:
-    """The scale and offset between two units, of which one at least is in decibels."""
+    """Gives the scale and offset between two units, of which one at least is in decibels."""
     one, other = LEVELS.get(source), LEVELS.get(target)
     if source in GAINS and target in GAINS:
         return 1.0, 0.0

@@ -1,145 +1,68 @@
-"""The `derived` and `remote` sections."""
+"""The first kind of node: the `derived` section, together with `positions`, which is shorthand for it."""
 
-import graphlib
-from collections.abc import Collection, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Annotated
 
-from daq.config import schema
-from daq.config.channels import max_uncertainty, period, report
+from pydantic import Field
+
+from daq.config import formulas, unit_remarks
 from daq.config.document import Mistake
 from daq.config.error_sources import Named
-from daq.config.formula import Chain, names_used
-from daq.config.rescaled import Rescaled
+from daq.config.formulas import DerivedKeys
+from daq.config.nodes import Available, NodeSection, Scope
+from daq.config.positions import PositionKeys, expanded, stated_constants
+from daq.config.remarks import Remark, ambiguities
 from daq.config.review import Review
-from daq.config.validation import at
-from daq.metrology.averaging import Signal
-from daq.metrology.formula import Tree, names_in
-from daq.metrology.times import SECOND
-from daq.metrology.uncertain import Uncertain
+from daq.config.units import is_difference
+from daq.config.validation import each_entry
+from daq.config.values import Name
 from daq.pipeline.nodes.derived.spec import DerivedSpec
-from daq.pipeline.spec import ChannelSpec, RemoteSpec
-
-MAX_STEPS = 100  # derived quantities behind one
+from daq.pipeline.spec import ChannelSpec
 
 
-def remote(name: str, given: schema.Remote) -> RemoteSpec:
-    with at("period"):
-        length = period(given.period)
-    with at("timeout"):
-        timeout = period(given.timeout) if given.timeout else 10 * SECOND
-    return RemoteSpec(name, given.station, given.channel or name, given.unit, length, timeout)
-
-
-def derived(
-    file: schema.File,
-    unit_of: Mapping[str, str],
-    constants: Mapping[str, Named],
-    channels: Mapping[str, ChannelSpec],
-    remotes: Mapping[str, RemoteSpec],
-    review: Review | None = None,
+def build(
+    given: Mapping[str, DerivedKeys], scope: Scope, positions: Mapping[str, PositionKeys]
 ) -> dict[str, DerivedSpec]:
-    """In an order in which each comes after those that it uses."""
-    graph = {
-        name: sorted(file.derived.keys() & names_used(given.formula)) for name, given in file.derived.items()
+    """Builds both sections at once, since a formula may use a position and a position may use a formula."""
+    known: dict[str, Named | Available | DerivedKeys | PositionKeys] = {
+        **scope.constants,
+        **scope.quantities,
+        **given,
+        **positions,
     }
-    try:
-        order = list(graphlib.TopologicalSorter(graph).static_order())
-    except graphlib.CycleError as error:
-        cycle = error.args[1][::-1]
-        message = f"is part of a cycle ({' -> '.join(cycle)}). Write one of these without the others."
-        raise Mistake(("derived", cycle[0], "formula"), message) from None
-    specs: dict[str, DerivedSpec] = {}
-    review = review or Review(file)
-    values = {name: one.condition for name, one in constants.items() if isinstance(one.condition, Uncertain)}
-    chain = Chain(unit_of, values, {name for name, one in constants.items() if one.is_difference})
-    rescaled = Rescaled(
-        frozenset(name for name, one in channels.items() if one.averaging.signal is Signal.VARYING)
+    unit_of = {name: each.unit for name, each in known.items()}
+    sensors = each_entry(
+        "positions", positions, lambda name, keys: expanded(scope.station, name, keys, unit_of)
     )
-    for name in order:
-        with at("derived", name):
-            with at("formula"):
-                formula = chain.add(name, file.derived[name].formula)
-            signals, either_way = rescaled.used_by(formula.tree, file.derived[name].formula)
-            spec = _spec(name, file, formula.tree, constants, channels, specs, signals)
-            spec = replace(spec, either_way=tuple(either_way))
-            rescaled.add(spec, formula.tree)
-            with at("formula"):
-                _check_windows(spec, channels, remotes)
-        specs[name] = review.derived(spec, formula.doubts)
-    return specs
+    constants, differences = dict(scope.constants), set(scope.differences)
+    for name, sensor in sensors.items():
+        constants |= sensor.constants
+        for own, (key, stated) in stated_constants(name, positions[name]).items():
+            if own in sensor.constants:
+                remarks = unit_remarks.of_constant(own, stated, constants[own])
+                scope.review.pass_on(own, ("positions", name, key), remarks)
+                if is_difference(stated.value.unit):
+                    differences.add(own)
+    unit_of |= {name: each.unit for name, each in constants.items()}
+    every = {**given, **{name: sensor.derived for name, sensor in sensors.items()}}
+    scope = replace(scope, constants=constants, differences=frozenset(differences))
+    return {
+        spec.name: _reviewed(spec, every[spec.name], doubts, spec.name in positions, scope.review)
+        for spec, doubts in formulas.specs(every, unit_of, scope)
+    }
 
 
-def _spec(
-    name: str,
-    file: schema.File,
-    tree: Tree,
-    constants: Mapping[str, Named],
-    channels: Mapping[str, ChannelSpec],
-    earlier: Mapping[str, DerivedSpec],
-    signals: Collection[str],
+def _reviewed(
+    spec: DerivedSpec, given: DerivedKeys, doubts: Iterable[str], is_position: bool, review: Review
 ) -> DerivedSpec:
-    """Steady quantities and the `signals` are replaced by their own formulas. Others enter as their means."""
-    steps: dict[str, Tree] = {}
-    for used in names_in(tree):
-        if used in earlier and (used in signals or not earlier[used].varying):
-            steps |= dict(earlier[used].steps)
-    inlined = tuple(steps)
-    steps[name] = tree
-    if len(steps) > MAX_STEPS:
-        raise Mistake(("formula",), f"rests on over {MAX_STEPS} other derived quantities. Simplify them.")
-    names = dict.fromkeys(used for each in steps.values() for used in names_in(each) if used not in steps)
-    inputs = tuple(used for used in names if used not in constants)
-    timed_by = frozenset(
-        each for used in inputs for each in (earlier[used].timed_by if used in earlier else [used])
-    )
-    given = file.derived[name]
-    with at("report"):
-        own_report = report(file.report, given.report)
-    return DerivedSpec(
-        name,
-        given.unit,
-        tuple(steps.items()),
-        {
-            used: value
-            for used in names
-            if used in constants and isinstance(value := constants[used].condition, Uncertain)
-        },
-        inputs,
-        inlined,
-        timed_by or frozenset(list(channels)[:1]),  # one of constants alone goes with the first channel
-        by_sample=tuple(
-            used for used in inputs if used in channels and channels[used].averaging.signal is Signal.VARYING
-        ),
-        means=tuple(used for used in inputs if used in earlier),
-        report=own_report,
-        max_uncertainty=max_uncertainty(given.max_uncertainty, given.unit),
-    )
-
-
-def _check_windows(
-    spec: DerivedSpec, channels: Mapping[str, ChannelSpec], remotes: Mapping[str, RemoteSpec]
-) -> None:
-    if not spec.timed_by:
-        raise ValueError("uses no channel, so it has no window. Use one.")
-    windows = {name: _describe(channels.get(name) or remotes[name]) for name in sorted(spec.timed_by)}
-    rates = {
-        channels[name].interval
-        for name in windows
-        if name in channels and not channels[name].averaging.period
-    }
-    if len(windows) > 1 and (
-        len(set(windows.values())) > 1 or "auto" in windows.values() or len(rates - {None}) > 1
-    ):
-        listed = ", ".join(f"{name}: {window}" for name, window in windows.items())
-        remedy = "Give them one `period`, or the same `samples` and `rate`."
-        raise ValueError(f"its inputs' windows cannot line up ({listed}). {remedy}")
-
-
-def _describe(spec: ChannelSpec | RemoteSpec) -> str:
-    if length := spec.period if isinstance(spec, RemoteSpec) else spec.averaging.period:
-        return f"{length / SECOND:.12g} s"
-    assert isinstance(spec, ChannelSpec)
-    return "auto" if spec.averaging.auto else f"{spec.averaging.samples} samples"
+    """Adds the ambiguities. A position's formula is not the user's, so the doubts about it are dropped."""
+    key = ("positions" if is_position else "derived", spec.name)
+    if not is_position:
+        review.pass_on(spec.name, key, (Remark(("formula",), each) for each in doubts))
+    own = review.add(key, unit_remarks.of_result(given.unit, given.max_uncertainty))
+    inherited = review.inherited((spec.name, *spec.inlined, *spec.constants))
+    return replace(spec, ambiguities=ambiguities(inherited + own))
 
 
 def check_live(spec: DerivedSpec, channels: Mapping[str, ChannelSpec]) -> None:
@@ -153,3 +76,10 @@ def check_live(spec: DerivedSpec, channels: Mapping[str, ChannelSpec]) -> None:
         raise Mistake(
             ("formula",), "count windows of different instruments cannot line up. Give them one `period`."
         )
+
+
+DerivedSection = Annotated[
+    dict[Name, DerivedKeys],
+    NodeSection(build, check_live, shorthands=("positions",)),
+    Field(description="Each entry is a quantity that a formula gives from channels and constants."),
+]

@@ -22,7 +22,7 @@ Data = dict[str, "Data"] | list["Data"] | str | None
 
 
 class Mistake(Exception):
-    """Something wrong at `key` in the settings."""
+    """Something is wrong at `key` in the settings."""
 
     def __init__(self, key: Key, message: str) -> None:
         super().__init__(message)
@@ -55,12 +55,12 @@ class Document:
         return InputError("\n".join(told))
 
     def warnings(self, remarks: Iterable[tuple[Key, str]]) -> tuple[str, ...]:
-        """Placed as mistakes are, in the order of their lines."""
+        """Places each remark as a mistake is placed, and gives them in the order of their lines."""
         located = sorted(((self._line(key), key, text) for key, text in remarks), key=lambda each: each[0])
         return tuple(self._describe(*each) for each in located)
 
     def _line(self, key: Key) -> int:
-        """The line of `key`; for a missing key, that of the section which lacks it."""
+        """Finds the line of `key`, or for a missing key that of the section which lacks it."""
         return next((self._lines[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self._lines), 1)
 
     def _describe(self, line: int, key: Key, message: str) -> str:

@@ -1,29 +1,78 @@
-"""Constants and a channel's `errors`: from stated limits to standard uncertainties."""
+"""A channel's `errors`, and the way from any stated limit to a standard uncertainty."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
-from daq.config import schema
+from pydantic import Field
+
 from daq.config.document import Mistake
-from daq.config.units import Basis, Quantity, check_unit, is_difference, is_parts
+from daq.config.units import Basis, Quantity
 from daq.config.validation import at
+from daq.config.values import (
+    IN_ITS_OWN_UNIT,
+    OF_VALUE,
+    Factor,
+    Name,
+    Section,
+    Signed,
+    Size,
+)
 from daq.errors import suggest
 from daq.metrology.accuracy import Amount
 from daq.metrology.distributions import Distribution, Shape
-from daq.metrology.uncertain import Source, Uncertain
 from daq.pipeline.spec import Condition, ErrorSpec, Influence
+from drivers.marks import Default, otherwise
 
 FORMS = ("u", "limit", "expanded")
+DOF = Default(math.inf, "infinite")
+_BETA = Default(Shape().beta)
+_AT = Default(0.0, "{:g} for a constant")
+
+
+class StatedKeys(Section):
+    """These keys state an uncertainty, in one of its three forms."""
+
+    u: Annotated[Size | None, OF_VALUE] = Field(
+        None,
+        description="This is a standard uncertainty. A % or ppm is of the value; on a quantity in % or ppm, "
+        "add `of value` or `absolute`.",
+    )
+    limit: Annotated[Size | None, OF_VALUE] = Field(
+        None, description="This is a half-width. A % or ppm is read as for `u`."
+    )
+    expanded: Annotated[Size | None, OF_VALUE] = Field(
+        None, description="This is an expanded uncertainty. It needs `k`."
+    )
+    k: Factor | None = Field(None, description="This is the coverage factor of `expanded`.")
+    distribution: Annotated[
+        Distribution | None, otherwise("`rectangular` for a `limit`, or else `normal`")
+    ] = Field(None, description="The error has this shape.")
+    dof: Annotated[float | None, DOF] = Field(
+        None, ge=1, description="The uncertainty has so many degrees of freedom."
+    )
+    beta: Annotated[float | None, _BETA] = Field(
+        None, ge=0, le=1, description="This is a trapezoid's top over its base."
+    )
+
+
+class ErrorKeys(StatedKeys):
+    name: Name = Field(description="The budget calls the error by this name.")
+    bias: Annotated[Signed | None, OF_VALUE] = Field(None, description="This known error is subtracted.")
+    influence: Name | None = Field(None, description="The reading depends on this constant or channel.")
+    coefficient: Annotated[Signed | None, OF_VALUE, IN_ITS_OWN_UNIT] = Field(
+        None, description="The reading changes with the influence at this rate, as in 0.5 uV/K or 5 ppm/K."
+    )
+    at: Annotated[Signed | None, _AT, IN_ITS_OWN_UNIT] = Field(
+        None, description="The influence has no effect at this value. It is required for a channel."
+    )
 
 
 class Named(NamedTuple):
-    """A constant or a channel, as other settings may refer to it."""
+    """Other settings see a constant or a channel in this form."""
 
     condition: Condition
     unit: str
-    is_difference: bool = False  # of temperatures, though `unit` may not say so
 
 
 def look_up(name: str, names: Mapping[str, Named]) -> Named:
@@ -32,36 +81,13 @@ def look_up(name: str, names: Mapping[str, Named]) -> Named:
     return names[name]
 
 
-def constant(station: str, name: str, given: schema.Constant) -> Named:
-    with at("value"):
-        if not (unit := given.unit or given.value.unit):
-            raise ValueError('has no unit. Add `unit`; "1" is a pure number.')
-        value = given.value.level(check_unit(unit))
-    is_zero_ratio = not value and (unit == "1" or is_parts(unit))
-    u, shape = _uncertainty(_about_zero(given) if is_zero_ratio else given, unit)
-    source = Source(f"{station}/constant/{name}/{value!r}{unit}", name, "B", shape)
-    return Named(
-        Uncertain(value, {source: abs(u.at(value))} if u else {}), unit, is_difference(given.value.unit)
-    )
-
-
-def _about_zero(given: schema.Constant) -> schema.Constant:
-    """A part of zero is nothing, so 5 ppm beside a pure number of zero can only be absolute."""
-    sizes = {
-        key: replace(size, basis=Basis.ABSOLUTE)
-        for key in FORMS
-        if (size := getattr(given, key)) and size.basis is None
-    }
-    return given.model_copy(update=sizes)
-
-
-def errors(given: list[schema.Error], unit: str, names: Mapping[str, Named]) -> tuple[ErrorSpec, ...]:
+def errors(given: list[ErrorKeys], unit: str, names: Mapping[str, Named]) -> tuple[ErrorSpec, ...]:
     specs: dict[str, ErrorSpec] = {}
     for index, error in enumerate(given):
         with at("errors", index):
             if error.name in specs:
                 raise Mistake(("name",), f"{error.name} is used twice in this channel. Rename one.")
-            u, shape = _uncertainty(error, unit)
+            u, shape = uncertainty(error, unit)
             influence = _influence(error, unit, names)
             if not (u or error.bias or influence):
                 raise ValueError("says nothing about the error. Give u, limit, expanded, bias or influence.")
@@ -80,11 +106,12 @@ def amount(given: Quantity, unit: str, divisor: float = 1.0) -> Amount:
 
 
 def _bias(given: Quantity, unit: str) -> Amount:
-    """One in dB is taken out by dividing the reading by its gain."""
+    """Converts a bias. One in dB is taken out by dividing the reading by its gain."""
     return Amount(relative=1 - 1 / gain) if (gain := given.gain(unit)) else amount(given, unit)
 
 
-def _uncertainty(given: schema.Stated, unit: str) -> tuple[Amount | None, Shape]:
+def uncertainty(given: StatedKeys, unit: str) -> tuple[Amount | None, Shape]:
+    """Gives the standard uncertainty, or None if none is stated, and its shape."""
     forms = {key: size for key in FORMS if (size := getattr(given, key))}
     if len(forms) > 1:
         raise ValueError(f"gives both {' and '.join(forms)}. Keep one.")
@@ -104,18 +131,16 @@ def _uncertainty(given: schema.Stated, unit: str) -> tuple[Amount | None, Shape]
         return amount(size, unit, shape.half_width if form == "limit" else given.k or 1.0), shape
 
 
-def _shape(given: schema.Stated, default: Distribution) -> Shape:
+def _shape(given: StatedKeys, default: Distribution) -> Shape:
     distribution = given.distribution or default
     if distribution is Distribution.STUDENT and not given.dof:
         raise Mistake(("dof",), "is missing. A student distribution needs its degrees of freedom.")
-    if given.beta is None:
-        return Shape(distribution, given.dof or math.inf)
-    if distribution is not Distribution.TRAPEZOIDAL:
+    if given.beta is not None and distribution is not Distribution.TRAPEZOIDAL:
         raise Mistake(("beta",), "belongs to a trapezoid. Add `distribution: trapezoidal`, or remove it.")
-    return Shape(distribution, given.dof or math.inf, given.beta)
+    return Shape(distribution, given.dof or DOF.value, _BETA.value if given.beta is None else given.beta)
 
 
-def _influence(given: schema.Error, unit: str, names: Mapping[str, Named]) -> Influence | None:
+def _influence(given: ErrorKeys, unit: str, names: Mapping[str, Named]) -> Influence | None:
     if not (given.influence or given.coefficient or given.at):
         return None
     if not (given.influence and given.coefficient):
@@ -127,4 +152,4 @@ def _influence(given: schema.Error, unit: str, names: Mapping[str, Named]) -> In
     with at("at"):
         if given.at is None and isinstance(named.condition, str):
             raise ValueError(f"is missing. Give the value of {given.influence} at which this error is zero.")
-        return Influence(named.condition, coefficient, given.at.level(named.unit) if given.at else 0.0)
+        return Influence(named.condition, coefficient, given.at.level(named.unit) if given.at else _AT.value)

@@ -8,7 +8,7 @@ from daq.config.validation import validate
 
 
 class PartialSettings:
-    """Raises `InputError`, but only for the part that is asked for."""
+    """These settings raise `InputError` only for the part that is asked for."""
 
     def __init__(self, path: Path) -> None:
         self.document = Document(path)
@@ -24,6 +24,15 @@ class PartialSettings:
         return storage(given, self.document.path.parent).state_dir
 
     def published(self) -> set[str]:
-        """The names that results appear under."""
-        sections = (self.keys.get(name) for name in ("channels", "derived", "positions"))
-        return {name for section in sections if isinstance(section, dict) for name in section}
+        """Gives the names that results appear under. It loads every section's module, which takes a while."""
+        from daq.config.file import published_sections
+
+        return {name for section in published_sections() for name in self._names_in(section)}
+
+    def publishes(self, name: str) -> bool:
+        """Tells whether results appear under this name. For a channel it does so without that wait."""
+        return name in self._names_in("channels") or name in self.published()
+
+    def _names_in(self, section: str) -> set[str]:
+        entries = self.keys.get(section)
+        return set(entries) if isinstance(entries, dict) else set()

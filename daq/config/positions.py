@@ -1,14 +1,27 @@
 """The `positions` section. Each entry is shorthand for a derived quantity and its constants."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Annotated, Literal, NamedTuple, Protocol
 
-from daq.config import error_sources, schema
+from pydantic import BeforeValidator, Field
+
+from daq.config.constants import ConstantKeys
+from daq.config.constants import constant as build_constant
 from daq.config.document import Mistake
 from daq.config.error_sources import Named
+from daq.config.formulas import DerivedKeys
+from daq.config.report import MaxUncertainty, OwnReport, ReportKeys
 from daq.config.units import Basis, Quantity, conversion
 from daq.config.validation import at
+from daq.config.values import (
+    IfMissing,
+    Name,
+    Section,
+    Unit,
+    positive_or,
+)
 from daq.errors import suggest
+from drivers.marks import also_written, otherwise
 
 # Solves m = x / (1 + r·x·(1 − x)) for x, in the form that stays exact as m or r goes to zero.
 _UNLOADED = "2 * {m} / (1 - {m} * {r} + sqrt((1 - {m} * {r})**2 + 4 * {m}**2 * {r}))"
@@ -17,22 +30,56 @@ _UNLOADED = "2 * {m} / (1 - {m} * {r} + sqrt((1 - {m} * {r})**2 + 4 * {m}**2 * {
 _ON_THE_TRACK = " + 0 * sqrt(0.55**2 - ({m} - 0.5)**2)"
 
 
+def _load(given: object) -> object:
+    if given is None or (isinstance(given, str) and given != "none"):
+        raise ValueError("expected a resistance such as {value: 10 Mohm, limit: 1 %}, or the word none.")
+    return None if isinstance(given, str) else given
+
+
+class PositionKeys(Section):
+    wiper: Name = Field(description="This channel reads the wiper.")
+    supply: Name = Field(description="This channel or constant is the voltage across the track.")
+    track: ConstantKeys | None = Field(
+        None, description="This is the track's resistance. It is needed with a `load`."
+    )
+    load: Annotated[
+        ConstantKeys | None,
+        BeforeValidator(_load),
+        also_written("none"),
+        IfMissing("Give the resistance on the wiper, as {value: 10 Mohm, limit: 1 %}, or write none."),
+    ] = Field(description="This is the resistance from the wiper to the low end.")
+    linearity: Annotated[
+        Quantity | Literal["none"],
+        positive_or("none"),
+        IfMissing("Give the track's, as in 0.1 %, or write none."),
+    ] = Field(description="This is the limit of the track's error, in % or ppm of the travel.")
+    travel: ConstantKeys | None = Field(
+        None, description="This is the electrical travel. It is negative if the sensor runs backwards."
+    )
+    start: Annotated[ConstantKeys | None, otherwise("zero")] = Field(
+        None, description="This is the position at the low end."
+    )
+    unit: Unit = Field(description="The position is in this unit.")
+    max_uncertainty: MaxUncertainty = None
+    report: OwnReport = ReportKeys()
+
+
 class Expanded(NamedTuple):
-    derived: schema.Derived
+    derived: DerivedKeys
     constants: dict[str, Named]
 
 
-def expanded(station: str, name: str, given: schema.Position, unit_of: Mapping[str, str]) -> Expanded:
-    """`unit_of` has every name in the file."""
+def expanded(station: str, name: str, given: PositionKeys, unit_of: Mapping[str, str]) -> Expanded:
+    """Writes a position out as a formula and its constants. `unit_of` has every name in the file."""
     constants: dict[str, Named] = {}
 
-    def constant(key: str, stated: schema.Constant, unit: str, *, positive: bool = True) -> str:
+    def constant(key: str, stated: ConstantKeys, unit: str, *, positive: bool = True) -> str:
         with at(key):
             if (own := f"{name}_{key}") in unit_of:
                 raise ValueError(f"needs the name {own} for itself. Rename the other.")
             if not (stated.unit or stated.value.unit):
                 stated = stated.model_copy(update={"unit": unit})
-            constants[own] = named = error_sources.constant(station, own, stated)
+            constants[own] = named = build_constant(station, own, stated)
             conversion(named.unit, unit)
             if positive and stated.value.number <= 0:
                 raise ValueError("is not above zero. Give a positive value.")
@@ -57,7 +104,7 @@ def expanded(station: str, name: str, given: schema.Position, unit_of: Mapping[s
     if isinstance(given.linearity, Quantity):
         if (limit := given.linearity.fraction) is None or given.linearity.basis is Basis.VALUE:
             raise Mistake(("linearity",), "is a fraction of the travel. Write it like 0.1 %, or none.")
-        error = schema.Constant.model_validate({"value": "0", "limit": repr(limit)})
+        error = ConstantKeys.model_validate({"value": "0", "limit": repr(limit)})
         fraction += f" + {constant('linearity', error, '1', positive=False)}"
     if given.travel:
         if not given.travel.value.number:
@@ -71,11 +118,21 @@ def expanded(station: str, name: str, given: schema.Position, unit_of: Mapping[s
         )
     if given.start:
         formula += f" + {constant('start', given.start, given.unit, positive=False)}"
-    derived = schema.Derived(formula=formula, unit=given.unit, report=given.report)
+    derived = DerivedKeys(formula=formula, unit=given.unit, report=given.report)
     return Expanded(derived.model_copy(update={"max_uncertainty": given.max_uncertainty}), constants)
 
 
-def relocated(file: schema.File, mistake: Mistake) -> Mistake:
+def stated_constants(name: str, given: PositionKeys) -> dict[str, tuple[str, ConstantKeys]]:
+    """Gives the key and the settings of each constant that a position states, by the constant's name."""
+    return {f"{name}_{key}": (key, stated) for key, stated in given if isinstance(stated, ConstantKeys)}
+
+
+class _WithPositions(Protocol):
+    @property
+    def positions(self) -> Mapping[str, PositionKeys]: ...
+
+
+def relocated(file: _WithPositions, mistake: Mistake) -> Mistake:
     """A mistake in a position's formula belongs to the position, which is what the user wrote."""
     match mistake.key:
         case ("derived", str(name), *rest) if name in file.positions and mistake.key[2:]:

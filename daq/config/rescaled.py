@@ -11,7 +11,7 @@ from daq.pipeline.nodes.derived.spec import DerivedSpec
 
 
 class Rescaled:
-    """Takes the derived quantities of one file, each after those that it uses."""
+    """This takes the derived quantities of one file, each after those that it uses."""
 
     def __init__(self, varying_channels: frozenset[str]) -> None:
         # For each name that varies within a window, the channels that it comes from.
@@ -20,7 +20,7 @@ class Rescaled:
         self._channels = varying_channels
 
     def used_by(self, tree: Tree, text: str) -> tuple[list[str], list[str]]:
-        """Those that this formula takes sample by sample, and those that it could take either way."""
+        """Lists those that this formula takes sample by sample, and those that it could take either way."""
         used = [
             name for name in dict.fromkeys(names_in(tree)) if name in self._signals.keys() - self._channels
         ]
@@ -35,11 +35,12 @@ class Rescaled:
             (self._signals if is_signal else self._means)[spec.name] = spec.timed_by & self._channels
 
     def _degree(self, tree: Tree) -> float | None:
-        """As a polynomial in the signals; None if it is none."""
+        """Gives the degree as a polynomial in the signals, or None if it is no polynomial."""
         if not isinstance(tree, Call):
             return float(tree in self._signals)
         found = [self._degree(each) for each in tree.arguments]
-        if len(degrees := [each for each in found if each is not None]) < len(found):
+        degrees = [each for each in found if each is not None]
+        if len(degrees) < len(found):
             return None
         match tree.operation, tree.arguments[-1]:
             case "+" | "-", _:
@@ -53,7 +54,7 @@ class Rescaled:
         return None if any(degrees) else 0.0
 
     def _meetings(self, tree: Tree) -> Iterator[bool]:
-        """For each sum: whether one channel is on its two sides under different names, as in `ms - m * m`."""
+        """Tells for each sum whether one channel is on both sides under two names, as in `ms - m * m`."""
         if isinstance(tree, Call):
             if tree.operation in ("+", "-"):
                 left, right = (self._varying(each) for each in tree.arguments)

@@ -9,9 +9,12 @@ from pydantic import BeforeValidator, Field, PlainValidator
 
 from daq.config.units import Quantity
 from daq.config.values import Section
+from drivers.marks import Default, Form, also_written, only_written
 
 UNLIMITED = 2**62  # what `none` stands for, in bytes or nanoseconds
-# Not pint's, which would take the Gb of a slip for gigabits.
+STORE_SIZE = Default(4, "{} GB")  # the store applies it, on top of what an older store already held
+_STATE_DIR = Default("state", "`{}`, or systemd's `StateDirectory`")
+# These are not pint's units, since it would take the Gb of a slip for gigabits.
 _BYTES = {"": 1, "B": 1} | {
     prefix + "B": base**power
     for base, prefixes in ((1000, ("k", "M", "G", "T")), (1024, ("Ki", "Mi", "Gi", "Ti")))
@@ -44,19 +47,30 @@ def _nanoseconds(given: object) -> int:
     return min(round(seconds * 1e9), UNLIMITED)
 
 
-_Duration = Annotated[int, PlainValidator(_nanoseconds)]
+_Duration = Annotated[int, PlainValidator(_nanoseconds), only_written(Form.POSITIVE, "none")]
+_BYTES_OR_NONE = only_written(Form.BYTES, "none")
 
 
 class Retention(Section):
-    age: _Duration = UNLIMITED
-    size: Annotated[int | None, _bytes("1 MB")] = None  # None leaves it to the store
+    age: _Duration = Field(
+        UNLIMITED, description="Delivered messages older than this are deleted, as in 400 d."
+    )
+    size: Annotated[int | None, _bytes("1 MB"), _BYTES_OR_NONE, STORE_SIZE] = Field(
+        None, description="The store and its log together stay within this size, which is at least 1 MB."
+    )
 
 
 class RecordKeys(Section):
-    folder: str = Field(min_length=1)
-    file_size: Annotated[int, _bytes("1 kB")] = 100_000_000
-    file_time: _Duration = UNLIMITED
-    keep: Annotated[int, _bytes("10 kB")] = UNLIMITED
+    folder: str = Field(
+        min_length=1, description="The files go in this folder, which is relative to the settings file."
+    )
+    file_size: Annotated[int, _bytes("1 kB"), _BYTES_OR_NONE] = Field(
+        100_000_000, description="A new file begins before this size is passed."
+    )
+    file_time: _Duration = Field(UNLIMITED, description="A new file begins after this time.")
+    keep: Annotated[int, _bytes("10 kB"), _BYTES_OR_NONE] = Field(
+        UNLIMITED, description="The oldest files are deleted to stay within this size."
+    )
 
 
 def _retention(given: object) -> object:
@@ -70,9 +84,18 @@ def _record(given: object) -> object:
 
 
 class StorageKeys(Section):
-    state_dir: str | None = Field(None, min_length=1)
-    retention: Annotated[Retention, BeforeValidator(_retention)] = Retention()
-    record: Annotated[RecordKeys | None, BeforeValidator(_record)] = None
+    state_dir: Annotated[str | None, _STATE_DIR] = Field(
+        None,
+        min_length=1,
+        description="This folder holds the store, for one daemon at a time. It is relative to the settings "
+        "file.",
+    )
+    retention: Annotated[Retention, BeforeValidator(_retention), also_written("none")] = Field(
+        Retention(), description="These keys say how much the store keeps. With `none` there is no limit."
+    )
+    record: Annotated[RecordKeys | None, BeforeValidator(_record), also_written(Form.TEXT)] = Field(
+        None, description="Raw readings are recorded in files. Text alone is the `folder`."
+    )
 
 
 @dataclass(frozen=True)
@@ -91,12 +114,12 @@ class Storage:
 
 
 def storage(given: StorageKeys, folder: Path) -> Storage:
-    """Paths are relative to `folder`. Under systemd the state goes by default where the unit says."""
+    """Resolves the paths against `folder`. Under systemd the state goes by default where the unit says."""
 
     def path(text: str) -> Path:
         return folder / os.path.expanduser(text)  # noqa: PTH111 (Path's can raise)
 
-    default = os.environ.get("STATE_DIRECTORY", "").partition(":")[0] or "state"
+    default = os.environ.get("STATE_DIRECTORY", "").partition(":")[0] or _STATE_DIR.value
     record = given.record or RecordKeys(folder=".")
     # Files are deleted whole, so one must be a small part of what is kept.
     rotation = Rotation(min(record.file_size, record.keep // 4), record.file_time, record.keep)

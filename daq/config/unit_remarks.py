@@ -1,27 +1,27 @@
 """Units and quantities that can be read in two ways, outside formulas."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
-from daq.config import decibels, schema, units
+from daq.config import decibels, units
 from daq.config.common_units import MISTAKEN
+from daq.config.constants import ConstantKeys
 from daq.config.document import Key, Mistake
-from daq.config.error_sources import FORMS, Named
+from daq.config.error_sources import Named
 from daq.config.formula.temperatures import as_difference, named_as_difference
-from daq.config.remarks import Remark, quantities
+from daq.config.remarks import Figure, Remark, figures
 from daq.config.units import Basis, Quantity
+from daq.config.values import (
+    OF_VALUE,
+)
 
-# The keys at which % is a part of something, unless it is said to be absolute.
-_PART_OF = dict.fromkeys((*FORMS, "bias", "coefficient", "max_uncertainty"), Basis.VALUE)
-_PART_OF |= dict.fromkeys(("max_error", "amplitude", "max_offset"), Basis.RANGE)
-# These say so themselves, which is enough except in decibels.
+# These keys say themselves what a % is a part of, which is enough except in decibels.
 _TERMS = {"reading": Basis.VALUE, "range": Basis.RANGE}
-_IN_OTHER_UNITS = ("rate", "bandwidth", "by", "at", "coefficient")
 
 
 def of_unit(unit: str | None, key: Key = ("unit",)) -> Iterator[Remark]:
-    """A hint: the numbers are the same either way, and only their label is wrong."""
+    """Hints at a unit that is often mistaken. The numbers are right either way; only their label is not."""
     if unit in MISTAKEN:
         name, meant, spelling = MISTAKEN[unit]
         text = f"{unit} is the {name}. For {meant}, write {spelling}."
@@ -29,7 +29,7 @@ def of_unit(unit: str | None, key: Key = ("unit",)) -> Iterator[Remark]:
 
 
 def of_conversion(key: Key, source: str, target: str) -> Iterator[Remark]:
-    """1/s is written both for cycles and for radians a second."""
+    """Remarks on a conversion from or to 1/s, which is written both for cycles and for radians a second."""
     if not source or source == target or units.in_si(source)[0] != units.in_si(target)[0]:
         return
     one, other = units.spin(source), units.spin(target)
@@ -48,7 +48,7 @@ def of_conversion(key: Key, source: str, target: str) -> Iterator[Remark]:
         )
 
 
-def of_constant(name: str, given: schema.Constant, built: Named) -> Iterator[Remark]:
+def of_constant(name: str, given: ConstantKeys, built: Named) -> Iterator[Remark]:
     assert not isinstance(built.condition, str)
     unit, value, written = built.unit, built.condition.value, given.value
     yield from of_unit(unit, ("unit",) if given.unit else ("value",))
@@ -61,11 +61,12 @@ def of_constant(name: str, given: schema.Constant, built: Named) -> Iterator[Rem
                 f"{step:.6g} {unit}. Write {written.number:g} {as_difference(written.unit)} for a "
                 f"difference, or {value:.6g} {unit} for the temperature.",
             )
-    for key, quantity in quantities(given):
+    for figure in figures(given):
+        key, quantity = figure.key, figure.quantity
         if key == ("value",) or quantity.fraction is None:
             yield from of_conversion(key, quantity.unit, unit)
         elif value or decibels.is_decibels(unit):
-            yield from _of_part(key, quantity, unit, value)
+            yield from of_part(figure, unit, value)
         elif quantity.number and not quantity.basis and not built.condition.u:
             yield Remark(
                 key,
@@ -74,53 +75,34 @@ def of_constant(name: str, given: schema.Constant, built: Named) -> Iterator[Rem
             )
 
 
-def of_channel(
-    given: schema.Channel, unit: str, result_unit: str, names: Mapping[str, Named]
-) -> Iterator[Remark]:
-    found = list(quantities(given))
-    if not any(each.unit[1:] == unit for _, each in found):  # a figure in pF shows that farads are meant
-        yield from of_unit(given.unit)
-    if result_unit != unit:
-        yield from of_unit(result_unit, ("calibration",))
-    for key, quantity in found:
-        own = result_unit if key[0] in ("max_uncertainty", "sampling") else unit
-        if quantity.is_in_parts:
-            yield from _of_part(key, quantity, own)
-        elif key[-1] not in _IN_OTHER_UNITS and quantity.number:
-            yield from of_conversion(key, quantity.unit, own)
-    if given.correction and given.correction.reference:
-        yield from of_conversion(("correction", "reference"), names[given.correction.reference].unit, unit)
-    for index, error in enumerate(given.errors):
-        if error.at and error.influence:
-            yield from of_conversion(("errors", index, "at"), error.at.unit, names[error.influence].unit)
+def of_result(unit: str, bound: Quantity | None) -> Iterator[Remark]:
+    """Remarks on the `unit` and the `max_uncertainty` of a node."""
+    yield from of_unit(unit)
+    if bound:
+        yield from of_part(Figure(("max_uncertainty",), bound, [OF_VALUE]), unit)
+        yield from of_conversion(("max_uncertainty",), bound.unit, unit)
 
 
-def of_result(given: schema.Derived | schema.Position) -> Iterator[Remark]:
-    yield from of_unit(given.unit)
-    if bound := given.max_uncertainty:
-        yield from _of_part(("max_uncertainty",), bound, given.unit)
-        yield from of_conversion(("max_uncertainty",), bound.unit, given.unit)
-
-
-def _of_part(key: Key, given: Quantity, unit: str, value: float | None = None) -> Iterator[Remark]:
-    """For a figure in % or ppm. `value` is a constant's. Raises `Mistake` for one on decibels."""
+def of_part(figure: Figure, unit: str, value: float | None = None) -> Iterator[Remark]:
+    """Remarks on a figure in % or ppm, and raises `Mistake` for one on decibels. `value` is a constant's."""
+    key, given, whole = figure.key, figure.quantity, figure.part_of
     if given.basis or not given.number or not given.is_in_parts:
         return
-    last, (part, slash, per) = str(key[-1]), given.unit.partition("/")
-    if decibels.is_decibels(unit) and (whole := (_PART_OF | _TERMS).get(last)):
+    part, slash, per = given.unit.partition("/")
+    if decibels.is_decibels(unit) and (basis := whole or _TERMS.get(str(key[-1]))):
         raise Mistake(
             key,
-            f"{given} may be of the number of decibels, or of what they stand for. Write `{given} {whole}` "
+            f"{given} may be of the number of decibels, or of what they stand for. Write `{given} {basis}` "
             "for the first. For the second, write it in dB: 1 % is 0.043 dB of a power, or 0.086 dB of an "
             "amplitude.",
         )
     dimension, size, _ = units.in_si(unit)
     step = units.in_si(part.strip())[1]
-    if last not in _PART_OF or dimension != units.PURE or not (units.is_parts(unit) or size == step):
+    if whole is None or dimension != units.PURE or not (units.is_parts(unit) or size == step):
         return
     if value is not None and math.isclose(abs(value) * size, 1):  # of 100 %, both are the same
         return
-    whole, example = _PART_OF[last], 50.0 if value is None else abs(value)
+    example = 50.0 if value is None else abs(value)
     yield Remark(
         key,
         f"{given} may be a part {whole.replace('of', 'of the')}, or absolute. It is taken as a part, which "

@@ -21,7 +21,7 @@ TEMPERATURE = COMMON["K"].dimension
 
 
 class Basis(StrEnum):
-    """The words after % or ppm that say what it is a part of."""
+    """These words after % or ppm say what it is a part of."""
 
     VALUE = "of value"
     RANGE = "of range"
@@ -30,7 +30,7 @@ class Basis(StrEnum):
 
 @dataclass(frozen=True)
 class Quantity:
-    """A number with the unit that was written after it, if any."""
+    """A quantity is a number with the unit that was written after it, if any."""
 
     number: float
     unit: str = ""
@@ -63,18 +63,18 @@ class Quantity:
 
     @property
     def is_in_parts(self) -> bool:
-        """Whether it is in %, ppm or ppb, or is a coefficient such as 5 ppm/K."""
+        """Tells whether it is in %, ppm or ppb, or is a coefficient such as 5 ppm/K."""
         return self.unit.partition("/")[0].strip() in _FRACTIONS
 
     @property
     def fraction(self) -> float | None:
-        """The plain number, if this is in % or ppm and is not said to be absolute."""
+        """Gives the plain number, if this is in % or ppm and is not said to be absolute."""
         if self.unit not in _FRACTIONS or self.basis is Basis.ABSOLUTE:
             return None
         return _tidy(self.number / _FRACTIONS[self.unit])
 
     def fraction_of(self, whole: Basis) -> float | None:
-        """As `fraction`, for a key at which it can only be a part of `whole`."""
+        """Gives `fraction`, for a key at which it can only be a part of `whole`."""
         self._allow(whole)
         return self.fraction
 
@@ -84,7 +84,7 @@ class Quantity:
             raise ValueError(f"`{self.basis}` cannot be used here. {remedy}")
 
     def gain(self, unit: str) -> float | None:
-        """The factor on a value in `unit`, if this is in dB and `unit` is a power or an amplitude."""
+        """Gives the factor on a value in `unit`, if this is in dB and `unit` is a power or an amplitude."""
         if self.unit != "dB" or decibels.is_decibels(unit):
             return None
         if not (per_decade := decibels_per_decade(unit)):
@@ -92,7 +92,7 @@ class Quantity:
         return _ten_to(self.number / per_decade)
 
     def level(self, unit: str) -> float:
-        """As a point on the scale of `unit`: 300 K is 26.85 °C."""
+        """Converts it as a point on the scale of `unit`: 300 K is 26.85 °C."""
         self._allow()
         if not self.unit:
             return self.number
@@ -106,7 +106,7 @@ class Quantity:
         return _tidy(self.number * scale + offset)
 
     def difference(self, unit: str) -> float:
-        """As a distance on the scale of `unit`: 1 K is 1 °C."""
+        """Converts it as a distance on the scale of `unit`: 1 K is 1 °C."""
         self._allow()
         if self.unit and self.unit != unit and decibels.is_decibels(unit):
             if self.unit not in decibels.GAINS:
@@ -115,7 +115,7 @@ class Quantity:
         return _tidy(self.number * conversion(self.unit, unit)[0]) if self.unit else self.number
 
     def slope(self, unit: str, per: str) -> tuple[float, float]:
-        """As a coefficient per `per`: the part in `unit` and the part that is a fraction. One is zero."""
+        """Reads it as a coefficient per `per`, and gives its part in `unit` and its fraction. One is zero."""
         self._allow(Basis.VALUE)
         if not self.unit:
             return self.number, 0.0
@@ -141,7 +141,7 @@ def check_unit(unit: str) -> str:
 
 @cache
 def in_si(unit: str) -> tuple[Dimension, float, float]:
-    """The dimension, and the scale and offset that take a value to SI base units."""
+    """Gives the dimension, and the scale and offset that take a value to SI base units."""
     if common := COMMON.get(unit):
         return common.dimension, common.scale, common.offset
     if decibels.is_decibels(unit):
@@ -162,7 +162,7 @@ def spin(unit: str) -> Spin:
 
 
 def counts_cycles(source: Spin, target: Spin) -> bool:
-    """Whether one has an angle just where the other has cycles, so that a cycle is a turn."""
+    """Tells whether one has an angle just where the other has cycles, so that a cycle is a turn."""
     return abs(target.angle - source.angle) == 1 and sum(source[:2]) == sum(target[:2])
 
 
@@ -171,17 +171,17 @@ def _turned(source: Spin, target: Spin) -> float:
 
 
 def is_difference(unit: str) -> bool:
-    """Whether it is a unit for differences of temperature, such as delta_degC."""
+    """Tells whether it is a unit for differences of temperature, such as delta_degC."""
     return unit.startswith(("delta_", "Δ")) and in_si(unit)[0] == TEMPERATURE
 
 
 def is_parts(unit: str) -> bool:
-    """Whether it is %, ppm or another name for a part of one."""
+    """Tells whether it is %, ppm or another name for a part of one."""
     return spelt_out(unit) in ("percent", "permille", "ppm", "ppb")
 
 
 def decibels_per_decade(unit: str) -> int | None:
-    """10 for a power, 20 for an amplitude, and None where the unit does not tell."""
+    """Gives 10 for a power, 20 for an amplitude, and None where the unit does not tell."""
     dimension = in_si(unit)[0]
     return next((n for linear, n in decibels.PER_DECADE.items() if in_si(linear)[0] == dimension), None)
 
@@ -193,7 +193,7 @@ def _ten_to(power: float) -> float:
 
 
 def product(*factors: tuple[Dimension, float]) -> Dimension:
-    """Of dimensions, each to a power. Rounded, so that the cube of a cube root is whole again."""
+    """Multiplies dimensions, each to a power. It rounds, so that the cube of a cube root is whole again."""
     powers: dict[str, float] = {}
     for dimension, exponent in factors:
         for name, power in dimension.items():
@@ -223,7 +223,7 @@ def spelt_out(unit: str) -> str:
 
 @cache
 def conversion(source: str, target: str) -> tuple[float, float]:
-    """The scale and offset that take a value in `source` to one in `target`."""
+    """Gives the scale and offset that take a value in `source` to one in `target`."""
     if source == target:
         return 1.0, 0.0
     if decibels.is_decibels(source) or decibels.is_decibels(target):
@@ -241,5 +241,5 @@ def conversion(source: str, target: str) -> tuple[float, float]:
 
 
 def _tidy(number: float) -> float:
-    """Without the last bit's noise, so that 100 mV is the 0.1 V of a table."""
+    """Removes the last bit's noise, so that 100 mV is the 0.1 V of a table."""
     return float(f"{number:.15g}")

@@ -1,7 +1,7 @@
 """Running a schema over settings, with its complaints put in the user's terms."""
 
 import typing
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -10,27 +10,27 @@ from pydantic_core import ErrorDetails
 
 from daq.config.document import MAX_MISTAKES, Key, Mistake
 from daq.config.units import Quantity
+from daq.config.values import IfMissing, Section, key_of, marked
 from daq.errors import suggest
 from drivers.base import InUnit
 from drivers.errors import SettingError
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 
-_IF_MISSING: dict[Key, str] = {
-    ("correction", "linearity"): "Correction cannot remove it: give it as {range: 50 ppm}, or write none.",
-    ("balance", "linearity"): "Give the divider's worst error of ratio, as in {range: 0.2 %}.",
-    ("balance", "settle"): "Say how long the detector needs after a step, as in 50 ms.",
-    ("positions", "linearity"): "Give the track's, as in 0.1 %, or write none.",
-    (
-        "positions",
-        "load",
-    ): "Give the resistance on the wiper, as {value: 10 Mohm, limit: 1 %}, or write none.",
-}
+GivenT = TypeVar("GivenT")
+BuiltT = TypeVar("BuiltT")
+
+
+class Mistakes(Exception):
+    """Several entries of one section are wrong. Their keys start at the top of the file."""
+
+    def __init__(self, found: Iterable[Mistake]) -> None:
+        self.found = tuple(found)
 
 
 @contextmanager
 def at(*key: str | int) -> Iterator[None]:
-    """Place whatever goes wrong inside under `key`."""
+    """Places whatever goes wrong inside it under `key`."""
     try:
         yield
     except Mistake as mistake:
@@ -41,14 +41,33 @@ def at(*key: str | int) -> Iterator[None]:
         raise Mistake(key, str(error)) from None
 
 
+def each_entry(
+    section: str, given: Mapping[str, GivenT], build: Callable[[str, GivenT], BuiltT]
+) -> dict[str, BuiltT]:
+    """Builds all the entries of a section, so that one run reports a mistake in each. Raises `Mistakes`."""
+    built, mistakes = {}, []
+    for name, entry in given.items():
+        try:
+            with at(section, name):
+                built[name] = build(name, entry)
+        except Mistake as mistake:
+            mistakes.append(mistake)
+    if mistakes:
+        raise Mistakes(mistakes)
+    return built
+
+
 def mistakes_in(
     model: type[BaseModel], error: ValidationError, also_known: Iterable[str] = ()
 ) -> list[Mistake]:
     mistakes = []
     for details in error.errors()[: MAX_MISTAKES + 1]:
         key = tuple(part for part in details["loc"] if part != "[key]")
+        section = _section_at(model, key[:-1])
         if details["type"] == "extra_forbidden":
-            message = _unknown_key(str(key[-1]), details["input"], [*also_known, *_keys_at(model, key[:-1])])
+            message = _unknown_key(str(key[-1]), details["input"], [*also_known, *keys_of(section)])
+        elif details["type"] == "missing":
+            message = f"is missing. {_if_missing(section, key[-1])}"
         else:
             message = _explain(details)
         mistakes.append(Mistake(key, message))
@@ -56,7 +75,7 @@ def mistakes_in(
 
 
 def validate(model: type[ModelT], data: Any, also_known: Iterable[str] = ()) -> ModelT:
-    """Raises the first `Mistake`."""
+    """Checks `data` against the model, and raises the first `Mistake`."""
     try:
         return model.model_validate(data)
     except ValidationError as error:
@@ -64,14 +83,11 @@ def validate(model: type[ModelT], data: Any, also_known: Iterable[str] = ()) -> 
 
 
 def driver_keys(model: type[ModelT], given: dict[str, Any], also_known: Iterable[str]) -> ModelT:
-    """As `validate`. The drivers know no units, so quantities are converted for them here."""
+    """Validates a driver's keys. The drivers know no units, so quantities are converted for them here."""
     converted = dict(given)
     for name, field in model.model_fields.items():
-        marks = [
-            *field.metadata,
-            *(each for one in typing.get_args(field.annotation) for each in typing.get_args(one)),
-        ]
-        for mark in marks:
+        inner = [mark for choice in typing.get_args(field.annotation) for mark in typing.get_args(choice)]
+        for mark in (*field.metadata, *inner):
             if isinstance(mark, InUnit) and given.get(name) is not None:
                 with at(name):
                     converted[name] = Quantity.parse(given[name]).difference(mark.unit)
@@ -79,7 +95,7 @@ def driver_keys(model: type[ModelT], given: dict[str, Any], also_known: Iterable
 
 
 def keys_of(model: type[BaseModel]) -> list[str]:
-    return [field.alias or name for name, field in model.model_fields.items()]
+    return [key_of(model, name) for name in model.model_fields]
 
 
 def _unknown_key(name: str, value: object, known: list[str]) -> str:
@@ -92,10 +108,6 @@ def _unknown_key(name: str, value: object, known: list[str]) -> str:
 
 def _explain(details: ErrorDetails) -> str:
     kind, given = details["type"], details["input"]
-    if kind == "missing":
-        key = details["loc"]
-        section = "positions" if key[0] == "positions" else key[-2] if len(key) > 1 else ""
-        return f"is missing. {_IF_MISSING.get((section, key[-1]), 'Add it.')}"
     if given is None:
         return "is empty. Give it a value, or remove it."
     if kind == "value_error":
@@ -114,20 +126,26 @@ def _explain(details: ErrorDetails) -> str:
     )
 
 
-def _keys_at(model: type[BaseModel], key: Key) -> list[str]:
-    """The keys of the section that `key` leads to. Its other parts are names and list positions."""
+def _if_missing(section: type[BaseModel], key: str | int) -> str:
+    remedies = {key_of(section, name): mark.remedy for name, mark in marked(section, IfMissing).items()}
+    return remedies.get(str(key), "Add it.")
+
+
+def _section_at(model: type[BaseModel], key: Key) -> type[BaseModel]:
+    """Follows `key` to a section, past names and list positions. It gives an empty one if there is none."""
     named = False
     for part in key:
         if named or isinstance(part, int):
             named = False
             continue
-        annotation = model.model_fields[part].annotation
-        model, named = next(_models_in(annotation)), typing.get_origin(annotation) is dict
-    return keys_of(model)
+        annotations = {field.alias or name: field.annotation for name, field in model.model_fields.items()}
+        annotation = annotations.get(part)
+        model, named = next(models_in(annotation), Section), typing.get_origin(annotation) is dict
+    return model
 
 
-def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+def models_in(annotation: Any) -> Iterator[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for argument in typing.get_args(annotation):
-        yield from _models_in(argument)
+        yield from models_in(argument)

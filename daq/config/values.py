@@ -1,17 +1,19 @@
-"""The forms of value that every section of the settings shares."""
+"""Every section of the settings declares its keys with these forms of value and these marks."""
 
 import re
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator
 
-from daq.config.units import Quantity, check_unit
+from daq.config.units import Basis, Quantity, check_unit
+
+MarkT = TypeVar("MarkT")
 
 
 @dataclass(frozen=True)
 class Pattern:
-    """A check that keeps its terms where the JSON Schema can read them."""
+    """This check keeps its terms where the JSON Schema can read them."""
 
     pattern: str
     remedy: str
@@ -58,5 +60,48 @@ Positive = Annotated[Signed, AfterValidator(positive)]
 Factor = Annotated[float, Field(gt=0, le=100)]
 
 
+@dataclass(frozen=True)
+class IfMissing:
+    """Marks a required key with what to tell someone who has left it out."""
+
+    remedy: str
+
+
+@dataclass(frozen=True)
+class PartOf:
+    """Marks a key at which % and ppm are a part of `whole`, unless they are said to be absolute."""
+
+    whole: Basis
+
+
+class InItsOwnUnit:
+    """Marks a quantity in a channel's settings that is not converted to the channel's unit."""
+
+
+OF_VALUE, OF_RANGE = PartOf(Basis.VALUE), PartOf(Basis.RANGE)
+IN_ITS_OWN_UNIT = InItsOwnUnit()
+
+
+def marked(model: type[BaseModel], kind: type[MarkT]) -> dict[str, MarkT]:
+    """Finds the fields that bear a mark of this kind, and gives the marks by field name, in their order."""
+    fields = model.model_fields.items()
+    return {name: mark for name, field in fields for mark in field.metadata if isinstance(mark, kind)}
+
+
+def key_of(model: type[BaseModel], name: str) -> str:
+    """Tells how a field is written in the file, which differs for a word of Python's such as `class`."""
+    return model.model_fields[name].alias or name
+
+
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class DriverSection(Section):
+    """The keys that are not named here belong to the driver."""
+
+    model_config = ConfigDict(extra="allow")
+
+    @property
+    def driver_keys(self) -> dict[str, Any]:
+        return self.model_extra or {}

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from daq.broker_access import LOOPBACK
 from daq.config.values import Section, matching
+from drivers.marks import also_written
 
 DEFAULT_PORT = 8080
 
@@ -34,15 +35,21 @@ _Host = Annotated[
 
 
 class Web(Section):
-    port: int = Field(DEFAULT_PORT, ge=1, le=65535)
-    listen: Annotated[str, AfterValidator(_address)] = LOOPBACK
-    hosts: list[_Host] = Field(default_factory=list, max_length=100)
+    port: int = Field(DEFAULT_PORT, ge=1, le=65535, description="The page is served on this port.")
+    listen: Annotated[str, AfterValidator(_address)] = Field(
+        LOOPBACK, description="The page listens on this address, or on all with 0.0.0.0."
+    )
+    hosts: list[_Host] = Field(
+        default_factory=list,
+        max_length=100,
+        description="A browser may also ask for the page by these names.",
+    )
 
     @property
     def url(self) -> str:
-        """As a browser on this machine would have it."""
+        """Gives the page's address for a browser on the same machine."""
         host = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(self.listen, self.listen)
         return f"http://[{host}]:{self.port}/" if ":" in host else f"http://{host}:{self.port}/"
 
 
-WebSection = Annotated[Web | None, BeforeValidator(_section)]
+WebSection = Annotated[Web | None, BeforeValidator(_section), also_written()]

@@ -4,11 +4,8 @@ pydantic's own schema describes values after the product's loader has made them 
 our validators. Whatever is not understood here is allowed, so that a new key is never marked as wrong.
 """
 
-import inspect
 from collections.abc import Iterable, Sequence
 from enum import Enum
-from functools import cache
-from importlib import resources
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -21,18 +18,18 @@ from daq.config.storage import UNLIMITED
 from daq.config.units import Quantity
 from daq.schemas import scalars
 from daq.schemas.scalars import Schema, either, or_empty, words
-from daq.schemas.short_forms import SHORT_FORMS
+from daq.schemas.short_forms import as_written
 from drivers.base import InUnit
+from drivers.marks import Default, Written
 
 _PLAIN = {str: scalars.TEXT, bool: scalars.BOOLEAN, int: scalars.WHOLE, float: scalars.REAL}
 _BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
 
 
-@cache
-def descriptions() -> dict[str, str]:
-    text = (resources.files("daq.schemas") / "descriptions.yaml").read_text(encoding="utf-8")
-    tables = yaml.load(text, yaml.BaseLoader)
-    return {f"{model}.{key}": line for model, table in tables.items() for key, line in table.items()}
+def description(model: type[BaseModel], name: str) -> str | None:
+    """Gives a field's description. A subclass that only changes the default keeps that of its base."""
+    fields = (each.model_fields.get(name) for each in model.__mro__ if issubclass(each, BaseModel))
+    return next((field.description for field in fields if field and field.description), None)
 
 
 def label(model: type) -> str:
@@ -42,7 +39,7 @@ def label(model: type) -> str:
 
 
 class Translator:
-    """Gathers in `definitions` each section that the forms it returns refer to."""
+    """A translator gathers in `definitions` each section that the forms it returns refer to."""
 
     def __init__(self) -> None:
         self.definitions: dict[str, Schema] = {}
@@ -55,14 +52,14 @@ class Translator:
         return {"$ref": f"#/definitions/{name}"}
 
     def definition(self, model: type[BaseModel]) -> Schema:
-        """To be changed in place."""
+        """Gives a section's schema, which the caller may change in place."""
         return self.definitions[self.reference(model)["$ref"].rpartition("/")[2]]
 
     def section(self, model: type[BaseModel]) -> Schema:
         fields = {field.alias or name: (name, field) for name, field in model.model_fields.items()}
         section: Schema = {
             "type": "object",
-            "properties": {key: self._key(model, key, *named) for key, named in fields.items()},
+            "properties": {key: self._key(model, *named) for key, named in fields.items()},
         }
         if required := [key for key, (_, field) in fields.items() if field.is_required()]:
             section["required"] = required
@@ -70,21 +67,22 @@ class Translator:
             section["additionalProperties"] = False
         return section
 
-    def _key(self, model: type[BaseModel], key: str, name: str, field: FieldInfo) -> Schema:
-        owners = [f"{label(each)}.{key}" for each in model.__mro__ if name in inspect.get_annotations(each)]
+    def _key(self, model: type[BaseModel], name: str, field: FieldInfo) -> Schema:
         choices = [each for each in _choices(field.annotation) if each is not NoneType]
-        short = SHORT_FORMS.get(owners[0])
-        form = either(*(self._form(each, field.metadata, known=bool(short)) for each in choices))
-        if short:
-            form = short(form)
+        written = values.marked(model, Written).get(name)
+        form = either(*(self._form(each, field.metadata, known=bool(written)) for each in choices))
+        if written:
+            form = as_written(written, form)
         if NoneType in _choices(field.annotation) and _may_be_empty(model, name):
             form = or_empty(form)
-        told = (descriptions()[owner] for owner in owners if owner in descriptions())
-        description = field.description or next(told, None)
-        return ({"description": description} if description else {}) | form | _default(field.default)
+        told = [description(model, name)]
+        if default := values.marked(model, Default).get(name):
+            told.append(f"The default is {default}.")
+        text = " ".join(filter(None, told))
+        return ({"description": text} if text else {}) | form | literal_default(field.default)
 
     def _form(self, annotation: Any, marks: Sequence[Any] = (), *, known: bool = False) -> Schema:
-        """`known` says that the caller allows for what the validators do."""
+        """Translates a type. `known` says that the caller allows for what the validators do."""
         origin, arguments = get_origin(annotation), get_args(annotation)
         if origin is Annotated:
             return self._form(arguments[0], [*arguments[1:], *marks], known=known)
@@ -169,9 +167,14 @@ def _limits(annotation: Any, marks: Iterable[Any]) -> Schema:
     return limits
 
 
-def _default(default: object) -> Schema:
+def literal_default(default: object) -> Schema:
     if isinstance(default, Enum):
         default = default.value
     if not isinstance(default, str | int | float):
         return {}
     return {"default": "none" if default == UNLIMITED else default}
+
+
+def as_text(value: object) -> str:
+    """Writes a value as a settings file has it."""
+    return str(value).lower() if isinstance(value, bool) else str(value)

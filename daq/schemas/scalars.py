@@ -12,7 +12,7 @@ from drivers.numbers import NUMBER
 
 Schema = dict[str, Any]
 
-# Not by a list of types: an editor would offer true and false, and a YAML 1.1 date is none of JSON's.
+# With a list of types an editor would offer true and false, and a YAML 1.1 date has none of JSON's types.
 TEXT: Schema = {"not": {"type": ["object", "array", "null"]}}
 NULL: Schema = {"type": "null"}
 _UNSIGNED = NUMBER.removeprefix("[+-]?").replace("[+-]", "[+−-]")
@@ -30,7 +30,7 @@ def matching(check: Pattern) -> Schema:
 
 
 def any_case(*words: str) -> str:
-    """A pattern has no flags."""
+    """Matches the words in either case, letter by letter, since a pattern has no flags."""
     return "|".join("".join(f"[{letter.upper()}{letter}]" for letter in word) for word in words)
 
 
@@ -45,7 +45,7 @@ def either(*forms: Schema) -> Schema:
 
 
 def or_empty(form: Schema) -> Schema:
-    """Where it can, without a choice of forms, of which an editor might complain about the wrong one."""
+    """Allows an empty value. It avoids a choice of forms, as an editor may complain of the wrong one."""
     if isinstance(form.get("type"), list):
         return form | {"type": [*form["type"], "null"]}
     if form.get("not") == TEXT["not"]:

@@ -3,9 +3,11 @@
 import logging
 from collections.abc import Mapping, Sequence
 
-from daq.config import schema as keys
 from daq.config.brokers import BrokerKeys, MqttKeys
-from daq.schemas.models import Translator, label
+from daq.config.channels import ChannelKeys
+from daq.config.file import File
+from daq.config.instruments import InstrumentKeys
+from daq.schemas.models import Translator, as_text, label
 from daq.schemas.scalars import Schema, either, pattern, words
 from drivers import meter_setup
 from drivers.base import AnyDriver, Keys
@@ -24,7 +26,7 @@ _ANNOTATIONS = ("description", "default")
 
 def schema(driver_names: Sequence[str]) -> Schema:
     translator, drivers = Translator(), _loadable(driver_names)
-    file = translator.section(keys.File)
+    file = translator.section(File)
     file["properties"]["mqtt"] |= _mqtt(translator)
     _add_instrument_keys(translator, drivers)
     _add_channel_keys(translator, drivers)
@@ -58,7 +60,7 @@ def _mqtt(translator: Translator) -> Schema:
 
 
 def _add_instrument_keys(translator: Translator, drivers: Mapping[str, type[AnyDriver]]) -> None:
-    instrument = translator.definition(keys.Instrument)
+    instrument = translator.definition(InstrumentKeys)
     shared = instrument["properties"]
     shared["driver"] = {"description": shared["driver"]["description"]} | either(
         words(*drivers), _OWN_PROFILE
@@ -86,14 +88,12 @@ def _add_channel_keys(translator: Translator, drivers: Mapping[str, type[AnyDriv
         who = "multimeters" if model is meter_setup.ChannelKeys else ", ".join(names)
         for key, form in translator.section(model)["properties"].items():
             forms.setdefault(key, []).append({k: v for k, v in form.items() if k not in _ANNOTATIONS})
-            default = (
-                f" Default: {str(form['default']).replace('True', 'true')}." if "default" in form else ""
-            )
+            default = f" Default: {as_text(form['default'])}." if "default" in form else ""
             told.setdefault(key, []).append(f"({who}) {form.get('description', label(model))}{default}")
     meters = [driver for driver in drivers.values() if issubclass(driver, Meter)]
     functions = sorted({name for meter in meters for name in meter.profile.functions})
     forms["function"].insert(0, words(*functions))  # only offered: a user's profile may have others
-    channel = translator.definition(keys.Channel)
+    channel = translator.definition(ChannelKeys)
     own = [key for key in forms if key not in channel["properties"]]
     channel["properties"] |= {key: {"description": " ".join(told[key])} for key in own}
     channel["additionalProperties"] = False

@@ -17,10 +17,15 @@ START_UP_ALLOWANCE = 5.0
 class SerialKeys(Keys):
     """Line settings. They have no effect on a link that is not serial."""
 
-    baud: int = Field(9600, gt=0, le=20_000_000)
-    data_bits: int = Field(8, ge=5, le=8)
-    parity: Literal["none", "even", "odd"] = "none"
-    stop_bits: int = Field(1, ge=1, le=2)
+    baud: int = Field(9600, gt=0, le=20_000_000, description="A serial line runs at this speed.")
+    data_bits: int = Field(8, ge=5, le=8, description="A serial line has so many data bits.")
+    parity: Literal["none", "even", "odd"] = Field("none", description="A serial line has this parity.")
+    stop_bits: int = Field(
+        1,
+        ge=1,
+        le=2,
+        description="A serial line has so many stop bits. A meter's profile may have another default.",
+    )
 
 
 class Link(Protocol):

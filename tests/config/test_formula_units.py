@@ -8,6 +8,7 @@ from typing import NamedTuple
 import pytest
 
 from daq.config.formula import compile_formula
+from daq.config.formula.compiler import compiled
 from daq.config.load import load
 from daq.errors import InputError
 from daq.metrology.formula import differentiate, evaluate
@@ -266,12 +267,12 @@ def test_two_doubtful_parts_are_settled_one_after_the_other(worked_out):
 
 
 def test_no_formula_is_offered_with_an_angle_whose_name_is_taken():
-    (doubt,) = compile_formula("n*rad", {"n": "rpm", "rad": "m"}, "m/s").doubts
+    (doubt,) = compiled("n*rad", {"n": "rpm", "rad": "m"}, "m/s").doubts
     assert (offered(doubt), "Rename" in doubt) == ([], True)
 
 
 def test_a_formula_too_long_to_rewrite_still_loads():
-    (doubt,) = compile_formula(f"100*max({'abcdefghi,' * 98})", {"abcdefghi": "1"}, "%").doubts
+    (doubt,) = compiled(f"100*max({'abcdefghi,' * 98})", {"abcdefghi": "1"}, "%").doubts
     assert "Split the formula" in doubt
 
 

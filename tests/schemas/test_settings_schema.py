@@ -8,9 +8,9 @@ import pytest
 import yaml
 from jsonschema import Draft7Validator
 
-from daq.config import schema as keys
 from daq.config.brokers import MqttKeys
-from daq.config.validation import _models_in
+from daq.config.file import File
+from daq.config.validation import models_in
 from daq.schemas.models import Translator
 from drivers.registry import built_in_names, find_driver
 
@@ -92,7 +92,7 @@ def as_json(value):
 def models(model):
     yield model
     for field in model.model_fields.values():
-        for inner in _models_in(field.annotation):
+        for inner in models_in(field.annotation):
             yield from models(inner)
 
 
@@ -107,7 +107,7 @@ def refused_keys(model, given):
 def test_no_key_is_marked_for_a_value_that_its_model_takes():
     drivers = [find_driver(name) for name in built_in_names()]
     tops = {
-        keys.File,
+        File,
         MqttKeys,
         *(one for each in drivers for one in (each.instrument_keys, each.channel_keys)),
     }
@@ -181,10 +181,15 @@ def test_every_key_has_a_description_and_a_known_form():
         for key, form in section["properties"].items()
         if form  # a driver's section only lets the shared keys pass
     }
-    assert [key for key, form in forms.items() if "description" not in form] == [], "See descriptions.yaml."
+    assert [key for key, form in forms.items() if "description" not in form] == [], (
+        "Describe it in its model."
+    )
     vague = [key for key, form in forms.items() if any({} in part.get("anyOf", ()) for part in parts(form))]
-    assert vague == [], "Say in short_forms.py what its validator takes."
-    assert forms["schema.Average.signal"]["enum"] == ["steady", "varying"]
+    assert vague == [], "Say with `also_written` or `only_written` what its validator takes."
+    assert forms["average.AverageKeys.signal"]["enum"] == ["steady", "varying"]
     assert forms["storage.Retention.age"]["default"] == "none"
     assert forms["firmata.InstrumentKeys.baud"]["default"] == 57600
-    assert "(scpi) What asks for a reading. Default: READ?." in forms["schema.Channel.query"]["description"]
+    assert (
+        "(scpi) This query asks for a reading. Default: READ?."
+        in forms["channels.ChannelKeys.query"]["description"]
+    )

@@ -16,14 +16,14 @@ _MOVED = ({"[length]"}, {"[mass]"})
 
 
 def brought_to(term: Term, target: Writing) -> tuple[Term, Doubt | None]:
-    """`term` as it is to be used in `target`'s unit, and any doubt. A doubtful term is left as it is."""
+    """Converts `term` for use in `target`'s unit, and gives any doubt. A doubtful term stays as it is."""
     turned, of_angle = _turned(term, target)
     doubt = conversions.by_hand(term, target, of_angle, lacks_a_turn=turned is not term)
     return (term, doubt) if doubt else (turned, of_angle)
 
 
 def moves_with_turns(term: Term) -> bool:
-    """Whether it is revolutions times what may be moved by each turn, or by each radian, as n * pitch is."""
+    """Tells whether it is revolutions times what each turn, or each radian, moves, as n * pitch is."""
     return term.writing.spin.turns and term.dimension.keys() - {"[time]"} in _MOVED
 
 
@@ -66,7 +66,7 @@ def _readings(term: Term, power: float) -> tuple[Reading, ...]:
 
 
 def _lacks_a_turn(own: Writing, target: Writing) -> bool:
-    """Whether the units leave no doubt that a factor of 2π is needed."""
+    """Tells whether the units leave no doubt that a factor of 2π is needed."""
     from_period = own.times_only and target.spin.turns and (own.spin.angle, target.spin.angle) == (0, 1)
     return not own.pi and (units.counts_cycles(own.spin, target.spin) or from_period)
 

@@ -31,7 +31,9 @@ _ALIKE = {"+", "-", "hypot", "min", "max", "atan2"}  # their arguments are of on
 _MOST_DOUBTS = 4  # of one formula that are shown at a time
 
 
-class Formula(NamedTuple):
+class Compiled(NamedTuple):
+    """This is a formula, with all that later formulas need to know of it."""
+
     tree: Tree  # takes each name in its own unit
     is_difference: bool  # of temperatures
     doubts: tuple[str, ...]  # each gives two readings, and how to write each
@@ -40,15 +42,15 @@ class Formula(NamedTuple):
     scale: Scale
 
 
-def compile_formula(
+def compiled(
     text: str,
     unit_of: Mapping[str, str],
     unit: str,
     differences: Container[str] = (),
     constants: Mapping[str, Uncertain] = MappingProxyType({}),
-    earlier: Mapping[str, Formula] = MappingProxyType({}),
-) -> Formula:
-    """`differences` are the names that stand for differences of temperature. Raises `ValueError`.
+    earlier: Mapping[str, Compiled] = MappingProxyType({}),
+) -> Compiled:
+    """Compiles a formula, or raises `ValueError`. `differences` names the differences of temperature.
 
     `constants` and the `earlier` formulas let it see a factor or a temperature through a name.
     """
@@ -70,7 +72,7 @@ class _Compiler:
         unit_of: Mapping[str, str],
         differences: Container[str],
         constants: Mapping[str, Uncertain],
-        earlier: Mapping[str, Formula],
+        earlier: Mapping[str, Compiled],
     ) -> None:
         self._unit = unit
         self._unit_of = unit_of
@@ -82,8 +84,8 @@ class _Compiler:
         self.doubts: list[Doubt] = []
         self.kelvin_of_difference = False
 
-    def whole(self, node: ast.expr) -> Formula:
-        """Its doubts are left in `doubts`."""
+    def whole(self, node: ast.expr) -> Compiled:
+        """Compiles the whole formula, and leaves the doubts about it in `self.doubts`."""
         unit, unit_of, constants = self._unit, self._unit_of, self._constants
         term = self.visit(node, 0)
         known = {
@@ -104,7 +106,7 @@ class _Compiler:
         is_difference = term.heat.is_difference or units.is_difference(unit)
         tree = affine(affine(tree, 1.0, 0.0 if is_difference else -offset), 1 / scale)
         own = percentages.scale(node, self._scale)
-        return Formula(tree, is_difference, (), term, self.kelvin_of_difference, own)
+        return Compiled(tree, is_difference, (), term, self.kelvin_of_difference, own)
 
     def note(self, doubt: Doubt | None) -> None:
         if doubt:
@@ -118,7 +120,7 @@ class _Compiler:
         return term._replace(writing=term.writing._replace(stated=True)) if doubt else term
 
     def _scale(self, node: ast.expr) -> Scale | None:
-        """Of a name or a number. None for anything else."""
+        """Gives the scale of a name or a number, and None for anything else."""
         term = self._parts[node]
         if term.writing.meant and isinstance(node, ast.Call):
             return Scale()
@@ -208,7 +210,7 @@ class _Compiler:
         return term._replace(writing=writing.after(name, arguments, term))
 
     def _matched(self, name: str, arguments: list[Term]) -> list[Term]:
-        """Each argument as the operation takes it: like the others, or as a pure number."""
+        """Converts each argument as the operation takes it: like the others, or to a pure number."""
         if name in ("*", "/", "abs", "sqrt") or (name == "**" and arguments[1].fixed is not None):
             return arguments
         if name not in _ALIKE:

@@ -14,10 +14,10 @@ from daq.config.formula.writing import close, is_moderate
 
 
 def by_hand(term: Term, target: Writing, of_angle: Doubt | None, *, lacks_a_turn: bool) -> Doubt | None:
-    """The doubt, if `term` has a factor that looks like its conversion to `target`.
+    """Gives a doubt if `term` has a factor that looks like its conversion to `target`.
 
-    `of_angle` is the doubt that would be left if the factor were a true gain. `lacks_a_turn` says that
-    its cycles would then be counted as turns.
+    `of_angle` is the doubt that would be left if the factor were a true gain. `lacks_a_turn` says that its
+    cycles would then be counted as turns.
     """
     own = term.writing
     if own.plain or own.stated or not own.factors:
@@ -33,7 +33,7 @@ def by_hand(term: Term, target: Writing, of_angle: Doubt | None, *, lacks_a_turn
 
 
 def _turns(own: Writing, target: Writing) -> int:
-    """The power of a turn in the conversion: 1 from Hz to rpm, and -1 for 2 * pi * n in rad/s."""
+    """Gives the power of a turn in the conversion: 1 from Hz to rpm, and -1 for 2 * pi * n in rad/s."""
     missing = target.spin.angle - own.spin.angle
     if abs(missing) == 1:
         return int(missing)
@@ -41,7 +41,7 @@ def _turns(own: Writing, target: Writing) -> int:
 
 
 def _conversions(term: Term, target: Writing) -> Iterator[tuple[float, float]]:
-    """The factors that such an author would write, each with the conversion that is made anyway."""
+    """Lists the factors that such an author would write, each with the conversion that is made anyway."""
     own, pure = term.writing, term.dimension == units.PURE
     turns = _turns(own, target)
     harmless = [1.0, *(each**turns for each in (math.pi, math.tau, 2 * math.tau))]
@@ -90,7 +90,7 @@ def times(factor: float) -> str:
 
 
 def bare_number(term: Term, other: Term, result_unit: str) -> Doubt | None:
-    """The doubt, if `term` is a number that is added to, or compared with, a ratio in % or the like."""
+    """Gives a doubt if `term` is a number that is added to, or compared with, a ratio in % or the like."""
     value, own, unit = term.fixed, term.writing, other.writing.unit
     if not value or not unit or not math.isfinite(value) or own.pi or own.spin.angle or own.meant:
         return None

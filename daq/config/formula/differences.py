@@ -8,7 +8,7 @@ import re
 from collections.abc import Mapping
 
 from daq.config import units
-from daq.config.formula.compiler import Formula, compile_formula
+from daq.config.formula.compiler import Compiled, compiled
 from daq.config.formula.temperatures import WARM, as_difference, named_as_difference
 from daq.config.units import Quantity
 from daq.metrology.formula import evaluate, names_in
@@ -23,7 +23,7 @@ _EXAMPLE = Quantity(25.0, "degC")
 
 
 class Chain:
-    """Compiles the formulas of one file, each after those that it uses."""
+    """A chain compiles the formulas of one file, each after those that it uses."""
 
     def __init__(
         self, unit_of: Mapping[str, str], constants: Mapping[str, Uncertain], differences: set[str]
@@ -31,12 +31,12 @@ class Chain:
         self._unit_of = unit_of
         self._constants = constants
         self._differences = set(differences)
-        self._earlier: dict[str, Formula] = {}
+        self._earlier: dict[str, Compiled] = {}
         # For each input in doubt: the names that would change between temperature and difference with it.
         self._changing: dict[str, set[str]] = {}
 
-    def add(self, name: str, text: str) -> Formula:
-        """Raises `ValueError`."""
+    def add(self, name: str, text: str) -> Compiled:
+        """Compiles the next formula, or raises `ValueError`."""
         formula = self._compile(name, text, self._differences)
         used = dict.fromkeys(names_in(formula.tree))
         for each in filter(self._may_be_difference, used):
@@ -49,9 +49,9 @@ class Chain:
         self._earlier[name] = formula
         return formula
 
-    def _compile(self, name: str, text: str, differences: set[str]) -> Formula:
+    def _compile(self, name: str, text: str, differences: set[str]) -> Compiled:
         unit = self._unit_of[name]
-        return compile_formula(text, self._unit_of, unit, differences, self._constants, self._earlier)
+        return compiled(text, self._unit_of, unit, differences, self._constants, self._earlier)
 
     def _may_be_difference(self, name: str) -> bool:
         unit = self._unit_of[name]
@@ -74,7 +74,7 @@ class Chain:
             and 0 < abs(self._constants[name].value) * scale <= _SMALL
         )
 
-    def _second_reading(self, name: str, text: str, first: Formula, candidate: str) -> tuple[str, ...]:
+    def _second_reading(self, name: str, text: str, first: Compiled, candidate: str) -> tuple[str, ...]:
         try:
             second = self._compile(name, text, self._differences ^ self._changing[candidate])
         except ValueError:

@@ -28,7 +28,7 @@ class Doubt(NamedTuple):
 
 
 def warning(doubt: Doubt, whole: ast.expr, count: int, trial: Trial, names: Container[str]) -> str:
-    """`count` is the number of doubts that `whole` has, and `names` are those of the settings."""
+    """Words one of the `count` doubts that `whole` has. `names` are those of the settings."""
     sentences = [doubt.text]
     for reading in doubt.readings:
         before, after = names_used(written(reading.part)), names_used(reading.texts[-1])

@@ -32,21 +32,19 @@ def prepared(name: str, arguments: list[Term]) -> list[Term]:
 
 
 def _is_gain(term: Term) -> bool:
-    """A multiple of 10 * log10(x). With the natural logarithm, 20 * log(x) is a slip and is no such thing."""
+    """Tells whether it is a multiple of 10 * log10(x). With the natural logarithm, 20 * log(x) is a slip."""
     size = abs(term.levels.per_decade or 0.0)
     return term.dimension == units.PURE and 5 < size < 1000 and close(size, 10 * round(size / 10))
 
 
 def after(name: str, arguments: list[Term]) -> Levels:
-    """Raises `ValueError`."""
+    """Works out the levels in an operation's result, or raises `ValueError` if it has no meaning."""
     a, b = arguments[0].levels, arguments[-1].levels
     kinds = {each.levels.linear for each in arguments if not is_about(each.levels.added, 0)}
     if len(kinds) > 1:
         raise ValueError(f"`{name}` cannot combine levels of {' and '.join(sorted(kinds))}.{REMEDY}")
-    linear, scaled = (
-        next(iter(kinds), ""),
-        any(each.levels.scaled and each.levels.added for each in arguments),
-    )
+    linear = next(iter(kinds), "")
+    scaled = any(each.levels.scaled and each.levels.added for each in arguments)
     if name in ("+", "-"):
         logarithms = [each for each in arguments if each.fixed is None]
         per_decade = (a.per_decade or b.per_decade) if all(map(_is_gain, logarithms)) else None
@@ -68,7 +66,7 @@ def after(name: str, arguments: list[Term]) -> Levels:
 
 
 def linear(term: Term) -> Term:
-    """The power or the amplitude that a level stands for."""
+    """Gives the power or the amplitude that a level stands for."""
     if not is_about(term.levels.added, 1):
         raise ValueError(f"linear() needs one level, such as a quantity in dBm.{REMEDY}")
     unit = term.levels.linear
@@ -77,7 +75,7 @@ def linear(term: Term) -> Term:
 
 
 def in_unit(term: Term, unit: str, constants: Iterable[Quantity]) -> Term:
-    """The whole formula, in decibels if `unit` is, and otherwise not. `constants` are those that it uses."""
+    """Gives the whole formula in decibels just if `unit` is. `constants` are those that it uses."""
     level, own = LEVELS.get(unit), term.levels
     if not (is_about(own.added, 0) or is_about(own.added, 1)):
         raise ValueError(
@@ -119,7 +117,7 @@ def in_unit(term: Term, unit: str, constants: Iterable[Quantity]) -> Term:
 
 
 def _has_reference(unit: str, constants: Iterable[Quantity]) -> bool:
-    """As 10 * log10(p / p0) has for dBm, where p0 is 1 mW."""
+    """Tells whether the unit's reference is there, as in 10 * log10(p / p0) for dBm with p0 = 1 mW."""
     level = LEVELS[unit]
     alike = [each for each in constants if units.in_si(each.unit)[0] == units.in_si(level.linear)[0]]
     return len(alike) == 1 and math.isclose(alike[0].level(level.linear), level.reference, rel_tol=1e-4)

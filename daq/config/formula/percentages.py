@@ -20,7 +20,7 @@ _FULL_SCALES = [2.0**bits - less for bits in range(8, 33) for less in (0, 1)]  #
 
 
 class Scale(NamedTuple):
-    """How large a part is if each ratio of quantities in it is about 1."""
+    """A scale tells how large a part is if each ratio of quantities in it is about 1."""
 
     size: float = 1.0  # NaN for what is in % or ppm already
     plain: bool = False  # it is a number
@@ -30,7 +30,7 @@ class Scale(NamedTuple):
 
 
 def scale(part: ast.expr, of_leaf: Callable[[ast.expr], Scale | None]) -> Scale:
-    """`of_leaf` knows the names, and the parts that are numbers."""
+    """Works out a part's scale. `of_leaf` knows that of the names, and of the parts that are numbers."""
     if leaf := of_leaf(part):
         return leaf
     match part:
@@ -41,7 +41,8 @@ def scale(part: ast.expr, of_leaf: Callable[[ast.expr], Scale | None]) -> Scale:
         case ast.UnaryOp(_, inner) | ast.Call(ast.Name("_abs"), [inner]):
             return scale(inner, of_leaf)
         case ast.Call(ast.Name("_min" | "_max"), arguments):
-            return _sum([each for inner in arguments if not (each := scale(inner, of_leaf)).plain])
+            scales = [scale(inner, of_leaf) for inner in arguments]
+            return _sum([each for each in scales if not each.plain])
     return Scale()
 
 
@@ -69,10 +70,11 @@ def _sum(parts: list[Scale]) -> Scale:
 
 
 def doubt(term: Term, target: Writing, of_leaf: Callable[[ast.expr], Scale | None]) -> Doubt | None:
-    """The doubt, if `term` is to be used in % or the like, and looks like a number of those already."""
+    """Gives a doubt if `term` is to be used in % or the like, and looks like a number of those already."""
     if term.dimension != units.PURE or term.writing.stated or not target.unit:
         return None
-    if not units.is_parts(unit := target.unit):
+    unit = target.unit
+    if not units.is_parts(unit):
         return None
     own = scale(term.part, of_leaf)
     if own.plain or not own.scaled or not (own.size >= _LARGE or own.offset > _LARGE_OFFSET):

@@ -14,7 +14,7 @@ _MOST_NUMBERS = 6  # of a product, among which a conversion is looked for
 
 
 def number(value: float, digits: int = 15) -> str:
-    """As people write it: 360, 0.0062 or 2e6."""
+    """Writes a number as people do: 360, 0.0062 or 2e6."""
     short = f"{value:.6g}"
     return re.sub(r"e\+?(-?)0*", r"e\1", short if float(short) == value else f"{value:.{digits}g}")
 
@@ -24,7 +24,7 @@ def written(part: ast.expr) -> str:
 
 
 def replaced(whole: ast.expr, part: ast.expr, text: str) -> str:
-    """The text of `whole`, with `text` in the place of `part`. Raises `ValueError` if that is too long."""
+    """Writes `whole` with `text` in the place of `part`. Raises `ValueError` if that is too long."""
 
     def copy(node: ast.expr) -> ast.expr:
         if node is part:
@@ -42,7 +42,7 @@ def replaced(whole: ast.expr, part: ast.expr, text: str) -> str:
 
 
 def factors(part: ast.expr, power: int = 1) -> Signed:
-    """What is multiplied in a product, each with 1, and what it is divided by, each with -1."""
+    """Lists what is multiplied in a product, each with 1, and what it is divided by, each with -1."""
     if isinstance(part, ast.BinOp) and isinstance(part.op, ast.Mult | ast.Div):
         return factors(part.left, power) + factors(
             part.right, power if isinstance(part.op, ast.Mult) else -power
@@ -51,7 +51,7 @@ def factors(part: ast.expr, power: int = 1) -> Signed:
 
 
 def summands(part: ast.expr, sign: int = 1) -> Signed:
-    """What is added in a sum, each with 1, and what is subtracted, each with -1."""
+    """Lists what is added in a sum, each with 1, and what is subtracted, each with -1."""
     if isinstance(part, ast.BinOp) and isinstance(part.op, ast.Add | ast.Sub):
         return summands(part.left, sign) + summands(
             part.right, sign if isinstance(part.op, ast.Add) else -sign
@@ -70,14 +70,14 @@ def _product_of(parts: Signed) -> str:
 
 
 def over(part: ast.expr, divisor: float) -> str:
-    """`part` with a division written after it."""
+    """Writes `part` with a division after it."""
     if math.isclose(divisor, 1):
         return f"({written(part)})"
     return f"({written(part)}) {'/' if divisor > 1 else '*'} {number(max(divisor, 1 / divisor), 12)}"
 
 
 def without(part: ast.expr, divisor: float) -> list[str]:
-    """`part` over `divisor`, if that only takes some numbers out of it, or leaves a small whole one."""
+    """Writes `part` over `divisor`, if that only takes numbers out of it or leaves a small whole one."""
     parts = factors(part)
     numbers = [
         (place, size**power) for place, (each, power) in enumerate(parts) if (size := _size(each)) > 1e-100
@@ -87,14 +87,15 @@ def without(part: ast.expr, divisor: float) -> list[str]:
             if math.isclose(math.prod(size for _, size in chosen), divisor):
                 return [_product_of([each for place, each in enumerate(parts) if place not in dict(chosen)])]
     for place, size in numbers:
-        if 1 < (left := size / divisor) < 10 and math.isclose(left, round(left)):
+        left = size / divisor
+        if 1 < left < 10 and math.isclose(left, round(left)):
             parts[place] = ast.Constant(float(round(left))), 1
             return [_product_of(parts)]
     return []
 
 
 def _size(part: ast.expr) -> float:
-    """Of a number or π. Anything else has 0."""
+    """Gives the size of a number or of π, and 0 for anything else."""
     match part:
         case ast.Constant(float(size)):
             return size

@@ -28,7 +28,7 @@ def named_as_difference(name: str) -> bool:
 
 
 def of_name(name: str, unit: str, value: float | None, *, is_difference: bool) -> Heat:
-    """`value` is a constant's."""
+    """Tells what kind of temperature a name stands for, if any. `value` is a constant's."""
     dimension, scale, offset = units.in_si(unit)
     if is_difference or units.is_difference(unit):
         return Heat(0.0, 0.0, origin=Origin.RELATIVE)
@@ -42,7 +42,7 @@ def of_name(name: str, unit: str, value: float | None, *, is_difference: bool) -
 
 
 def _is_proportional(unit: str, value: float) -> bool:
-    """Whether it could be the sensitivity of a sensor whose output is zero at 0 K, such as 1 uA/K."""
+    """Tells whether it could be the sensitivity of a sensor whose output is zero at 0 K, such as 1 uA/K."""
     dimension, scale, _ = units.in_si(unit)
     return any(
         dimension == units.product((units.in_si(output)[0], power), (_PER_KELVIN, power))
@@ -54,7 +54,7 @@ def _is_proportional(unit: str, value: float) -> bool:
 
 
 def after(name: str, arguments: list[Term]) -> Heat:
-    """Raises `ValueError` for what cannot be done with a temperature in °C."""
+    """Follows temperatures through an operation. Raises `ValueError` for what cannot be done with °C."""
     a, b = arguments[0].heat, arguments[-1].heat
     if name == "kelvin":
         return a if a.is_difference else Heat(0.0, 1.0, 1.0, Origin.ABSOLUTE)
@@ -106,7 +106,7 @@ def _origin(name: str, arguments: list[Term]) -> Origin:
 
 
 def _is_one_plus(tree: Tree) -> bool:
-    """As in the factor (1 + x) or (1 - x), which corrects a temperature and leaves its zero alone."""
+    """Recognises (1 + x) and (1 - x), which correct a temperature and leave its zero alone."""
     return isinstance(tree, Call) and tree.operation in ("+", "-") and tree.arguments[0] == 1.0
 
 
@@ -117,7 +117,7 @@ def _has_logarithm(tree: Tree) -> bool:
 
 
 def _is_thermistor_law(name: str, arguments: list[Term]) -> bool:
-    """One over a sum in 1/K, as the beta and Steinhart–Hart equations are. It gives absolute temperature."""
+    """Recognises one over a sum in 1/K, as in the beta and Steinhart–Hart equations. That is absolute."""
     if name not in ("/", "**"):
         return False
     below, number = arguments[::-1] if name == "/" else arguments
@@ -126,7 +126,7 @@ def _is_thermistor_law(name: str, arguments: list[Term]) -> bool:
 
 
 def check(term: Term, unit: str, constants: Mapping[str, Quantity]) -> None:
-    """Of the whole formula. Raises `ValueError`."""
+    """Raises `ValueError` if the temperatures in the whole formula do not suit `unit`."""
     heat = term.heat
     if not (is_about(heat.celsius, 0) or is_about(heat.celsius, 1)):
         raise ValueError(
@@ -142,10 +142,11 @@ def check(term: Term, unit: str, constants: Mapping[str, Quantity]) -> None:
 
 
 def _as_temperature(whole: ast.expr, unit: str, constants: Mapping[str, Quantity]) -> str:
-    """How to write a temperature. What was subtracted to reach the scale of °C must not stay in kelvin()."""
+    """Says how to write a temperature. What was subtracted to reach °C must not stay in kelvin()."""
     parts = rewriting.summands(whole)
     for place, (part, sign) in enumerate(parts):
-        constant = constants.get(name := rewriting.written(part))
+        name = rewriting.written(part)
+        constant = constants.get(name)
         if constant and units.in_si(constant.unit)[0] == units.TEMPERATURE and len(parts) > 1:
             kelvins = -sign * constant.number * units.in_si(constant.unit)[1]
             if math.isclose(kelvins, 273.15, abs_tol=0.2) or math.isclose(kelvins, units.in_si(unit)[2]):
@@ -159,7 +160,7 @@ def as_difference(unit: str) -> str:
 
 
 def doubt(heat: Heat, unit: str, used: Mapping[str, Heat], constants: Mapping[str, Quantity]) -> str | None:
-    """Of the whole formula. `used` has the names in it."""
+    """Gives any doubt about the temperatures in the whole formula. `used` has the names in it."""
     if not is_about(heat.celsius, 1):
         return None
     _, scale, offset = units.in_si(unit)

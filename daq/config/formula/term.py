@@ -12,7 +12,7 @@ _NOWHERE = ast.Constant(1.0)
 
 
 class Writing(NamedTuple):
-    """The units and plain factors with which a part was written. They tell what its author expects of it."""
+    """A part was written with these units and plain factors. They tell what its author expects of it."""
 
     size: float = 1.0  # in SI units, of the unit that it would have if nothing were converted
     unit: str = ""  # that unit, while it is still the unit of a name
@@ -29,7 +29,7 @@ class Writing(NamedTuple):
 
 
 class Origin(Enum):
-    """Where a temperature that is worked out from this part would have its zero."""
+    """This is where a temperature that is worked out from a part would have its zero."""
 
     UNKNOWN = auto()
     ABSOLUTE = auto()  # probably at 0 K
@@ -72,7 +72,7 @@ class Term(NamedTuple):
 
     @property
     def fixed(self) -> float | None:
-        """The value of a part that is made of plain numbers alone."""
+        """Gives the value of a part that is made of plain numbers alone."""
         return None if any(names_in(self.tree)) else float(evaluate((("", self.tree),), {}))
 
 
@@ -86,7 +86,7 @@ def is_about(count: float | None, whole: float) -> bool:
 
 
 def multiple(name: str, arguments: list[Term]) -> tuple[Term, float] | None:
-    """The other argument and its factor, if the operation only multiplies or divides by a plain number."""
+    """Gives the other argument and its factor, if the operation only scales it by a plain number."""
     if name in ("*", "/"):
         a, b = arguments
         for scaled, by in ((a, b), (b, a))[: 1 + (name == "*")]:

@@ -13,7 +13,7 @@ _MOST_PULSES = 360  # in a turn, for 2π over their number to be noticed
 
 
 def close(one: float, other: float) -> bool:
-    """As near as 3.14 is to π."""
+    """Tells whether two numbers are as near as 3.14 is to π."""
     return math.isclose(one, other, rel_tol=2e-3)
 
 
@@ -29,8 +29,10 @@ def of_number(number: float, *, named: bool = False) -> Writing:
 
 
 def power_of_pi(number: float) -> float:
-    """NaN for a number such as 0.10472, which may be 2π over a whole number only by chance."""
-    for power, size in ((1, number), (-1, 1 / number)) if is_moderate(number) else ():
+    """Finds the power of π in a number. It is NaN for one such as 0.10472, which may hold 2π by chance."""
+    if not is_moderate(number):
+        return 0
+    for power, size in ((1, number), (-1, 1 / number)):
         ratio = max(size / math.tau, math.tau / size)
         if ratio <= _MOST_PULSES and abs(ratio - round(ratio)) < 2e-3:
             return power if ratio < 2.5 else math.nan
@@ -44,7 +46,7 @@ def of_unit(unit: str) -> Writing:
 
 
 def passed_on(formula: Term, unit: str) -> Writing:
-    """A derived quantity as later formulas see it. A unit that says what the factors did settles them."""
+    """Gives a derived quantity as later formulas see it. A unit that says what factors did settles them."""
     own, stated = formula.writing, of_unit(unit)
     if formula.dimension == units.PURE and stated.size == 1 and not stated.spin.angle:
         return own._replace(size=1.0, unit="", spin=Spin(), stated=False)
@@ -125,6 +127,6 @@ def _sum(a: Writing, b: Writing, *, pure: bool) -> Writing:
 
 
 def as_meant(term: Term) -> Writing:
-    """Of a part in gain(...), whose numbers raise no doubt."""
+    """Gives the writing of a part in gain(...), whose numbers raise no doubt."""
     own = term.writing._replace(factors=(), total=1.0, named=False, meant=True)
     return own._replace(size=1.0, unit="") if term.dimension == units.PURE and not own.spin.angle else own

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from daq.metrology.arrays import Floats, Mask
+from daq.metrology.curves.curve import Variable
 
 _A, _B, _C = 3.9083e-3, -5.775e-7, -4.183e-12
 _EDGE = 0.02  # K: a resistance rounded as in the standard's table must not fall outside the range
 
 
 class Tolerance(NamedTuple):
-    """A limit of `fixed + growth·|t|` kelvin, and the °C over which it holds for each kind of element."""
+    """A class has a limit of `fixed + growth·|t|` kelvin, over a range in °C for each kind of element."""
 
     fixed: float
     growth: float
@@ -33,11 +34,15 @@ CLASSES = {
 
 @dataclass(frozen=True)
 class Platinum:
-    """Has the methods of a fitted `Curve`, with the tolerance as its one error."""
+    """This `Sensor` has the temperature as its one factor, and the tolerance as its one error."""
 
     r0: float
     tolerance: Tolerance
     span: tuple[float, float]
+
+    @property
+    def x(self) -> tuple[Variable, ...]:
+        return (Variable("temperature", *self.span, "degC"),)
 
     def value(self, *x: ArrayLike) -> Floats:
         t = np.asarray(x[0], float)
@@ -57,7 +62,7 @@ class Platinum:
 
     @np.errstate(all="ignore")
     def invert(self, y: ArrayLike, *others: ArrayLike, factor: int = 0) -> Floats:
-        """NaN for a resistance that no temperature gives, as from a short or an open circuit."""
+        """Gives NaN for a resistance that no temperature gives, as from a short or an open circuit."""
         ohms = np.asarray(y, float)
         excess = np.where(ohms > 0, ohms / self.r0 - 1, np.nan)
         t = 2 * excess / (_A + np.sqrt(_A**2 + 4 * _B * excess))  # exact from 0 °C upwards

@@ -25,7 +25,10 @@ def simulated(
     linear: Uncertain,
     p: float,
 ) -> Simulated | None:
-    """None where the tangent will do. `errors` are those of the inputs, and `linear` is the result."""
+    """Simulates the result, or gives None where the tangent will do.
+
+    `errors` are those of the inputs, and `linear` is the result along the tangent.
+    """
     size = len(tangent.values)
     names = [f"input {index}" for index in range(len(errors))]
     inputs = dict(zip(names, errors, strict=True))
@@ -57,7 +60,7 @@ def simulated(
 
 @cache
 def _probes(inputs: int) -> Floats:
-    """In standard uncertainties, a row for each input: each alone, and each pair."""
+    """Gives steps in standard uncertainties, a row for each input. They move each alone, and each pair."""
     axes = np.eye(inputs)
     pairs = [2 * (one + sign * other) for one, other in itertools.combinations(axes, 2) for sign in (1, -1)]
     half = np.array([*(1.5 * axes), *(3 * axes), *pairs])
@@ -65,7 +68,7 @@ def _probes(inputs: int) -> Floats:
 
 
 def noise_bias(transfer: Transfer, points: Sequence[Floats], scatter: float) -> float:
-    """What a bend makes of each reading's noise. It has one sign, so averaging does not remove it."""
+    """Gives the shift that a bend makes of the readings' noise. Averaging does not remove it."""
     reading, *others = (each[:: len(each) // 1024 + 1] for each in points)
     below, at, above = (transfer.values([reading + step, *others]) for step in (-scatter, 0.0, scatter))
     # Where one side is out of the curve's reach, the other tells the size.

@@ -42,7 +42,7 @@ def convert(
     flags: set[Flag],
     bend: Bend | None = None,
 ) -> Converted:
-    """`kept` tells which of `values` are `raw.readings`. Doubts are added to `flags`.
+    """Converts a result, and adds its doubts to `flags`. `kept` tells which of `values` are `raw.readings`.
 
     With a `bend`, the assumption that the signal is steady is tested.
     """
@@ -52,7 +52,8 @@ def convert(
     ]
     if spec.misfit:
         flags.add(Flag.NO_ACCURACY)
-    if len(factors := [each for each in found if each]) < len(found):
+    factors = [each for each in found if each]
+    if len(factors) < len(found):
         flags.add(Flag.NO_DATA)
     else:
         with np.errstate(all="ignore"), suppress(ArithmeticError):
@@ -121,7 +122,7 @@ def _convert(
     fixed = Uncertain(0.0, {source: u for source, u in reading.parts.items() if source not in raw.noise})
 
     def along(weights: Floats) -> Uncertain:
-        """All but the noise, in a weighted sum of the converted `points`."""
+        """Gives every error but the noise, in a weighted sum of the converted `points`."""
         own = weights * tangent.slopes[0]
         of_reading = fixed * float(own.sum())
         if varying and raw.errors_at:
@@ -154,19 +155,18 @@ def _convert(
     p = raw.report.coverage.p
     if tilt.u * t_factor(p, tilt.dof) >= 1:  # the slope may be zero, and then no interval is wide enough
         flags.add(Flag.NO_VARIANCE)
-    if (
-        varying
-        and not abs(bias := noise_bias(transfer, points, raw.error.scatter)) <= _NEGLIGIBLE * quantity.u
-    ):
+    bias = noise_bias(transfer, points, raw.error.scatter) if varying else 0.0
+    if math.isnan(bias) or abs(bias) > _NEGLIGIBLE * quantity.u:
         source = replace(own_source(raw, "noise on a bend", Shape()), type="B")
-        result = result.but(quantity=(quantity := quantity + Uncertain(0.0, {source: abs(bias)})))
+        quantity = quantity + Uncertain(0.0, {source: abs(bias)})
+        result = result.but(quantity=quantity)
     if _is_number(quantity) and (drawn := simulated(transfer, points, tangent, errors, tilt, quantity, p)):
         result = with_simulation(result, drawn, flags)
     return Converted(result, converted, gain)
 
 
 def _steady_readings(spec: CalibrationSpec, courses: list[Floats], kept: Mask, straight: Floats) -> Floats:
-    """Each through the curve if it reaches so far, and with the same mean as along the tangent."""
+    """Puts each reading through the curve where it reaches, and keeps the mean that the tangent gives."""
     curved = spec.transfer.tangent(courses).values
     curved = np.where(np.abs(curved) < _LARGEST, curved, straight)
     return np.asarray(curved + (straight - curved)[kept].mean())

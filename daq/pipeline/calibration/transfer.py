@@ -1,16 +1,16 @@
-"""A curve as a channel uses it: from a reading and the other factors to a result, in the channel's units."""
+"""A sensor as a channel uses it: from a reading and the other factors to a result, in their own units."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from daq.metrology.arrays import Floats, highest, lowest
-from daq.metrology.curves.curve import Curve
 from daq.metrology.places import Place, centre_of
-from daq.metrology.sensors.platinum import Platinum
+from daq.metrology.sensors.base import Sensor
 from daq.metrology.spans import span_of
 from daq.metrology.uncertain import Source, Uncertain
 
@@ -19,7 +19,7 @@ _STEP = 1e-6  # of the valid range
 
 
 class Linear(NamedTuple):
-    """A change of unit."""
+    """This changes a value's unit."""
 
     scale: float = 1.0
     offset: float = 0.0
@@ -29,7 +29,7 @@ class Linear(NamedTuple):
 
 
 class Tangent(NamedTuple):
-    """The curve at some readings."""
+    """This is the curve, with its slopes, at some readings."""
 
     values: Floats
     slopes: list[Floats]  # of the result: by the reading, and then by each other factor
@@ -37,11 +37,16 @@ class Tangent(NamedTuple):
     x: list[Floats]  # where on the curve
 
 
+def _is_tolerance(source: Source) -> bool:
+    """A fit's errors have known shapes with no bound. A tolerance is only a limit, as a datasheet's is."""
+    return math.isfinite(source.shape.half_width)
+
+
 @dataclass(frozen=True)
 class Transfer:
-    """`inputs` are always the reading, and then the other factors in the curve's order."""
+    """The `inputs` of a transfer are always the reading, and then the other factors in the curve's order."""
 
-    curve: Curve | Platinum
+    curve: Sensor
     inverted: bool
     place: int  # among the curve's factors: of the reading, or if inverted, of the result
     span: tuple[float, float]  # the valid range of that factor
@@ -51,16 +56,15 @@ class Transfer:
     time: float = 0.0  # of the readings, in seconds since 1970
 
     def during(self, start: int, end: int) -> "Transfer":
-        """For a window's readings. A sensor may drift within its tolerance, so the time matters to that."""
+        """Gives the transfer for one window, since a sensor may drift within its tolerance."""
         return replace(self, time=(start + end) // 2_000_000 / 1000) if self._has_tolerance else self
 
-    @property
+    @cached_property
     def _has_tolerance(self) -> bool:
-        """A fitted curve's errors have known shapes. A tolerance is only a limit, as a datasheet's is."""
-        return isinstance(self.curve, Platinum)
+        return any(map(_is_tolerance, self.sources))
 
     def values(self, inputs: Sequence[Floats], error: Floats | float = 0.0) -> Floats:
-        """The results, were the curve higher by `error`."""
+        """Gives the results as they would be if the curve were higher by `error`."""
         own, *others = self._converted(inputs)
         if self.inverted:
             return self.out.of(self.curve.invert(own - error, *others, factor=self.place))
@@ -88,21 +92,27 @@ class Transfer:
         )
 
     def error(self, x: Sequence[Floats], weights: Floats) -> Uncertain:
-        """A weighted sum of the curve's errors in y."""
+        """Gives a weighted sum of the curve's errors in y."""
         if self._has_tolerance and lowest(weights) < 0 < highest(weights):
             return self.error(x, np.maximum(weights, 0)) + self.error(x, np.minimum(weights, 0))
         return self._error(x, weights, self._sources_at(x, weights))
 
     def _sources_at(self, x: Sequence[Floats], weights: Floats) -> tuple[Source, ...]:
-        if not (isinstance(self.curve, Platinum) and weights.any()):
+        """Gives each tolerance the place at which it is met, since its error may differ elsewhere."""
+        if not (self._has_tolerance and weights.any()):
             return self.sources
-        celsius, spread = centre_of(x[0], weights)
-        limit = self.curve.tolerance.fixed + self.curve.tolerance.growth * abs(celsius)
-        span = span_of(celsius, limit, "degC", math.nan)
-        return tuple(
-            replace(each, place=Place(each.id, self.time, span=span).around(celsius, spread))
-            for each in self.sources
-        )
+        centres = [centre_of(each, weights) for each in x]
+        point, (centre, spread) = [middle for middle, _ in centres], centres[self.place]
+        # These are standard uncertainties in the factor's own unit.
+        sizes = np.abs(self.curve.components(*point) / self.curve.slope(*point, factor=self.place))
+        unit = self.curve.x[self.place].unit or ""
+
+        def placed(source: Source, u: float) -> Source:
+            span = span_of(centre, u * source.shape.half_width, unit, math.nan)
+            return replace(source, place=Place(source.id, self.time, span=span).around(centre, spread))
+
+        pairs = zip(self.sources, sizes.tolist(), strict=True)
+        return tuple(placed(source, u) if _is_tolerance(source) else source for source, u in pairs)
 
     def _error(self, x: Sequence[Floats], weights: Floats, sources: tuple[Source, ...]) -> Uncertain:
         total = np.zeros(len(sources))
@@ -111,7 +121,7 @@ class Transfer:
         return Uncertain(0.0, {s: u for s, u in zip(sources, total.tolist(), strict=True) if u})
 
     def tilt(self, tangent: Tangent) -> Uncertain:
-        """The relative error of an inverted curve's slope."""
+        """Gives the relative error of an inverted curve's slope."""
         step = _STEP * (self.span[1] - self.span[0])
         ahead = [each + step * (factor == self.place) for factor, each in enumerate(tangent.x)]
         weights = -tangent.by_curve / (self.out.scale * step * len(tangent.values))
@@ -119,17 +129,15 @@ class Transfer:
         return self._error(ahead, weights, sources) - self._error(tangent.x, weights, sources)
 
     def middle(self) -> list[float]:
-        """The inputs at the middle of the valid range."""
-        spans = (
-            [(each.low, each.high) for each in self.curve.x] if isinstance(self.curve, Curve) else [self.span]
-        )
-        point = [(low + high) / 2 for low, high in spans]
-        y, own = float(self.curve.value(*point)), point.pop(self.place)
+        """Gives the inputs at the middle of the valid range."""
+        point = [(each.low + each.high) / 2 for each in self.curve.x]
+        y = float(self.curve.value(*point))
+        own = point.pop(self.place)
         given = y if self.inverted else own, *point
         return [(each - unit.offset) / unit.scale for each, unit in zip(given, self.into, strict=True)]
 
     def typical_slope(self) -> float:
-        """The size of the result's slope by the reading, on average over the valid range."""
+        """Gives the size of the result's slope by the reading, on average over the valid range."""
         others = self._converted([np.array(each) for each in self.middle()])[1:]
         y = self.curve.value(*self._point(np.linspace(*self.span, 33), others))
         slope = float(np.abs(np.diff(y)).sum()) / (self.span[1] - self.span[0])
