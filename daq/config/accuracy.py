@@ -10,13 +10,7 @@ from daq.config import decibels
 from daq.config.document import Mistake
 from daq.config.units import Basis, Quantity, conversion, is_parts
 from daq.config.validation import at
-from daq.config.values import (
-    Factor,
-    Positive,
-    Section,
-    Signed,
-    Size,
-)
+from daq.config.values import Factor, Positive, Section, Signed, Size
 from daq.metrology.accuracy import Accuracy
 from daq.metrology.times import SECOND
 from daq.pipeline.spec import AccuracySpec, ChannelSpec, RangeAccuracy, Stability

@@ -10,10 +10,7 @@ from daq.config.document import Mistake
 from daq.config.error_sources import DOF
 from daq.config.units import Quantity
 from daq.config.validation import at
-from daq.config.values import (
-    Positive,
-    Section,
-)
+from daq.config.values import Positive, Section
 from daq.metrology.averaging import Signal
 from daq.metrology.centres import Centre
 from daq.metrology.noise.base import Pooled

@@ -14,12 +14,7 @@ from daq.config.error_sources import Named
 from daq.config.settings import ChannelSettings, InstrumentSettings, Settings
 from daq.config.units import conversion
 from daq.config.validation import at
-from daq.config.values import (
-    IfMissing,
-    Name,
-    Section,
-    Size,
-)
+from daq.config.values import IfMissing, Name, Section, Size
 from daq.errors import suggest
 from daq.metrology.accuracy import Amount
 from daq.metrology.distributions import Distribution, Shape

@@ -18,12 +18,7 @@ from daq.config.fitted_curve import FittedCurveKeys
 from daq.config.remarks import Remark
 from daq.config.units import conversion, is_difference
 from daq.config.validation import at
-from daq.config.values import (
-    Positive,
-    Unit,
-    key_of,
-    marked,
-)
+from daq.config.values import Positive, Unit, key_of, marked
 from daq.metrology.sensors.platinum import CLASSES, Platinum
 from daq.pipeline.calibration.transfer import Linear
 from daq.pipeline.spec import CalibrationSpec

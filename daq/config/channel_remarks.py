@@ -7,9 +7,7 @@ from daq.config.channels import ChannelKeys
 from daq.config.error_sources import Named
 from daq.config.remarks import Remark, figures, under
 from daq.config.unit_remarks import of_conversion, of_part, of_unit
-from daq.config.values import (
-    IN_ITS_OWN_UNIT,
-)
+from daq.config.values import IN_ITS_OWN_UNIT
 from daq.config.wiring import Wiring
 
 

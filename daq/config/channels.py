@@ -20,10 +20,7 @@ from daq.config.settings import ChannelSettings, InstrumentSettings, SwitchingSe
 from daq.config.stages import StageSection
 from daq.config.units import Quantity, conversion
 from daq.config.validation import at
-from daq.config.values import (
-    key_of,
-    marked,
-)
+from daq.config.values import key_of, marked
 from daq.config.wiring import Wiring, WiringKeys, interval_of, range_of, resolution_of, usual_buffer
 from daq.pipeline.spec import ChannelSpec, Temperature
 

@@ -8,10 +8,7 @@ from pydantic import Field
 from daq.config.error_sources import FORMS, Named, StatedKeys, uncertainty
 from daq.config.units import Basis, check_unit, is_parts
 from daq.config.validation import at
-from daq.config.values import (
-    Signed,
-    Unit,
-)
+from daq.config.values import Signed, Unit
 from daq.metrology.uncertain import Source, Uncertain
 from drivers.marks import otherwise
 

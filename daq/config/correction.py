@@ -15,16 +15,7 @@ from daq.config.settings import InstrumentSettings, SwitchingSettings
 from daq.config.stages import size
 from daq.config.units import Basis, Quantity, conversion
 from daq.config.validation import at
-from daq.config.values import (
-    IN_ITS_OWN_UNIT,
-    OF_RANGE,
-    IfMissing,
-    Name,
-    Positive,
-    Section,
-    Size,
-    positive_or,
-)
+from daq.config.values import IN_ITS_OWN_UNIT, OF_RANGE, IfMissing, Name, Positive, Section, Size, positive_or
 from daq.errors import suggest
 from daq.metrology.block import Phase
 from daq.metrology.times import SECOND

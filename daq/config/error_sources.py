@@ -9,15 +9,7 @@ from pydantic import Field
 from daq.config.document import Mistake
 from daq.config.units import Basis, Quantity
 from daq.config.validation import at
-from daq.config.values import (
-    IN_ITS_OWN_UNIT,
-    OF_VALUE,
-    Factor,
-    Name,
-    Section,
-    Signed,
-    Size,
-)
+from daq.config.values import IN_ITS_OWN_UNIT, OF_VALUE, Factor, Name, Section, Signed, Size
 from daq.errors import suggest
 from daq.metrology.accuracy import Amount
 from daq.metrology.distributions import Distribution, Shape

@@ -14,10 +14,7 @@ from daq.config.positions import PositionKeys
 from daq.config.remote import RemoteKeys
 from daq.config.report import ReportKeys
 from daq.config.storage import StorageKeys
-from daq.config.values import (
-    Name,
-    marked,
-)
+from daq.config.values import Name, marked
 from daq.config.web import WebSection
 from drivers.marks import otherwise
 

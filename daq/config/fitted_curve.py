@@ -15,10 +15,7 @@ from daq.config.document import Mistake
 from daq.config.unit_remarks import of_conversion
 from daq.config.units import conversion
 from daq.config.validation import at
-from daq.config.values import (
-    Name,
-    Section,
-)
+from daq.config.values import Name, Section
 from daq.errors import suggest
 from daq.metrology.curves.curve import Curve
 from daq.metrology.distributions import Distribution, Shape

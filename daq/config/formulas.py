@@ -12,10 +12,7 @@ from daq.config.nodes import Scope
 from daq.config.report import MaxUncertainty, OwnReport, ReportKeys, max_uncertainty
 from daq.config.rescaled import Rescaled
 from daq.config.validation import at
-from daq.config.values import (
-    Section,
-    Unit,
-)
+from daq.config.values import Section, Unit
 from daq.metrology.averaging import Signal
 from daq.metrology.formula import Tree, names_in
 from daq.metrology.times import SECOND

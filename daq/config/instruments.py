@@ -14,10 +14,7 @@ from daq.config.error_sources import Named
 from daq.config.settings import InstrumentSettings
 from daq.config.units import Quantity, conversion, is_difference
 from daq.config.validation import at, driver_keys, keys_of
-from daq.config.values import (
-    DriverSection,
-    Positive,
-)
+from daq.config.values import DriverSection, Positive
 from daq.errors import suggest
 from daq.metrology.uncertain import Uncertain
 from daq.pipeline.spec import Temperature

@@ -7,9 +7,7 @@ from daq.config.file import File
 from daq.config.nodes import NodeSection
 from daq.config.settings import ChannelSettings, InstrumentSettings, Settings
 from daq.config.validation import at
-from daq.config.values import (
-    marked,
-)
+from daq.config.values import marked
 from daq.metrology.block import Phase
 
 

@@ -27,9 +27,7 @@ from daq.config.settings import ChannelSettings, InstrumentSettings, Settings
 from daq.config.storage import storage
 from daq.config.units import is_difference
 from daq.config.validation import Mistakes, at, each_entry, mistakes_in
-from daq.config.values import (
-    marked,
-)
+from daq.config.values import marked
 from daq.config.wiring import Wiring, wiring
 from daq.pipeline.nodes.base import NodeSpec
 from daq.pipeline.nodes.derived.spec import DerivedSpec

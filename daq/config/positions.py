@@ -13,13 +13,7 @@ from daq.config.formulas import DerivedKeys
 from daq.config.report import MaxUncertainty, OwnReport, ReportKeys
 from daq.config.units import Basis, Quantity, conversion
 from daq.config.validation import at
-from daq.config.values import (
-    IfMissing,
-    Name,
-    Section,
-    Unit,
-    positive_or,
-)
+from daq.config.values import IfMissing, Name, Section, Unit, positive_or
 from daq.errors import suggest
 from drivers.marks import also_written, otherwise
 

@@ -6,12 +6,7 @@ from pydantic import Field
 
 from daq.config.average import period
 from daq.config.validation import at
-from daq.config.values import (
-    Name,
-    Positive,
-    Section,
-    Unit,
-)
+from daq.config.values import Name, Positive, Section, Unit
 from daq.metrology.times import SECOND
 from daq.pipeline.spec import RemoteSpec
 from drivers.marks import Default, otherwise

@@ -8,12 +8,7 @@ from daq.config import error_sources
 from daq.config.document import Mistake
 from daq.config.units import Quantity
 from daq.config.validation import at
-from daq.config.values import (
-    OF_VALUE,
-    Factor,
-    Positive,
-    Section,
-)
+from daq.config.values import OF_VALUE, Factor, Positive, Section
 from daq.messages.result import Report
 from daq.metrology.accuracy import Amount
 from daq.metrology.coverage import Coverage, Method

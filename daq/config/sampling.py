@@ -9,13 +9,7 @@ from daq.config.document import Mistake
 from daq.config.settings import InstrumentSettings
 from daq.config.stages import StageSection, as_converted, size
 from daq.config.validation import at
-from daq.config.values import (
-    IN_ITS_OWN_UNIT,
-    OF_RANGE,
-    Positive,
-    Section,
-    Size,
-)
+from daq.config.values import IN_ITS_OWN_UNIT, OF_RANGE, Positive, Section, Size
 from daq.metrology.sampling.reconstruction import Reconstruction
 from daq.pipeline.spec import ChannelSpec
 from daq.pipeline.stages.sampling import SamplingSpec

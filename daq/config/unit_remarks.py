@@ -12,9 +12,7 @@ from daq.config.error_sources import Named
 from daq.config.formula.temperatures import as_difference, named_as_difference
 from daq.config.remarks import Figure, Remark, figures
 from daq.config.units import Basis, Quantity
-from daq.config.values import (
-    OF_VALUE,
-)
+from daq.config.values import OF_VALUE
 
 # These keys say themselves what a % is a part of, which is enough except in decibels.
 _TERMS = {"reading": Basis.VALUE, "range": Basis.RANGE}

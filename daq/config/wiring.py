@@ -12,15 +12,7 @@ from daq.config.document import Mistake
 from daq.config.settings import InstrumentSettings
 from daq.config.units import Quantity, conversion, spelt_out
 from daq.config.validation import at, driver_keys, keys_of, validate
-from daq.config.values import (
-    IN_ITS_OWN_UNIT,
-    DriverSection,
-    Name,
-    Positive,
-    Signed,
-    Unit,
-    positive_or,
-)
+from daq.config.values import IN_ITS_OWN_UNIT, DriverSection, Name, Positive, Signed, Unit, positive_or
 from daq.errors import suggest
 from daq.metrology.times import SECOND
 from daq.pipeline.spec import MAX_WINDOW
