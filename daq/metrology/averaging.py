@@ -1,4 +1,4 @@
-"""From a channel's successive windows of readings to values with their random errors."""
+"""Turns a channel's successive windows of readings into values with their random errors."""
 
 import math
 from enum import StrEnum
@@ -15,27 +15,70 @@ from daq.metrology.noise.varying import VaryingNoise
 from daq.metrology.outliers import OutlierRule, find_outliers
 from daq.metrology.pulses import Pulses, are_counts
 
-DITHERED = 0.56  # steps of scatter: noise of half a step, with the steps themselves, gives 0.58
-_BRIDGED = 3  # lost readings in a row
-_FINE = 0.01  # of the reading; a change that is no larger, with no noise beside it, may be a converter's step
-_STEP_REMEMBERED = 64  # windows
-_BY_CHANCE = 4  # times the learned error; counts that would err by more come regularly, and not at random
-_CONTRADICTS = 3.7  # standard deviations by which the scatter must exceed a stated one: a risk of 1 in 10 000
-_NOTABLY = 1.5  # times the stated variance, which costs an interval about 6 points of its coverage
+# Readings that scatter by more than this many steps average the steps out. Noise of half a step, with the
+# steps themselves, gives 0.58. A lower bound would drop the resolution's error while it still matters.
+DITHERED = 0.56
+# The most lost readings in a row that are bridged. A longer bridge is smoother than the noise, and would
+# lower it.
+_BRIDGED = 3
+# A change of up to this share of the reading, with no noise beside it, may be a converter's step. A much
+# larger share would take a switched signal for coarse readings.
+_FINE = 0.01
+# The windows on one level for which a step that was seen stays in doubt. With fewer, the doubt would come and
+# go as the readings rest. With many more, it would outlast its cause.
+_STEP_REMEMBERED = 64
+# Counts that would err by more than this many times the learned error come regularly, and not at random. A
+# much larger bound would give regular counts the error of random ones.
+_BY_CHANCE = 4
+# The standard deviations by which the scatter must exceed a stated one: a risk of 1 in 10 000. With fewer, a
+# true figure would often be doubted.
+_CONTRADICTS = 3.7
+# It must also be this many times the stated variance, which costs an interval about 6 points of its coverage.
+# Nearer to 1, a harmless excess would be flagged.
+_NOTABLY = 1.5
+# This stands in for infinite dof, so that the test does not divide by zero where the stated dof are infinite
+# too.
+_MOST_DOF = 1e9
+# The share by which a step may exceed its bound through rounding alone, and still be covered.
+_STEP_ROUNDING = 1e-6
+# The readings that a window needs to be inspected for pulses, counts and steps. In fewer, none can stand out.
+_FEWEST_TO_INSPECT = 3
+# The quantile of the moves between readings that is the signal's usual pace. A lower one would make outliers
+# of a signal's own turns, and a much higher one would be set by the outliers.
+_PACE_QUANTILE = 0.6
+# The readings needed to call a window coarse. Fewer may fall on two levels by chance.
+_FEWEST_FOR_STEPS = 2 * FEWEST
+# A centre other than the mean is coarse if there are more readings than this to a level. With less, one
+# chance tie would count.
+_READINGS_A_LEVEL = 2
+# The first readings that are looked at for a third level. That settles most windows quickly, and does not
+# change the answer for readings on one or two levels.
+_GLANCE = 8
+# A change of up to this many times the bound on the step may still be the converter's. A much larger factor
+# would take the signal's steps for it.
+_LARGEST_STEP = 2
+# A gross outlier lies at least this many standard deviations out, as in `outliers`. With a larger figure
+# here, a change of `_FINE` would be rejected.
+_GROSS_SCATTERS = 6
 
 
 class Signal(StrEnum):
+    """Whether the true value should stand still, so that all variation is error, or may change."""
+
     STEADY = "steady"
     VARYING = "varying"
 
 
 class Average(NamedTuple):
+    """One window's value and random error, and which of its readings were rejected as outliers."""
+
     value: float
     error: RandomError
     rejected: Mask
 
     @property
     def n(self) -> int:
+        """The number of readings that were not rejected."""
         return len(self.rejected) - int(np.count_nonzero(self.rejected))
 
     @property
@@ -49,7 +92,7 @@ class Average(NamedTuple):
 
 
 class Averager:
-    """Remembers a bounded summary of the windows that it has seen."""
+    """Averages one channel's windows in turn, and learns their noise from a bounded summary of them."""
 
     def __init__(
         self,
@@ -80,7 +123,7 @@ class Averager:
         self._steady = SteadyNoise(drifting)
         self._varying = VaryingNoise(outliers is OutlierRule.NONE)
         self._pooled = pooled
-        self._covered_step = largest_step * (1 + 1e-6) * limit_stays
+        self._covered_step = largest_step * (1 + _STEP_ROUNDING) * limit_stays
         self._seen_step, self._windows_since_step = 0.0, 0
         self._left_out, self._kept = Pulses(), Pulses()
 
@@ -92,7 +135,7 @@ class Averager:
         else:
             average = self._of_steady(values, missing)
         n, error = average.n, average.error
-        if len(values) < 3:
+        if len(values) < _FEWEST_TO_INSPECT:
             return (
                 average._replace(error=self._as_stated(self._pooled, error, n)) if self._pooled else average
             )
@@ -118,11 +161,12 @@ class Averager:
         return self._varying.has_edges
 
     def resume(self) -> None:
-        """The next window does not follow on from the last, as when a meter returns to a range."""
+        """Note that the next window does not follow on from the last, as when a meter returns to a range."""
         self._resumed = True
         self._varying.resume()
 
     def _of_steady(self, values: Floats, missing: Ints | None) -> Average:
+        """Average a window of a steady signal, with its outliers left out."""
         # The caller accounts for drift between adjoining windows; over a pause there is more of it.
         apart = self._drifting and (self._had_pause or (missing is not None and bool(missing.any())))
         apart, self._resumed = apart or self._resumed, False
@@ -143,11 +187,17 @@ class Averager:
         )
 
     def _of_varying(self, values: Floats, missing: Ints | None) -> Average:
-        """An outlier is replaced by its neighbours' median: leaving its instant out would shift the mean."""
+        """Average a window of a varying signal.
+
+        An outlier is replaced by its neighbours' median, because leaving its instant out would shift the
+        mean.
+        """
         rejected = np.zeros(len(values), dtype=bool)
         if len(values) >= FEWEST and self._outliers is not OutlierRule.NONE:
             local = median_of_five(values, "mirror")
-            pace = max(float(quantile_of(np.sort(np.abs(differences(values))), 0.6)), self._resolution)
+            pace = max(
+                float(quantile_of(np.sort(np.abs(differences(values))), _PACE_QUANTILE)), self._resolution
+            )
             found = find_outliers(values - local, self._outliers, pace, self._step_at(values))
             if np.count_nonzero(found):  # two in a row may be a pulse, and one at the edge may be a step
                 rejected[1:-1] = found[1:-1] & ~found[:-2] & ~found[2:]
@@ -156,7 +206,10 @@ class Averager:
         return Average(float(values[0]) + mean_of(values - values[0]), error, rejected)
 
     def _across_gaps(self, values: Floats, missing: Ints) -> RandomError:
-        """A hole in a moving signal would pass for noise. Short ones are bridged, for learning only."""
+        """Return the random error of a window of a varying signal in which readings were lost.
+
+        A hole in a moving signal would pass for noise, so short ones are bridged, for learning only.
+        """
         unbridged = np.flatnonzero((missing > _BRIDGED) | ((missing > 0) & (np.arange(len(values)) == 0)))
         first = 0
         if len(unbridged) and self._varying.is_mature:
@@ -168,13 +221,20 @@ class Averager:
         return error._replace(u=error.u * math.sqrt(len(bridged) / len(values)))
 
     def _unstated_steps(self, values: Floats) -> float:
-        """Readings on only two levels are too coarse to average, and a median cannot get between levels."""
-        if not self._may_be_coarse or len(values) < 2 * FEWEST:
+        """Return the error that a converter's steps may add where no resolution is stated, or 0 if none show.
+
+        Readings on only two levels are too coarse to average, and a median cannot get between levels.
+        """
+        if not self._may_be_coarse or len(values) < _FEWEST_FOR_STEPS:
             return 0.0
         if self._centre is not Centre.MEAN:
             levels = np.unique(values)
-            return float(np.diff(levels).min()) / math.sqrt(12) if 1 < len(levels) < len(values) / 2 else 0.0
-        if len(set(values[:8].tolist())) > 2:
+            return (
+                float(np.diff(levels).min()) / math.sqrt(12)
+                if 1 < len(levels) < len(values) / _READINGS_A_LEVEL
+                else 0.0
+            )
+        if len(set(values[:_GLANCE].tolist())) > 2:
             return 0.0
         quiet = quiet_levels(values)
         if len(quiet) == 1:  # the steps are still there while the readings rest on one
@@ -182,7 +242,7 @@ class Averager:
             return self._seen_step / math.sqrt(12) * (self._windows_since_step <= _STEP_REMEMBERED)
         low, high = quiet or (0.0, 0.0)
         # A larger step is the signal's, not the converter's.
-        too_large = self._step and high - low > max(2 * self._step, _FINE * abs(low))
+        too_large = self._step and high - low > max(_LARGEST_STEP * self._step, _FINE * abs(low))
         step = (high - low) * (not too_large and high - low > self._covered_step)
         # A step of the signal changes the level once, and a converter flickers.
         self._seen_step = step * (np.count_nonzero(differences(values)) > 1)
@@ -190,20 +250,20 @@ class Averager:
         return step / math.sqrt(12)
 
     def _step_at(self, values: Floats) -> float:
-        """For readings that are nearly all equal: a scatter by which a change of one step is no outlier."""
+        """Return the scatter to assume where nearly all readings are equal, so one step is no outlier."""
         return (
-            max(self._step, _FINE / 6 * abs(float(values[0])))
+            max(self._step, _FINE / _GROSS_SCATTERS * abs(float(values[0])))
             if self._may_be_coarse and self._step
             else self._step
         )
 
     def _as_stated(self, pooled: Pooled, learned: RandomError, n: int) -> RandomError:
-        """The error that the stated standard deviation gives, with a doubt if the readings contradict it."""
+        """Return the error from the stated standard deviation, with a doubt if the readings contradict it."""
         u, seen = pooled.sd / math.sqrt(n), learned.quick or learned.u
         error = RandomError(u, pooled.dof, pooled.sd, drift=learned.drift)
         if not learned.dof or (self._signal is Signal.VARYING and learned.correlated):  # it may be the signal
             return error
         ratio = (seen / u) ** 2
-        if ratio > _NOTABLY and z_score(ratio, min(learned.dof, 1e9), pooled.dof) > _CONTRADICTS:
+        if ratio > _NOTABLY and z_score(ratio, min(learned.dof, _MOST_DOF), pooled.dof) > _CONTRADICTS:
             return error.doubted(seen, Cause.LOUDER)
         return error

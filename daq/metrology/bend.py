@@ -11,19 +11,28 @@ import numpy as np
 
 from daq.metrology.arrays import Floats, mean_of
 
-_FEWEST_FOR_A_SHAPE = 10  # readings
-# Kurtosis less squared skewness is 1 for two levels, 1.5 for a sine, 1.8 for uniform and 3 for normal noise.
+# The readings that a window needs to show the shape of its scatter. In fewer, noise often looks like two
+# levels.
+_FEWEST_FOR_A_SHAPE = 10
+# Scatter is noise if its kurtosis less its squared skewness is above this. That is 1 for two levels, 1.5 for
+# a sine, 1.8 for uniform and 3 for normal noise, so the bound lies between a sine and uniform noise.
 _ROUNDED = 1.68
-_MEMORY = 8  # windows over which that is averaged
-_MOSTLY_NOISE = 0.25  # of the value; if noise adds more than this, the noise may be what is being measured
-_CHANCE = 4.0  # standard errors that the products of independent noises do not reach
+# The windows over which that figure is averaged. With fewer the verdict would flicker, and with more it would
+# follow a change late.
+_MEMORY = 8
+# If noise adds more than this share of the value, the noise may be what is being measured, and is not
+# excused.
+_MOSTLY_NOISE = 0.25
+# The products of independent noises do not reach this many standard errors. With fewer, they would pass for a
+# bend.
+_CHANCE = 4.0
 
 # The function at each instant, with the named inputs at their readings and the others at their means.
 Function = Callable[[Collection[str]], Floats]
 
 
 class Bend:
-    """Remembers the shape of each input's scatter from window to window."""
+    """Measures that difference for each window, and remembers the shape of each input's scatter."""
 
     def __init__(self) -> None:
         self._shapes: dict[str, float] = {}
@@ -31,7 +40,10 @@ class Bend:
     def __call__(
         self, function: Function, readings: Mapping[str, Floats], white: Collection[str], negligible: float
     ) -> float:
-        """The size of the difference, or 0 up to `negligible`. `white` inputs show no correlation in time."""
+        """Return the size of the difference, or 0 if it is `negligible` or is explained by noise.
+
+        `white` names the inputs that show no correlation in time.
+        """
         at_means = function(())
         changes = _defined(function(readings) - at_means)
         if abs(mean_of(changes)) <= negligible:
@@ -50,6 +62,7 @@ class Bend:
         return 0.0 if by_chance or size <= negligible else size
 
     def _is_noise(self, name: str, readings: Floats) -> bool:
+        """Take an input's readings, and return whether they scatter as noise does and not as a swing."""
         deviations = readings - mean_of(readings)
         if len(readings) >= _FEWEST_FOR_A_SHAPE and (sd := float(deviations.std())):
             scores = deviations / sd
@@ -60,5 +73,5 @@ class Bend:
 
 
 def _defined(changes: Floats) -> Floats:
-    """A reading outside the function's domain is taken to change nothing."""
+    """Put zero for each change that is not finite, so that a reading outside the domain changes nothing."""
     return np.where(np.isfinite(changes), np.atleast_1d(changes), 0.0)

@@ -8,16 +8,33 @@ import numpy as np
 from daq.metrology.arrays import Floats, differences
 from daq.metrology.noise.base import typical
 
-_KEPT, _FEWEST = 64, 12  # runs of equal readings, by which the next one is judged
+# The runs of equal readings that are remembered, and the different levels needed among them to judge the next
+# run. Fewer would give too rough a scatter, and a live sensor could be called frozen.
+_KEPT = 64
+_FEWEST = 12
+# The runs needed to tell that every reading comes several times. With fewer, chance repeats would do.
 _FEWEST_HELD = 6
-_MANY_STEPS = 3.0  # of scatter; with less, a live sensor may rest on one step
-_CHANCE = 1e-7  # of so long a run in live readings
-_SHORTEST = 3  # readings
-_LONGER = 3  # times the longest run before, since a sensor that is polled too often repeats itself
+# A reading is repeated if it comes this many times in a row.
+_LEAST_REPEATS = 2
+# Runs are regular if the quartiles of their lengths differ by at most one part in so many of the median, or
+# by one reading. A looser bound would take a setting that is changed now and then for a slow sensor.
+_QUARTILES = (0.25, 0.5, 0.75)
+_REGULAR_ONE_IN = 4
+# The order of the differences that give the noise. A lower one would leave a smooth signal in them.
+_ORDER = 3
+# The noise must be this many steps for a run to be judged. With less, a live sensor may rest on one step.
+_MANY_STEPS = 3.0
+# A run is frozen if live readings would give one so long with this chance. Every run is judged, so a much
+# larger chance would raise false alarms.
+_CHANCE = 1e-7
+# The fewest readings in a frozen run. Two equal ones may be one reading that was fetched twice.
+_SHORTEST = 3
+# A frozen run is this many times the longest before, since a sensor that is polled too often repeats itself.
+_LONGER = 3
 
 
 class Frozen:
-    """Follows a channel's readings as runs of equal numbers."""
+    """Follows a channel's readings as runs of equal numbers, to notice a sensor that has stopped."""
 
     def __init__(self, resolution: float = 0.0) -> None:
         self._resolution = resolution
@@ -52,18 +69,23 @@ class Frozen:
         return self._level
 
     def held(self) -> tuple[float, float] | None:
-        """The noise of the sensor's own readings and how often each comes, if they all come several times."""
+        """Return the noise of the sensor's own readings and how many times each one comes.
+
+        Return None unless they all come several times, as from a sensor that is asked more often than it
+        measures.
+        """
         lengths = self._lengths
-        if len(lengths) < _FEWEST_HELD or lengths[-1] < 2:
+        if len(lengths) < _FEWEST_HELD or lengths[-1] < _LEAST_REPEATS:
             return None
         if self._held is None:
-            low, usual, high = np.quantile(lengths, (0.25, 0.5, 0.75)).tolist()
+            low, usual, high = np.quantile(lengths, _QUARTILES).tolist()
             # A sensor measures at a steady pace, which a setting that is changed now and then does not have.
-            regular = usual >= 2 and high - low <= max(1, usual / 4)
+            regular = usual >= _LEAST_REPEATS and high - low <= max(1, usual / _REGULAR_ONE_IN)
             self._held = (self._scatter(_FEWEST_HELD)[0] if regular else 0.0), usual
         return self._held if self._held[0] else None
 
     def _run(self, level: float, length: int) -> bool:
+        """Take `length` readings at one level, and return whether their run is now frozen."""
         if level == self._level:
             self._length += length
         else:
@@ -73,7 +95,7 @@ class Frozen:
         return self._length >= (self._allowed or math.inf)
 
     def _skip_to(self, levels: list[float], lengths: list[int]) -> None:
-        """These runs have come, and the last of them may go on."""
+        """Take these runs without judging them. The last of them may go on."""
         if not levels:
             return
         # A frozen run is not remembered, or it would make the next one look usual.
@@ -86,16 +108,16 @@ class Frozen:
         self._lengths.extend(lengths)
 
     def _scatter(self, fewest: int) -> tuple[float, float]:
-        """The noise of the runs' levels, or 0 unless it is many steps; and the size of a step."""
+        """Return the noise of the runs' levels, or 0 unless it is many steps, and the size of a step."""
         if len(distinct := sorted(set(self._levels))) < fewest:
             return 0.0, 0.0
         step = max(self._resolution, float(np.diff(distinct).min()))
         # Third differences leave out a smooth signal, which may well come to rest.
-        scatter = math.sqrt(typical(np.diff(self._levels, 3) ** 2, 1) / math.comb(6, 3))
+        scatter = math.sqrt(typical(np.diff(self._levels, _ORDER) ** 2, 1) / math.comb(2 * _ORDER, _ORDER))
         return scatter * (scatter >= _MANY_STEPS * step), step
 
     def _longest_run(self) -> float:
-        """The length from which a run is frozen. It is infinite if the earlier ones hardly scatter."""
+        """Return the length from which a run is frozen. It is infinite if the earlier ones hardly scatter."""
         scatter, step = self._scatter(_FEWEST)
         if not scatter:
             return math.inf

@@ -1,4 +1,4 @@
-"""What the noise estimators share."""
+"""The types and small statistical tools that the noise estimators share."""
 
 import math
 from enum import IntEnum
@@ -10,8 +10,22 @@ from scipy import special
 
 from daq.metrology.arrays import Floats
 
-MIN_HISTORY = 8  # windows
-_OUTWEIGHED = 0.5  # of the systematic uncertainty
+# The windows that must be seen before anything is learned from them. With fewer, the scatter between them is
+# too rough to use. With more, a new channel stays in doubt for longer.
+MIN_HISTORY = 8
+# Quick noise below this share of the systematic uncertainty is outweighed by it. If the share were larger,
+# slow noise would be dropped from budgets in which it matters.
+_OUTWEIGHED = 0.5
+# Noise looks white while n·u² is between these multiples of s². Closer bounds would fail white noise by
+# chance, and wider ones would let correlated noise pass.
+_WHITE_LEAST = 0.5
+_WHITE_MOST = 2
+# The quantiles that `typical` tries in turn. The median resists wild values best, but is zero for coarse
+# readings. The second must still lie below the wild values.
+_TYPICAL_QUANTILES = (0.5, 0.9)
+# With no history, u may really be up to this many times what one window shows. More would put nearly every
+# first result in doubt, and less would trust a window that hides slow noise.
+_MOST_HIDDEN = 3
 
 
 class Pooled(NamedTuple):
@@ -34,6 +48,8 @@ class Cause(IntEnum):
 
 
 class RandomError(NamedTuple):
+    """The random error of one result, with what is known or doubted about the noise behind it."""
+
     u: float
     dof: float  # 0 where nothing is known
     scatter: float  # the standard deviation of one reading's noise
@@ -46,6 +62,7 @@ class RandomError(NamedTuple):
     bend: float = 0.0  # how far it would move if a curve or formula were applied to each reading
 
     def scaled(self, factor: float) -> "RandomError":
+        """Return the error of the value multiplied by `factor`."""
         size = abs(factor)
         u, dof, scatter, doubt, correlated, drift, cause, *others = self
         doubt = doubt * size if size else 0.0  # it may be infinite
@@ -54,17 +71,20 @@ class RandomError(NamedTuple):
 
     def looks_white(self, n: int) -> bool:
         """Whether the mean of `n` readings is about as good as it would be if they were independent."""
-        return not self.drift and 0.5 * self.scatter**2 <= self.u**2 * n <= 2 * self.scatter**2
+        return (
+            not self.drift
+            and _WHITE_LEAST * self.scatter**2 <= self.u**2 * n <= _WHITE_MOST * self.scatter**2
+        )
 
     def doubted(self, doubt: float, cause: Cause) -> "RandomError":
-        """The same error with a further doubt, if `doubt` is not zero."""
+        """Return the same error with a further doubt. A `doubt` of zero changes nothing."""
         if not doubt:
             return self
         cause = max(cause, self.cause) if self.doubt else cause
         return self._replace(doubt=max(doubt, self.doubt), cause=cause, quick=0.0)
 
     def within(self, limit_u: float) -> "RandomError":
-        """Without the slow variation, if the instrument's own error `limit_u` outweighs the quick noise.
+        """Leave out the slow variation, if the instrument's own error `limit_u` outweighs the quick noise.
 
         Slow variation is then either the signal, or the instrument's wander, which its limit covers.
         """
@@ -77,8 +97,8 @@ UNKNOWN = RandomError(0.0, 0.0, 0.0, doubt=math.inf)
 
 
 def typical(powers: Floats, dof: float) -> float:
-    """The mean of χ²-distributed `powers`, from a quantile, so that a few wild ones do not count."""
-    for level in (0.5, 0.9):  # coarse readings make most powers zero
+    """Estimate the mean of χ²-distributed `powers` from a quantile, so that a few wild ones do not count."""
+    for level in _TYPICAL_QUANTILES:  # coarse readings make most powers zero
         rank = int(level * len(powers))
         if (quantile := float(np.partition(powers, rank)[rank])) > 0:
             return quantile * dof / _chi_square_quantile(dof, level)
@@ -91,11 +111,14 @@ def _chi_square_quantile(dof: float, level: float) -> float:
 
 
 def z_score(ratio: float, dof: float, other_dof: float = math.inf) -> float:
-    """A ratio of two variances as a normal deviate (Paulson's approximation)."""
+    """Express a ratio of two variances as a normal deviate, by Paulson's approximation."""
     a, b, root = 2 / (9 * dof), 2 / (9 * other_dof), math.cbrt(ratio)
     return ((1 - b) * root - (1 - a)) / math.sqrt(a + b * root * root)
 
 
 def own_doubt(u: float, scatter: float) -> float:
-    """Without history, a window can hide noise that is slower than itself, but hardly any amount of it."""
-    return max(u, min(scatter, 3 * u))
+    """Return what `u` might really be, where there is no history to check it against.
+
+    A window can hide noise that is slower than itself, but hardly any amount of it.
+    """
+    return max(u, min(scatter, _MOST_HIDDEN * u))

@@ -16,18 +16,83 @@ from daq.metrology.arrays import Floats, Mask, highest, mean_of
 from daq.metrology.noise.base import z_score
 from daq.metrology.noise.periodogram import DOF_PER_BIN, LOBE, periodogram
 
+# The fewest points of which a spectrum is taken. The taper fills the lowest bins, so a shorter record leaves
+# hardly one octave.
 MIN_RECORD = 16
+# The octaves are followed down to this k. Slower variation hardly differs from signal, and stopping much
+# higher would miss the noise that a window's mean feels.
 _LOWEST_K = 0.2
-_FAST_K = 3.5  # above this, whatever is broad is noise
+# Above this k, whatever is broad is noise. If it were much lower, the signal's own swings would be noise too.
+_FAST_K = 3.5
+# A fast octave needs this many bins to be free in shape. With fewer, one line could fill it.
 _ENOUGH_BINS = 12
-_AROUND = 31  # bins, whose median is the level around a line
-_LINE = 12  # times the level around it
-_GROWTH = 6  # the most for noise from one octave to the next; a random walk has 4
-_HUM_K, _HUM_POWER = 3.5, 25  # a line that is this fast, and within this many times the noise, is noise
-_SLOW = 3.3  # effective readings in a window
+# The bins whose median is the level around a line. They must be many more than a line fills, and few enough
+# to follow a sloping spectrum.
+_AROUND = 31
+# A bin is part of a line at this many times the level around it. A much lower bound would cut off the peaks
+# of the noise, and a much higher one would count weak lines as noise.
+_LINE = 12
+# The distances, in bins, at which a line's neighbours are left out with it, because the taper spreads it.
+_LINE_SKIRT = (1, 2)
+# An octave needs this many bins, and one in so many must be free of lines. With fewer, its level would be
+# that of the gaps in the signal.
+_FEWEST_BINS = 3
+_CLEAN_ONE_IN = 4
+# The top octave cannot be skipped. With fewer clean bins than this, it takes its quieter half.
+_FEWEST_TOP_BINS = 2
+# Lines in a slow octave are judged against this many times the level of the octave above. With less, the
+# peaks of noise that rises would be taken out as lines.
+_EXPECTED_GROWTH = 2
+# An octave is signal if it exceeds the one above by this factor, and by so many standard deviations. A random
+# walk grows by 4 and must stay noise. A much larger factor would let smooth signal in.
+_GROWTH = 6
+_GROWTH_Z = 1.0
+# The foot of the signal shows in the lowest three octaves. The lowest exceeds the next by this factor and so
+# many standard deviations, and its rise is so many times the rise before. Milder bounds would drop octaves of
+# real noise, and stricter ones would keep the signal's skirt as noise.
+_FOOT_OCTAVES = 3
+_FOOT_RISE = 1.3
+_FOOT_Z = 2.0
+_FOOT_STEEPER = 1.5
+# Lines above this k are hum, and count as noise, while they have under this many times the noise's power. A
+# much larger factor would count a fast signal as error.
+_HUM_K = 3.5
+_HUM_POWER = 25
+# From `_FAST_K` over this upwards, correlated noise counts bin by bin. Lower down, the bins may hold signal.
+_MEASURED_FROM = 2
+
+# The standard deviations by which low and high octaves must differ for a spectrum not to be flat. The first
+# is strict, so that white noise is seldom called correlated. The second is mild, so that the flat part of a
+# falling spectrum ends early. The third is for a spectrum that rises with frequency, which is safe to miss.
+_FALL_Z_WHOLE = 2.6
+_FALL_Z_PART = 1.6
+_RISE_Z = 3.0
+# The mean of a window feels the noise below this k. Faster noise mostly averages out.
+FELT_K = 2
+# The dof that the low octaves of a flat spectrum need to count alone. With fewer, chance would widen u.
+_LOW_ALONE_DOF = 10
+# The octaves at the top of the flat part that are left out. They may be falling already, and would lower u.
+_UNPROVED_FALL = 2
+# The level at zero takes in all octaves below this k, and then more until it has so many dof. With fewer it
+# would be too rough, and with many more it would reach into the fall.
+_ALWAYS_USED_K = 1
+_FEWEST_DOF = 6
+# Noise is too slow for a window with fewer effective readings than this. A short window needs only this share
+# of its points, or it could never have enough.
+_SLOW = 3.3
+_SLOW_SHARE = 0.6
+# The spectrum keeps rising if the octaves below this k exceed the next few by this factor, and by so many
+# standard deviations. Milder bounds would put noise that has levelled off in doubt. Stricter ones would trust
+# a wander.
+_RISING_BELOW_K = 0.9
+_RISING_AGAINST = 2
+_RISING = 1.8
+_RISING_Z = 2.0
 
 
 class Floor(NamedTuple):
+    """The noise that a record shows near zero frequency, where it disturbs a mean."""
+
     level: float  # the variance of white noise that would disturb a mean as much
     dof: float
     correlated: bool
@@ -36,18 +101,20 @@ class Floor(NamedTuple):
 
 
 class Octave(NamedTuple):
+    """The mean power in one octave of a spectrum, with its lines left out."""
+
     k: float  # at its lower edge
     level: float
     dof: float
 
 
 def noise_floor(record: Floats, per_window: float) -> Floor:
-    """`per_window` is the number of the record's points in one window."""
+    """Find the noise floor of a record that has `per_window` points in each window."""
     return floor_of(periodogram(record), len(record), per_window)
 
 
 def floor_of(power: Floats, points: int, per_window: float) -> Floor:
-    """The same from the periodogram of a record of so many `points`."""
+    """Find the noise floor from the periodogram of a record of so many `points`."""
     k_per_bin = 2 * per_window / points
     octaves = noise_octaves(power, k_per_bin)
     floor = _near_zero(octaves, per_window)
@@ -57,7 +124,7 @@ def floor_of(power: Floats, points: int, per_window: float) -> Floor:
 
 
 def _as_felt(power: Floats, k_per_bin: float, octaves: list[Octave], floor: Floor) -> float:
-    """The whole spectrum under the window's response, which matters where the fast noise is the louder."""
+    """Weigh the whole spectrum by the window's response. This matters where the fast noise is the louder."""
     k = np.arange(len(power)) * k_per_bin
     response = _response(len(power), k_per_bin)
     noise = np.full(len(power), floor.level)
@@ -66,20 +133,23 @@ def _as_felt(power: Floats, k_per_bin: float, octaves: list[Octave], floor: Floo
     if floor.correlated and octaves[0].level < floor.level:
         noise[k < octaves[0].k] = octaves[0].level
     lines = np.where((k >= _HUM_K) & (power > _LINE * noise), power, 0)
-    noise = np.where((k >= _FAST_K / 2) & (power <= _LINE * noise) & floor.correlated, power, noise)
+    noise = np.where(
+        (k >= _FAST_K / _MEASURED_FROM) & (power <= _LINE * noise) & floor.correlated, power, noise
+    )
     is_hum = lines.sum() < _HUM_POWER * noise.sum()
     return float((noise + lines * is_hum) @ response)
 
 
 @lru_cache(maxsize=16)
 def _response(bins: int, k_per_bin: float) -> Floats:
-    """Of a window's mean, as weights that sum to 1."""
+    """Return how much of each bin's power reaches a window's mean, as weights that sum to 1."""
     k = np.arange(bins) * k_per_bin
     response = (np.sinc(k / 2) / np.sinc(k / (2 * k[-1]))) ** 2
     return np.asarray(response / response.sum())
 
 
 def _near_zero(octaves: list[Octave], per_window: float) -> Floor:
+    """Estimate the level at zero frequency from the lowest octaves over which the spectrum is flat."""
     if not octaves[0].level:
         return Floor(0.0, octaves[0].dof, False, False)
     flat = next(
@@ -87,37 +157,43 @@ def _near_zero(octaves: list[Octave], per_window: float) -> Floor:
     )
     if flat == len(octaves):
         # A weak slow part is hard to prove, so the low octaves count alone if they are the higher.
-        low = [octave for octave in octaves if octave.k < 2] or octaves[:1]
+        low = [octave for octave in octaves if octave.k < FELT_K] or octaves[:1]
         level, dof = pooled(octaves)
-        return Floor(max(level, pooled(low)[0]) if pooled(low)[1] >= 10 else level, dof, False, False)
+        return Floor(
+            max(level, pooled(low)[0]) if pooled(low)[1] >= _LOW_ALONE_DOF else level, dof, False, False
+        )
     # A fall too slight to prove has begun well before; but one octave alone is too few bins.
-    used = max(flat - 2, 1)
-    while used < len(octaves) and (octaves[used].k < 1 or pooled(octaves[:used])[1] < 6):
+    used = max(flat - _UNPROVED_FALL, 1)
+    while used < len(octaves) and (
+        octaves[used].k < _ALWAYS_USED_K or pooled(octaves[:used])[1] < _FEWEST_DOF
+    ):
         used += 1
     level, dof = pooled(octaves[:used])
     # The area under the spectrum over its height at zero is the number of effective readings.
     area = level * octaves[0].k + sum(octave.level * octave.k for octave in octaves)
-    too_few = area < min(_SLOW, 0.6 * per_window) * level
+    too_few = area < min(_SLOW, _SLOW_SHARE * per_window) * level
     return Floor(level, dof, True, too_few or _keeps_rising(octaves))
 
 
 def noise_octaves(power: Floats, k_per_bin: float) -> list[Octave]:
-    """From the lowest to the highest; never none."""
+    """Return the octaves that hold noise, from the lowest to the highest. There is always at least one."""
     octaves: list[Octave] = []
     around = ndimage.median_filter(power, _AROUND, mode="mirror") / math.log(2)
     end, edge, beside_signal = len(power), 0.0, False
-    while (start := max(end // 2, LOBE)) <= end - 3 and (not octaves or start * k_per_bin >= _LOWEST_K):
+    while (start := max(end // 2, LOBE)) <= end - _FEWEST_BINS and (
+        not octaves or start * k_per_bin >= _LOWEST_K
+    ):
         k, band, end = start * k_per_bin, slice(start, end), start
         bins = power[band]
         # Fast noise may have any shape, so only lines are left out. Slow noise must follow on from it.
         free = not octaves or (k >= _FAST_K and len(bins) >= _ENOUGH_BINS)
-        expected = np.minimum(around, highest(around[band])) if free else 2 * edge
+        expected = np.minimum(around, highest(around[band])) if free else _EXPECTED_GROWTH * edge
         clean = bins[~_widened(power > _LINE * expected)[band]]
-        if not octaves and len(clean) < 2:
+        if not octaves and len(clean) < _FEWEST_TOP_BINS:
             clean = np.sort(bins)[: len(bins) // 2 + 1]
-        if not octaves or len(clean) >= max(3, len(bins) // 4):
+        if not octaves or len(clean) >= max(_FEWEST_BINS, len(bins) // _CLEAN_ONE_IN):
             octave = Octave(k, mean_of(clean), 1 + DOF_PER_BIN * len(clean))
-            if free or not _exceeds(octave, octaves[0]._replace(level=edge), _GROWTH, 1.0):
+            if free or not _exceeds(octave, octaves[0]._replace(level=edge), _GROWTH, _GROWTH_Z):
                 octaves.insert(0, octave)
                 edge = max(octave.level, mean_of(clean[: len(clean) // 2]) if k >= _FAST_K else 0.0)
                 beside_signal = False
@@ -130,9 +206,9 @@ def noise_octaves(power: Floats, k_per_bin: float) -> list[Octave]:
 
 
 def _widened(lines: Mask) -> Mask:
-    """By two bins on each side."""
+    """Mark the bins on each side of every line too."""
     wide = lines.copy()
-    for shift in (1, 2):
+    for shift in _LINE_SKIRT:
         wide[shift:] |= lines[:-shift]
         wide[:-shift] |= lines[shift:]
     return wide
@@ -140,12 +216,13 @@ def _widened(lines: Mask) -> Mask:
 
 def _is_foot_of_signal(octaves: list[Octave]) -> bool:
     """Whether the lowest octave so far rises ever more steeply, as no noise that levels off does."""
-    if len(octaves) < 3 or not _exceeds(octaves[0], octaves[1], 1.3, 2.0):
+    if len(octaves) < _FOOT_OCTAVES or not _exceeds(octaves[0], octaves[1], _FOOT_RISE, _FOOT_Z):
         return False
-    return octaves[0].level * octaves[2].level > 1.5 * octaves[1].level ** 2
+    return octaves[0].level * octaves[2].level > _FOOT_STEEPER * octaves[1].level ** 2
 
 
 def pooled(octaves: list[Octave]) -> tuple[float, float]:
+    """Return the mean level of the octaves, weighted by their dof, and the dof of that mean."""
     power = dof = 0.0
     for octave in octaves:
         power += octave.level * octave.dof
@@ -154,23 +231,33 @@ def pooled(octaves: list[Octave]) -> tuple[float, float]:
 
 
 def _exceeds(one: Octave, other: Octave, factor: float, z: float) -> bool:
+    """Whether `one` is above `factor` times `other`, by more than `z` standard deviations."""
     if not other.level:
         return one.level > 0
     return z_score(one.level / other.level / factor, one.dof, other.dof) > z
 
 
 def _is_flat(octaves: list[Octave], whole: bool) -> bool:
+    """Whether no cut divides the octaves into two parts of different level.
+
+    `whole` says that they are the whole spectrum, and not only its low end.
+    """
     for cut in range(1, len(octaves)):
         low, high = Octave(0, *pooled(octaves[:cut])), Octave(0, *pooled(octaves[cut:]))
-        if _exceeds(low, high, 1.0, 2.6 if whole else 1.6) or _exceeds(high, low, 1.0, 3.0):
+        if _exceeds(low, high, 1.0, _FALL_Z_WHOLE if whole else _FALL_Z_PART) or _exceeds(
+            high, low, 1.0, _RISE_Z
+        ):
             return False
     return True
 
 
 def _keeps_rising(octaves: list[Octave]) -> bool:
-    """Noise that a window can average has levelled off by k = 2."""
-    cut = max(1, sum(octave.k < 0.9 for octave in octaves))
+    """Whether the spectrum still rises at its low end.
+
+    Noise that a window can average has levelled off by k = 2.
+    """
+    cut = max(1, sum(octave.k < _RISING_BELOW_K for octave in octaves))
     if len(octaves) <= cut:
         cut = len(octaves) - 1
-    low, high = Octave(0, *pooled(octaves[:cut])), Octave(0, *pooled(octaves[cut : cut + 2]))
-    return _exceeds(low, high, 1.8, 2.0)
+    low, high = Octave(0, *pooled(octaves[:cut])), Octave(0, *pooled(octaves[cut : cut + _RISING_AGAINST]))
+    return _exceeds(low, high, _RISING, _RISING_Z)

@@ -11,17 +11,41 @@ import numpy as np
 from daq.metrology.arrays import Floats, differences, mean_of
 from daq.metrology.noise.base import MIN_HISTORY, typical
 
-_KEPT = 256  # windows
-_LARGEST = 25.0  # standard deviations of one reading; a larger jump is the signal's
-_JUMP = 4.0  # standard deviations of a difference between two results
-_SAME_LEVEL = 2.0  # of the same
-_CALM = 0.25  # of the moves, which have no jump among them
-_CALM_IN_SD = 0.319  # that quantile of the sizes of normal moves
-_PATIENCE, _LEAST_PATIENCE = 5, 40  # times the longest stay on a level, and windows: then the jumps are over
-_USUAL_LEVEL = 0.45  # of the results; a level that holds this share may itself be the truth
+# The windows that are remembered. They must span several stays on a level, or no return is seen.
+_KEPT = 256
+# A jump beyond this many standard deviations of one reading is the signal's. A much larger bound would count
+# a switched signal as noise.
+_LARGEST = 25.0
+# A move between results is a jump at this many of its standard deviations. With fewer, ordinary noise would
+# seem to jump.
+_JUMP = 4.0
+# Levels within this many of those standard deviations are the same. It must stay well below `_JUMP`, or any
+# two steps would pass for a return.
+_SAME_LEVEL = 2.0
+# This share of the moves is taken to have no jump among them. A larger share would reach into frequent jumps.
+# The second figure is that quantile of the sizes of normal moves, so the two change together.
+_CALM = 0.25
+_CALM_IN_SD = 0.319
+# The jumps are over after this many times the longest stay on a level, and at least so many windows. With
+# less, the interval would narrow during one long stay. With more, it would stay wide long after the last
+# jump.
+_PATIENCE = 5
+_LEAST_PATIENCE = 40
+# A level that holds this share of the results may itself be the truth, so the interval must reach it. The
+# share is under a half, so that one of two equal levels counts.
+_USUAL_LEVEL = 0.45
+# The usual move is worked out afresh when one in this many of the windows is new, or after so many windows at
+# the latest. More often costs time, and less often follows a change of the noise late.
+_RELEARN_ONE_IN = 2
+_RELEARN_AFTER = 8 * MIN_HISTORY
+# The standard errors of the long-run mean that are added to the reach. With none, the interval would end at
+# an estimate that rests on a few stays.
+_MEAN_ERRORS = 2
 
 
 class Jumps:
+    """Watches the means of a steady channel's windows for jumps that return to an earlier level."""
+
     def __init__(self) -> None:
         self._means: deque[float] = deque(maxlen=_KEPT)
         self._variances: deque[float] = deque(maxlen=_KEPT)
@@ -30,7 +54,10 @@ class Jumps:
         self._active = False
 
     def reach(self, mean: float, variance: float, n: int) -> float:
-        """How far this window's mean may be from the truth for the jumps' sake, or 0 if there are none."""
+        """Take a window, and return how far the jumps may have put its mean from the truth.
+
+        The reach is 0 while there are no such jumps.
+        """
         means = self._means
         if self._scatter and means and abs(mean - means[-1]) > _LARGEST * self._scatter:
             means.clear()
@@ -41,7 +68,7 @@ class Jumps:
         if len(means) < MIN_HISTORY:
             self._active = False
             return 0.0
-        if self._unread >= min(len(means) // 2, 8 * MIN_HISTORY):
+        if self._unread >= min(len(means) // _RELEARN_ONE_IN, _RELEARN_AFTER):
             self._scatter, self._unread = math.sqrt(sorted(self._variances)[len(means) // 2]), 0
             self._usual_move = _usual_move(np.array(means), self._scatter * math.sqrt(2 / n))
         # A jump in the middle of a window takes two results to show whole.
@@ -54,7 +81,10 @@ class Jumps:
 
 
 def _usual_move(means: Floats, white: float) -> float:
-    """The standard deviation of a move between results, less the jumps. `white` is that for white noise."""
+    """Return the standard deviation of a move between results, with the jumps left out.
+
+    `white` is what it would be for white noise.
+    """
     usual = math.sqrt(typical((means[2:] - means[:-2]) ** 2, 1))
     if usual <= _JUMP * white:
         return usual
@@ -64,7 +94,10 @@ def _usual_move(means: Floats, white: float) -> float:
 
 
 def _reach(means: Floats, usual_move: float, scatter: float) -> float:
-    """`means` are counted from the latest one."""
+    """Return how far the latest mean may be from the truth, or 0 unless the jumps are noise and still go on.
+
+    `means` are counted from the latest one.
+    """
     moving = np.concatenate(([False], np.abs(means[2:] - means[:-2]) > _JUMP * usual_move, [False]))
     if np.ptp(means) > (_LARGEST + _JUMP) * scatter:
         return 0.0
@@ -77,7 +110,7 @@ def _reach(means: Floats, usual_move: float, scatter: float) -> float:
     if lengths[-1] > max(_PATIENCE * int(lengths[:-1].max()), _LEAST_PATIENCE):
         return 0.0
     # A few stays tell the long-run mean only roughly.
-    reach = abs(mean_of(means)) + 2 * float(means.std()) * math.sqrt(2 / len(levels))
+    reach = abs(mean_of(means)) + _MEAN_ERRORS * float(means.std()) * math.sqrt(2 / len(levels))
     middle = float(np.median(means))
     if np.mean(np.abs(means - middle) < _SAME_LEVEL * usual_move) > _USUAL_LEVEL:
         reach = max(reach, abs(middle))

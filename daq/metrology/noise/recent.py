@@ -8,22 +8,42 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-_POOLED_DOF = 120  # more would narrow an interval by under 1 %, and would follow a slight change later
-_FEWEST_DOF = 6  # below this the pool judges nothing
-_LOUDER, _QUIETER = 6.0, 1 / 6  # the changes of variance that the two sums look for
-_WARNED, _CONVINCED = 1.5, 9.0  # as logarithms of a likelihood ratio
-_MOST_AT_ONCE = 3.0  # of that evidence from one sample, so that a single spike convinces nobody
-_LOUD = 2.5  # times the pooled variance
-_CALM_DOF = 1.5  # of samples in a row that are not loud, after which a brief rise is over
-EVENT = 625.0  # times the pooled variance: 25 standard deviations are a step or a spike, unless they go on
+# The size of the pool. More would narrow an interval by under 1 %, and would follow a slight change later.
+_POOLED_DOF = 120
+# Below this the pool judges nothing, because its own variance is too rough to show a change.
+_FEWEST_DOF = 6
+# The changes of variance that the two sums look for. Nearer to 1, each sample would say less, and a large
+# change would be noticed later. Further from 1, a moderate change would be missed.
+_LOUDER = 6.0
+_QUIETER = 1 / 6
+# The evidence, as the logarithm of a likelihood ratio, at which the pool is set aside and at which it is
+# replaced. A false warning only widens a few intervals, so the first is low. A false change loses the pool.
+_WARNED = 1.5
+_CONVINCED = 9.0
+# The most evidence from one sample. It is well below `_CONVINCED`, so that a single spike convinces nobody.
+_MOST_AT_ONCE = 3.0
+# A sample is loud at this many times the pooled variance. With less, ordinary samples would keep a suspicion
+# alive. With more, a real rise would seem to be over.
+_LOUD = 2.5
+# A brief rise is over after so many dof of samples in a row that are not loud. With more, one spike would
+# widen many intervals. With less, one quiet sample would end a real rise.
+_CALM_DOF = 1.5
+# At this many times the pooled variance, or 25 standard deviations, a sample is a step or a spike, unless it
+# goes on. A much lower bound would overlook the start of a real rise, and a much higher one would widen
+# intervals for steps.
+EVENT = 625.0
 
 
 class Sample(NamedTuple):
+    """An estimate of a variance, with its degrees of freedom."""
+
     variance: float
     dof: float
 
 
 class RecentVariance:
+    """Pools the latest estimates of a variance, and starts a new pool when the noise changes."""
+
     def __init__(self, event_length: int = 1) -> None:
         """`event_length` is the number of successive samples that one step or spike disturbs."""
         self._event_length = event_length
@@ -54,6 +74,7 @@ class RecentVariance:
         return sum(sample.variance > loud for sample in self._rising) > self._event_length
 
     def add(self, variance: float, dof: float) -> None:
+        """Take one more estimate. One that is far too loud is dropped, unless more like it follow."""
         sample, usual = Sample(variance, dof), self.pooled.variance
         if self._dof < _FEWEST_DOF or not usual:
             self._keep([sample])
@@ -67,6 +88,7 @@ class RecentVariance:
         self._events = []
 
     def _weigh(self, sample: Sample) -> None:
+        """Add a sample's evidence to the two sums, and act on what they then say."""
         ratio = sample.variance / self.pooled.variance
         self._rising.append(sample)
         self._rise += _evidence(ratio, sample.dof, _LOUDER)
@@ -101,7 +123,10 @@ class RecentVariance:
 
 
 def _evidence(ratio: float, dof: float, change: float) -> float:
-    """How much likelier a variance of `ratio` times the usual one is after that `change` than before."""
+    """Return the log of how much likelier a sample is after that `change` of variance than before it.
+
+    The sample has `ratio` times the usual variance.
+    """
     return max(min(0.5 * dof * (ratio * (1 - 1 / change) - math.log(change)), _MOST_AT_ONCE), -_MOST_AT_ONCE)
 
 

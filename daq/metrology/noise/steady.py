@@ -11,17 +11,45 @@ from daq.metrology.noise.jumps import Jumps
 from daq.metrology.noise.recent import EVENT, RecentVariance
 from daq.metrology.noise.window import DRIFT_RISK, Spectrum
 
-_FIRST_RISK = 2e-3  # for each octave, of calling white noise correlated
-_LATER_RISK = 1e-4  # the same, against a history that says white
-_SURPRISE = 14  # times the learned low-frequency power
-_STRAYS = 3  # windows in a row of another size, after which that is the size
-_SHORT = 10  # readings; a window of fewer pools the variance of those before it
-_ONE_JUMP = 8  # times the jumps' reach: a change within a window that one of them can explain
-_FAR_ABOVE = 4  # times the variance that the quickest noise alone would give a mean
-_MOVED = 9  # times the variance that a difference of two means should have: the noise may have risen
+# The risk, for each octave, of calling white noise correlated while there is no history. A larger risk would
+# widen many good intervals, and a smaller one would miss real correlation.
+_FIRST_RISK = 2e-3
+# The same risk against a history that says white. It is smaller, since the history is the better witness.
+_LATER_RISK = 1e-4
+# At this many times the learned low-frequency power, a window's own power sets its error. A much lower bound
+# would put ordinary windows in doubt, and a much higher one would miss a step within the window.
+_SURPRISE = 14
+# The dof of that error, which rests on the window's lowest two coefficients.
+_SURPRISE_DOF = 2
+# After this many windows in a row of another size, that is the size. With fewer, one window cut short would
+# throw the history away.
+_STRAYS = 3
+# A window of fewer readings than this pools the variance of those before it. Its own has so few dof that the
+# interval would be wide. A longer window gains little, and does better to follow its own noise.
+_SHORT = 10
+# Outliers in skewed noise are judged on a scale this many times as large, or its long tail would be cut off.
+_SKEWED_TAIL = 2
+# One jump can explain a change within a window of up to this many times the jumps' reach. A much larger bound
+# would hide a real step or drift.
+_ONE_JUMP = 8
+# The probability of the interval that is made to hold the jumps' reach. At a higher one, u would be too small
+# for the usual interval to hold it.
+_REACH_P = 0.95
+# Slow noise may well be the signal at this many times the variance that the quickest noise alone would give a
+# mean. It only chooses which cause is reported.
+_FAR_ABOVE = 4
+# The noise may have risen if a window's variance, or the move of its mean, is this many times what the pool
+# predicts. That is three standard deviations. A much lower bound would leave the pool unused, and a much
+# higher one would miss the first loud window.
+_MOVED = 9
 
 
 class SteadyNoise:
+    """Gives the random error of each window of a steady signal, and learns the noise as the windows come.
+
+    With `drifting`, what is slower than two windows is left to the caller to account for.
+    """
+
     def __init__(self, drifting: bool = False) -> None:
         self._drifting = drifting
         self._history: WindowHistory | None = None
@@ -32,18 +60,26 @@ class SteadyNoise:
 
     @property
     def is_new(self) -> bool:
+        """Whether no window of two readings or more has been seen yet."""
         return self._history is None
 
     @property
     def least_scale(self) -> float:
-        """For judging outliers: a quiet window must not make the noise's usual tail look gross."""
+        """The least standard deviation by which to judge outliers, or 0 while nothing is learned.
+
+        Without it, a quiet window would make the noise's usual tail look gross.
+        """
         learned = self._history.learned if self._history else None
-        return math.sqrt(learned.variance) * (2 if learned.skewed else 1) if learned else 0.0
+        return math.sqrt(learned.variance) * (_SKEWED_TAIL if learned.skewed else 1) if learned else 0.0
 
     def __call__(
         self, deviations: Floats, mean: float, centre: Estimate | None = None, apart: bool = False
     ) -> RandomError:
-        """Judges a window by those before it, and then learns from it. `centre` replaces the mean."""
+        """Judge a window by those before it, and then learn from it.
+
+        `deviations` are the readings less their `mean`. A `centre` replaces the mean as the result. `apart`
+        says that this window is not to be compared with the one before.
+        """
         history = self._history
         if len(deviations) == 1:
             if not (history and (learned := history.learned)):
@@ -71,7 +107,7 @@ class SteadyNoise:
     def _as_pooled(
         self, spectrum: Spectrum, mean: float, history: WindowHistory, learned: Learned
     ) -> RandomError:
-        """A short window takes the variance of those before it, while nothing speaks against that."""
+        """Give a short window the variance of those before it, while nothing speaks against that."""
         n, own, recent = spectrum.n, spectrum.variance, self._recent
         variance, dof = recent.pooled
         noise = max(learned.variance, variance, own - spectrum.tilt**2 / (n - 1))
@@ -100,6 +136,7 @@ class SteadyNoise:
 
 
 def _from_window(spectrum: Spectrum, centre: Estimate | None, risk: float) -> RandomError:
+    """Estimate the error from this window alone. `risk` is that of calling white noise correlated."""
     n, scatter = spectrum.n, math.sqrt(spectrum.variance)
     u, dof = (centre.u, centre.dof) if centre else (scatter / math.sqrt(n), n - 1)
     if spectrum.is_flat(risk):
@@ -116,6 +153,7 @@ def _from_window(spectrum: Spectrum, centre: Estimate | None, risk: float) -> Ra
 def _as_white(
     spectrum: Spectrum, centre: Estimate | None, history: WindowHistory, learned: Learned
 ) -> RandomError:
+    """Estimate the error where the history says that the noise is white, unless this window disagrees."""
     if spectrum.variance == 0:  # coarse readings sometimes all fall on one step
         scatter = math.sqrt(learned.variance)
         return RandomError(scatter / math.sqrt(spectrum.n), spectrum.n - 1, scatter)
@@ -130,6 +168,7 @@ def _as_white(
 
 
 def _as_learned(spectrum: Spectrum, history: WindowHistory, learned: Learned) -> RandomError:
+    """Take the error from the scatter between earlier results, and widen it if this window is louder."""
     scatter = math.sqrt(spectrum.variance)
     # A short window scatters more, but no more than one reading does.
     variance = learned.between.variance
@@ -152,7 +191,7 @@ def _as_learned(spectrum: Spectrum, history: WindowHistory, learned: Learned) ->
     doubt = max(u, scatter) * learned.slow
     low = float(history.low_power(bands))
     if low > _SURPRISE * louder * learned.low_power and low > u * u * spectrum.n:
-        u, dof = math.sqrt(low / spectrum.n), min(2, spectrum.n - 1)
+        u, dof = math.sqrt(low / spectrum.n), min(_SURPRISE_DOF, spectrum.n - 1)
         doubt = max(u, scatter)
     if drift:
         u = max(u, scatter / math.sqrt(spectrum.n))
@@ -164,12 +203,16 @@ def _as_learned(spectrum: Spectrum, history: WindowHistory, learned: Learned) ->
 
 
 def _with_jumps(error: RandomError, reach: float, n: int) -> RandomError:
-    """The interval is widened to hold the `reach`. A jump within this window is then no further doubt."""
+    """Widen the error so that its interval holds the jumps' `reach`.
+
+    A jump within this window is then no further doubt.
+    """
     if error.drift > _ONE_JUMP * reach or error.scatter > _ONE_JUMP * reach:
         return error
-    u = reach / t_factor(0.95, math.inf) + error.scatter / math.sqrt(n)
+    u = reach / t_factor(_REACH_P, math.inf) + error.scatter / math.sqrt(n)
     return RandomError(u, math.inf, error.scatter, 0.0, True)
 
 
 def _is_significant(tilt: float, variance: float, dof: float) -> bool:
+    """Whether a window's tilt is too large for noise that gives tilts of this `variance`."""
     return tilt * tilt > t_factor(1 - DRIFT_RISK, dof) ** 2 * variance

@@ -8,18 +8,39 @@ from daq.metrology.arrays import Floats, mean_of
 from daq.metrology.noise.base import typical
 from daq.metrology.noise.recent import EVENT, RecentVariance, Sample
 
-_ORDERS = (2, 4, 6)  # of differences; the lowest in which the signal has vanished is the quickest to react
-_VANISHED = 3.0  # times the power in the highest of them, which correlated noise stays below
-_DOF_A_READING = 0.5  # since successive differences overlap
-_NOTABLE = 2.5  # times the learned variance; a window of many readings is not widened for less
-_SEEDED = 240  # differences with which a new pool begins
-_FITTED = 8  # readings, through which a line predicts the next one
+# The orders of difference that may be watched. The lowest in which the signal has vanished is taken, because
+# it is the quickest to react.
+_ORDERS = (2, 4, 6)
+# The signal has vanished from an order that has at most this many times the power of the highest. Correlated
+# noise stays below that. A much larger bound would take a change of the signal for one of the noise.
+_VANISHED = 3.0
+# The dof that each difference adds. Successive ones overlap, so counting them in full would overstate the
+# evidence.
+_DOF_A_READING = 0.5
+# A window of many readings is widened only from this many times the learned variance. With less, it would be
+# widened by chance.
+_NOTABLE = 2.5
+# The differences with which a new pool begins. They are just enough to fill it.
+_SEEDED = 240
+# The readings through which a line predicts the next one. Fewer make the line noisy, and more do not follow a
+# bending signal.
+_FITTED = 8
+# The weights on those readings and the next that give its distance from the line.
 _BEYOND_LINE = np.append(-np.linalg.pinv(np.vander(np.arange(-_FITTED, 0), 2))[1], 1.0)
-_SURPRISE = 7.0  # times the usual square of that miss, which noise exceeds in under one reading of a hundred
-_PREDICTABLE = 3.0  # times the noise; where the line usually misses by more, the signal bends too much
+# A reading surprises at this many times the usual square of that miss, which noise exceeds in under one
+# reading of a hundred. With less, many ordinary readings would be widened.
+_SURPRISE = 7.0
+# Where the line usually misses by this many times the noise's variance, the signal bends too much, and no
+# reading counts as a surprise.
+_PREDICTABLE = 3.0
+# A miss counts as at most this many times the move from the reading before. With much more, the line's
+# overshoot after a step would pass for noise.
+_MOST_OVER_MOVE = 1.5
 
 
 class Surge:
+    """Watches the differences of the latest readings for noise that is louder than what was learned."""
+
     def __init__(self) -> None:
         self._order = 0
         self._usual = self._usual_miss = 0.0
@@ -28,7 +49,7 @@ class Surge:
         self._outgrown = False
 
     def learn(self, record: Floats) -> None:
-        """`record` holds the readings from which the noise has just been learned."""
+        """Take the usual noise from `record`, the readings from which the noise has just been learned."""
         squares = {order: _squares(record, order) for order in _ORDERS}
         powers = {order: typical(each, 1) for order, each in squares.items()}
         order = next(order for order in _ORDERS if powers[order] <= _VANISHED * powers[_ORDERS[-1]])
@@ -43,7 +64,7 @@ class Surge:
         self._usual_miss = miss if miss < _PREDICTABLE * self._usual else 0.0
 
     def follow(self, record: Floats, count: int) -> bool:
-        """Take the last `count` readings of `record`. Returns whether the noise has just risen for good."""
+        """Take the last `count` readings of `record`. Return whether the noise has just risen for good."""
         if not self._usual or len(record) <= self._order:
             return False
         before = self._recent.changes
@@ -55,7 +76,7 @@ class Surge:
         return first
 
     def louder(self, at_once: bool) -> Sample | None:
-        """The variance now over the learned one, if the noise has risen.
+        """Return the present variance over the learned one, or None unless the noise has risen.
 
         With `at_once`, a rise counts even while it could still be one small step of the signal.
         """
@@ -71,20 +92,20 @@ class Surge:
         )
 
     def surprise(self, record: Floats) -> float:
-        """How far the last reading is from where those before it point, if that is too far for their noise.
+        """Return how far the last reading is from where those before it point, if that is too far for noise.
 
-        A far larger miss is a step of the signal, and gives 0 as well.
+        Otherwise return 0. A far larger miss is a step of the signal, and gives 0 as well.
         """
         if not self._usual_miss or len(record) <= _FITTED:
             return 0.0
         latest = record[-_FITTED - 1 :] - record[-1]
         # The line overshoots after a step, and the reading before lags on a ramp. Noise is far from both.
-        miss = min(abs(float(latest @ _BEYOND_LINE)), 1.5 * abs(float(latest[-2])))
+        miss = min(abs(float(latest @ _BEYOND_LINE)), _MOST_OVER_MOVE * abs(float(latest[-2])))
         return miss if _SURPRISE * self._usual_miss < miss * miss < EVENT * self._usual_miss else 0.0
 
 
 def _squares(values: Floats, order: int) -> Floats:
-    """Of the differences of that order, scaled so that white noise gives its variance."""
+    """Return the squared differences of that order, scaled so that white noise gives its variance."""
     for _ in range(order):
         values = values[1:] - values[:-1]
     return values * values / math.comb(2 * order, order)

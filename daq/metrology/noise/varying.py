@@ -14,17 +14,65 @@ from daq.metrology.noise.periodogram import spliced
 from daq.metrology.noise.singles import reading_noise
 from daq.metrology.noise.surge import Surge
 
-_POINTS_A_WINDOW = 64  # at least; longer windows are kept as means of blocks
+# A long window is kept as the means of blocks, and as at least this many of them. More would cost time and
+# memory for frequencies that the window's mean hardly feels.
+_POINTS_A_WINDOW = 64
+# The length of the record. A much shorter one would have too few bins at the low frequencies that matter.
 _WINDOWS_KEPT = 128
-_SHORTEST_STRETCH = 10  # readings whose roughness is taken together
-_SINGLES_STRETCH = 20  # the same for single readings, whose record must be long beside a meter's filter
-_EDGES_KEPT = 4096  # readings in which sharp edges are looked for
-_MISS_IN_U = 1.2  # a reading that surprises gets an interval that reaches well past where it was expected
-_AGREES = 1.5  # the factor within which two estimates of the noise's power are the same
-_ORDER = 6  # of the differences in which a smooth signal has vanished
+# The fewest readings whose roughness is taken together. That of fewer scatters too much to show a change.
+_SHORTEST_STRETCH = 10
+# The readings that count as one window in the record of single readings, which must be long beside a meter's
+# filter.
+_SINGLES_STRETCH = 20
+# The latest readings in which sharp edges are looked for. They must hold several edges, and more cost time.
+_EDGES_KEPT = 4096
+# A reading that surprises gets a u of its miss over this, so that its interval reaches well past where it was
+# expected. Near 2, the interval would only just reach.
+_MISS_IN_U = 1.2
+# Two estimates of the noise's power are the same within this factor. Nearer to 1, chance would replace the
+# spectrum's estimate. With much more, the power of the edges would stay in it.
+_AGREES = 1.5
+# The order of the differences that measure roughness. A smooth signal has vanished in them. A higher order
+# would let one step disturb more of them.
+_ORDER = 6
+# A window of more readings than this shows a change of its noise by itself, and can spare the differences
+# that one step disturbs. A shorter one has too few for either.
+_LONG_WINDOW = 4 * _ORDER
+# With short windows, this many stretches in a row must be rough. With fewer, one step would pass for louder
+# noise.
+_LOUD_IN_A_ROW = 3
+# A window is of another size if it differs by more than this factor. After so many of them in a row, the
+# record starts afresh. With smaller figures, one window cut short would throw away what was learned.
+_SIZE_FACTOR = 2
+_STRAYS = 3
+# The noise stays slow while so many of the last few estimates found it so. Otherwise the flag would come and
+# go by chance. A longer memory would keep it long after the wander has ended.
+_VERDICTS_KEPT = 4
+_SLOW_VERDICTS = 2
+# The fewest readings from which an estimate is trusted, however short the windows are. The shortest record
+# gives too few octaves to show slow noise.
+_MATURE_READINGS = 2 * MIN_RECORD
+# The noise is learned afresh when one in this many of the points is new, or after so many stretches at the
+# latest. Learning more often costs time, and less often follows a change late.
+_RELEARN_ONE_IN = 8
+_RELEARN_AFTER = 8
+# After the record was cut, it replaces what was learned once it is as long again, or has this many stretches.
+# With fewer, a good estimate would give way to a rough one.
+_ENOUGH_TO_REPLACE = 4 * MIN_HISTORY
+# Before there is a spectrum, a curve is fitted through a window of at least this many readings. It gets one
+# degree for every few readings, up to the highest. More degrees would absorb the noise, and fewer would leave
+# the signal in it.
+_FEWEST_FOR_A_CURVE = 3
+_READINGS_A_DEGREE = 3
+_HIGHEST_DEGREE = 3
+# For a shorter window, differences of this order hint at the noise. They leave out a ramp, and need only
+# three readings.
+_FIRST_ORDER = 2
 
 
 class VaryingNoise:
+    """Gives the random error of each window of a changing signal, from a record of the recent windows."""
+
     def __init__(self, pulses_count: bool = False) -> None:
         """With `pulses_count`, single readings that keep standing out on one side are signal."""
         self._pulses_count = pulses_count
@@ -38,7 +86,7 @@ class VaryingNoise:
         self._stretch = max(n, _SHORTEST_STRETCH)
         self._kept = _WINDOWS_KEPT * (_SINGLES_STRETCH if n == 1 else self._stretch) // self._block
         # A longer window shows a change of its noise by itself.
-        self._surge = Surge() if n <= 4 * _ORDER else None
+        self._surge = Surge() if n <= _LONG_WINDOW else None
         self.has_edges = False
         self._points_seen = 0
         self._breaks: deque[int] = deque(maxlen=_WINDOWS_KEPT)  # as counts of the points before each
@@ -47,21 +95,25 @@ class VaryingNoise:
         self._new_points = 0
         self._strays = 0
         self._learned_from = 0  # points
-        self._was_slow: deque[bool] = deque(maxlen=4)
+        self._was_slow: deque[bool] = deque(maxlen=_VERDICTS_KEPT)
 
     def interrupt(self) -> None:
-        """The next readings do not follow on from the last. What was learned holds for now."""
+        """Begin a new record, because the next readings do not follow on from the last.
+
+        What was learned holds until the new record is long enough.
+        """
         self._record = self._unblocked = self._unmeasured = self._latest = np.empty(0)
 
     def resume(self) -> None:
-        """The next readings do not follow on from the last, but are to be learned from together with them."""
+        """Note that the next readings do not follow on from the last, but keep both in one record."""
         self._breaks.append(self._points_seen)
         self._unblocked = self._unmeasured = np.empty(0)
 
     def __call__(self, values: Floats) -> RandomError:
+        """Add a window to the record, and return the random error of its mean."""
         n = len(values)
-        self._strays = 0 if n / 2 <= self._n <= 2 * n else self._strays + 1
-        if self._strays >= (3 if self.is_mature else 1):
+        self._strays = 0 if n / _SIZE_FACTOR <= self._n <= _SIZE_FACTOR * n else self._strays + 1
+        if self._strays >= (_STRAYS if self.is_mature else 1):
             self._n = n
             self._restart(n)
         louder = self._measure_roughness(values)
@@ -77,7 +129,9 @@ class VaryingNoise:
         if n == 1 and self._surge and (miss := self._surge.surprise(self._unbroken)):
             scatter = max(scatter, miss / _MISS_IN_U)
         u = scatter / math.sqrt(n)
-        slow = floor.slow or sum(self._was_slow) >= 2  # one estimate may miss what the others saw
+        slow = (
+            floor.slow or sum(self._was_slow) >= _SLOW_VERDICTS
+        )  # one estimate may miss what the others saw
         if self.is_mature and not slow:
             return RandomError(u, dof, scatter, 0.0, floor.correlated)
         cause = Cause.MOVES if self.is_mature else Cause.YOUNG
@@ -86,7 +140,8 @@ class VaryingNoise:
 
     @property
     def is_mature(self) -> bool:
-        return self._learned_from * self._block >= max((MIN_HISTORY - 1) * self._n, 2 * MIN_RECORD)
+        """Whether the noise was learned from enough readings to be trusted."""
+        return self._learned_from * self._block >= max((MIN_HISTORY - 1) * self._n, _MATURE_READINGS)
 
     @property
     def _unbroken(self) -> Floats:
@@ -94,21 +149,21 @@ class VaryingNoise:
         return self._record[self._breaks[-1] - self._points_seen :] if self._breaks else self._record
 
     def _measure_roughness(self, values: Floats) -> float:
-        """Returns how much louder than usual the noise is now, and forgets noise that is no more."""
+        """Measure how rough the latest readings are, and return how many times louder than usual that is."""
         self._unmeasured = np.concatenate((self._unmeasured, values))
         if len(self._unmeasured) >= _ORDER + _SHORTEST_STRETCH:
             squares = np.sort(np.diff(self._unmeasured, _ORDER) ** 2)
             # Less the few that one step or spike disturbs.
-            roughness = mean_of(squares[: -_ORDER - 1 if len(squares) > 4 * _ORDER else None])
+            roughness = mean_of(squares[: -_ORDER - 1 if len(squares) > _LONG_WINDOW else None])
             self._roughness = np.concatenate((self._roughness[1 - _WINDOWS_KEPT :], [roughness]))
             self._unmeasured = self._unmeasured[-_ORDER:]
         if not len(self._roughness):
             return 1.0
-        recent = self._roughness[-1:] if self._n > 4 * _ORDER else self._roughness[-3:]
+        recent = self._roughness[-1:] if self._n > _LONG_WINDOW else self._roughness[-_LOUD_IN_A_ROW:]
         return self._levels.excess(min(recent.tolist()))
 
     def _points(self, values: Floats) -> Floats:
-        """The means of the blocks that `values` complete."""
+        """Return the means of the blocks that `values` complete, and keep the readings that are left over."""
         if self._block == 1:
             return values
         waiting = np.concatenate((self._unblocked, values))
@@ -117,6 +172,7 @@ class VaryingNoise:
         return np.asarray(np.add.reduce(waiting[:whole].reshape(-1, self._block), axis=1) / self._block)
 
     def _extend(self, values: Floats) -> None:
+        """Add the readings to the record, and learn the noise afresh if that is due."""
         points = self._points(values)
         self._record = np.concatenate((self._record, points))[-self._kept :]
         if self._block > 1:
@@ -126,8 +182,8 @@ class VaryingNoise:
         if outgrown and self.is_mature:
             self._record = self._record[-_SHORTEST_STRETCH:]  # what was learned is scaled meanwhile
         self._new_points += len(points)
-        due = min(len(self._record) // 8, 8 * self._stretch // self._block)
-        enough = max(MIN_RECORD, min(self._learned_from, 4 * MIN_HISTORY * self._stretch // self._block))
+        due = min(len(self._record) // _RELEARN_ONE_IN, _RELEARN_AFTER * self._stretch // self._block)
+        enough = max(MIN_RECORD, min(self._learned_from, _ENOUGH_TO_REPLACE * self._stretch // self._block))
         if len(self._record) >= enough and self._new_points >= due:
             if (valid := still_valid(self._roughness)) < len(self._roughness):
                 self._roughness = self._roughness[-valid:]
@@ -138,6 +194,7 @@ class VaryingNoise:
             self._was_slow.append(self._floor.slow and self.is_mature)
 
     def _learn(self) -> Floor:
+        """Estimate the noise floor from the record's spectrum, or from between its edges if they rule it."""
         first = self._points_seen - len(self._record)
         record = spliced(self._record, [at - first for at in self._breaks])
         floor = reading_noise(record) if self._n == 1 else noise_floor(record, self._n / self._block)
@@ -157,15 +214,24 @@ class VaryingNoise:
         return floor
 
     def _from_few(self, n: int) -> RandomError:
-        """Too few readings for a spectrum: the scatter about a curve through the window itself."""
+        """Estimate the error while there are too few readings for a spectrum.
+
+        It is taken from the scatter about a curve through the window itself.
+        """
         record = self._record
         if len(record) == 1:
             return UNKNOWN
-        if n < 3:  # nothing is added to the budget, but the readings so far tell whether noise can matter
-            order = min(2, len(record) - 1)
+        if (
+            n < _FEWEST_FOR_A_CURVE
+        ):  # nothing is added to the budget, but the readings so far tell whether noise can matter
+            order = min(_FIRST_ORDER, len(record) - 1)
             doubt = math.sqrt(typical(np.diff(record, order) ** 2, 1) / math.comb(2 * order, order))
             return RandomError(0.0, 0.0, doubt, doubt)
-        degree, x, values = min(n // 3, 3), np.arange(n), record[-n:] - record[-1]
+        degree, x, values = (
+            min(n // _READINGS_A_DEGREE, _HIGHEST_DEGREE),
+            np.arange(n),
+            record[-n:] - record[-1],
+        )
         residuals = values - np.polynomial.Polynomial.fit(x, values, degree)(x)
         scatter = math.sqrt(float(residuals @ residuals) / (n - degree - 1))
         return RandomError(scatter / math.sqrt(n), n - degree - 1, scatter, scatter)
