@@ -47,12 +47,12 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         clock: WallClock | None = None,
     ) -> None:
         super().__init__(driver, taps, health, clock)
-        self._held = UnconfirmedReadings(taps)
+        self._unconfirmed = UnconfirmedReadings(taps)
         self._busy_since = 0
         self._confirming_took = deque([0], maxlen=3)
         self._hold_for = _HOLD
         self._unpaced = any(tap.interval is None for tap in taps)
-        self._most_held = math.inf
+        self._most_unconfirmed = math.inf
         self._failures = [0] * len(taps)  # in a row
         self._rest_until = [0] * len(taps)
         self._agenda = Agenda([tap.off_grid for tap in taps])
@@ -61,9 +61,9 @@ class Poller(Reader[PolledDriver[Any, Any]]):
 
     def run(self) -> None:
         self._resume()
-        self._held.drop()
+        self._unconfirmed.drop()
         # A fault costs what is held. So hold little at first, or frequent faults would let nothing through.
-        self._most_held = 1 if self.driver.forgets else math.inf
+        self._most_unconfirmed = 1 if self.driver.forgets else math.inf
         if not any(self._failures):
             self.driver.select(0)
         self._start_schedules()
@@ -71,22 +71,22 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         while not self.driver.cancelled.is_set():
             self.alive()
             if self.leaving:
-                if self._held.count:
+                if self._unconfirmed.count:
                     self._confirm()
                 return
             while self.afresh:
                 self._begin_afresh(self.afresh.popleft())
-            if not unread and not (self.driver.forgets and self._held.count):
+            if not unread and not (self.driver.forgets and self._unconfirmed.count):
                 self.health.working()
             if self.driver.upkeep_due():
                 self._upkeep()
             due, index, off_grid = self._agenda.first()
             if (wait := due - time.monotonic_ns()) > 0:
-                if self._held.count and wait > min(self._confirming_took[-1], _HOLD):
+                if self._unconfirmed.count and wait > min(self._confirming_took[-1], _HOLD):
                     self._confirm()
                 else:
                     self.driver.cancelled.wait(min(wait, _NAP) / SECOND)
-                    if not self._held.count:
+                    if not self._unconfirmed.count:
                         self._busy_since = time.monotonic_ns()
                 continue
             if self._attend(index, off_grid):
@@ -160,7 +160,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
                 now = time.monotonic_ns()
                 self._rest_until[index] = now + _REST * max(now - began, SECOND)
             # A question behind, a reply would have come. But silence says nothing for the set-up.
-            if isinstance(error, LinkTimeout) and self._held.count and not self.driver.forgets:
+            if isinstance(error, LinkTimeout) and self._unconfirmed.count and not self.driver.forgets:
                 self._release()
             raise
         return self.health.readings > readings
@@ -177,7 +177,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         if 2 * self._stalled(asked, answered) > answered - asked:  # the middle says nothing of its time
             value = math.nan
         scale, lost = self._taps[index].scale, math.isnan(value)
-        self._held.add(index, pack((asked + answered) // 2, value * scale, in_force * scale, phase))
+        self._unconfirmed.add(index, pack((asked + answered) // 2, value * scale, in_force * scale, phase))
         self._count(index, 1 - lost, lost)
 
     def _read_burst(self, index: int) -> None:
@@ -192,7 +192,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         if 2 * self._stalled(began, ended) > ended - began:
             scaled[:] = math.nan
         stamps = began + (ended - began) * np.arange(1, 2 * count, 2) // (2 * count)
-        self._held.add(index, pack_block(Block.of(stamps, scaled)))
+        self._unconfirmed.add(index, pack_block(Block.of(stamps, scaled)))
         lost = int(np.isnan(scaled).sum())
         self._count(index, count - lost, lost)
 
@@ -203,15 +203,15 @@ class Poller(Reader[PolledDriver[Any, Any]]):
             self._failures[index] = self._rest_until[index] = 0
 
     def _mark(self, index: int, phase: Phase) -> None:
-        self._held.add(index, pack(self._stamp(), math.nan, math.nan, phase))
+        self._unconfirmed.add(index, pack(self._stamp(), math.nan, math.nan, phase))
 
     def _confirm_if_due(self) -> None:
-        held = self._held
-        if held.count >= self._most_held:
-            self._most_held *= 2
+        waiting = self._unconfirmed
+        if waiting.count >= self._most_unconfirmed:
+            self._most_unconfirmed *= 2
             self._confirm()
-        elif held.crowded or time.monotonic_ns() - self._busy_since > (
-            self._hold_for if held.count else _CONFIRM_ALONE
+        elif waiting.crowded or time.monotonic_ns() - self._busy_since > (
+            self._hold_for if waiting.count else _CONFIRM_ALONE
         ):
             self._confirm()
 
@@ -226,7 +226,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         self._hold_for = min(max(_HOLD, 10 * took[-1], self._unpaced * _UNPACED * min(took)), _LONGEST_HOLD)
 
     def _release(self) -> None:
-        self._held.release(self._taps)
+        self._unconfirmed.release(self._taps)
         self._unsettled_since = None
 
     def _switched(self, index: int, switching: Switching, off_grid: bool) -> None:

@@ -33,7 +33,7 @@ class Acquisition:
     def __init__(self, settings: Settings, notify: Notify) -> None:
         self.clock = WallClock()
         self._notify = notify
-        self._rigs: dict[Members, InstrumentGroup] = {}
+        self._groups: dict[Members, InstrumentGroup] = {}
         self._stopped: list[Members] = []
         self._left_behind: list[Worker] = []  # they may still hold a port
         self._taps: dict[str, Tap] = {}
@@ -46,33 +46,33 @@ class Acquisition:
         self.rebuild(settings)
 
     def rebuild(self, settings: Settings, kept: Collection[str] = ()) -> None:
-        """After `stop`, and before `start`. The `kept` channels go on, also where their rig is new."""
-        running = {members: rig for members, rig in self._rigs.items() if members not in self._stopped}
+        """After `stop`, and before `start`. The `kept` channels go on, also where their group is new."""
+        running = {members: group for members, group in self._groups.items() if members not in self._stopped}
         going_on = {name: self._taps[name] for name in kept if name in self._taps}
         self._note_routes()
-        rigs, healths = {}, {}
+        groups, healths = {}, {}
         for members in groups_of(settings):
             for name in members:
                 resource, known = settings.instruments[name].resource or "", self._healths.get(name)
                 healths[name] = (
                     known if known and known.resource == resource else Health(name, resource, self._notify)
                 )
-            rigs[members] = running.get(members) or InstrumentGroup(
+            groups[members] = running.get(members) or InstrumentGroup(
                 settings, members, healths, going_on, self.clock, self._memory.routes
             )
-        taps = {name: tap for rig in rigs.values() for name, tap in rig.taps.items()}
+        taps = {name: tap for group in groups.values() for name, tap in group.taps.items()}
         self._reported = {
             name: told for name, told in self._reported.items() if taps.get(name) is self._taps[name]
         }
-        self._rigs, self._stopped, self._taps, self._healths = rigs, [], taps, healths
+        self._groups, self._stopped, self._taps, self._healths = groups, [], taps, healths
         self._round = [
             (name, taps[name].ring, _portion(settings.channels[name].spec.averaging), worker.reader)
-            for rig in rigs.values()
-            for worker, channels in rig.workers.items()
+            for group in groups.values()
+            for worker, channels in group.workers.items()
             for name in channels
         ]
         self._resume_at = 0
-        self._switched = [rig for rig in rigs.values() if rig.switches]
+        self._switched = [group for group in groups.values() if group.switches]
         self._watching: dict[str | None, list[Switching]] = {}
         for switching in filter(None, (tap.switching for tap in taps.values())):
             self._watching.setdefault(switching.settings.watched, []).append(switching)
@@ -87,15 +87,15 @@ class Acquisition:
             worker.start()
 
     def stop(self, successor: Settings | None = None) -> None:
-        """All the rigs, or those that `successor` wires otherwise. Their readings can still be collected."""
+        """All the groups, or those that `successor` wires otherwise. Their readings can still be collected."""
         staying = groups_of(successor) if successor else []
         self._stopped = [
             members
-            for members, rig in self._rigs.items()
-            if not (successor and members in staying and same(rig.wiring, wiring(successor, members)))
+            for members, group in self._groups.items()
+            if not (successor and members in staying and same(group.wiring, wiring(successor, members)))
         ]
-        rigs = [self._rigs[members] for members in self._stopped]
-        workers = [worker for rig in rigs for worker in rig.workers]
+        groups = [self._groups[members] for members in self._stopped]
+        workers = [worker for group in groups for worker in group.workers]
         for ask, patience in ((Worker.leave, _LEAVE_WITHIN), (Worker.stop, _JOIN_WITHIN)):
             deadline = time.monotonic() + patience
             for worker in workers:
@@ -105,14 +105,14 @@ class Acquisition:
         for worker in workers if successor else ():
             worker.reader.hand_over()
         self._left_behind = [worker for worker in {*self._left_behind, *workers} if worker.is_running()]
-        for switch in (each for rig in rigs for each in rig.switches.values()):
+        for switch in (each for group in groups for each in group.switches.values()):
             switch.close()
 
     def begin_afresh(self, channels: Collection[str]) -> None:
         """The pipeline has forgotten these, so they need new corrections."""
-        for rig in self._rigs.values():
-            for worker, own in rig.workers.items():
-                worker.reader.afresh.extend(rig.taps[name] for name in own if name in channels)
+        for group in self._groups.values():
+            for worker, own in group.workers.items():
+                worker.reader.afresh.extend(group.taps[name] for name in own if name in channels)
 
     def collect(
         self, due: Mapping[str, float] | None = None, within: float = math.inf
@@ -173,10 +173,10 @@ class Acquisition:
         }
 
     def _note_routes(self) -> None:
-        self._memory.note([route for rig in self._switched for route in rig.routes_used()])
+        self._memory.note([route for group in self._switched for route in group.routes_used()])
 
     def _workers(self) -> list[Worker]:
-        return [worker for rig in self._rigs.values() for worker in rig.workers]
+        return [worker for group in self._groups.values() for worker in group.workers]
 
     def _report_losses(self, name: str) -> None:
         tap = self._taps[name]

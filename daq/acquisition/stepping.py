@@ -17,10 +17,11 @@ from pathlib import Path
 import numpy as np
 
 from daq.acquisition.probe import next_readings
-from daq.acquisition.sweep import Sweep, SweepPoint, Visit
+from daq.acquisition.sweep import Sweep
 from daq.config.load import load
 from daq.config.settings import ChannelSettings, Settings
 from daq.errors import InputError, RunError, suggest
+from daq.metrology.statistics.hysteresis import SweepPoint, Visit
 from drivers import scpi
 from drivers.base import AnyDriver, Input, PolledDriver, StreamingDriver
 from drivers.errors import LinkError

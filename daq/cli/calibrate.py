@@ -15,9 +15,9 @@ from daq.metrology.curves.calibration import Calibration
 from daq.metrology.curves.choice import choose
 from daq.metrology.curves.fitting import usual_method
 from daq.metrology.curves.forms import FORMS
-from daq.metrology.curves.points import FitError, Method, Recipe
+from daq.metrology.curves.points import FitError, FitMethod, Recipe
 from daq.metrology.curves.prediction import invert, predict
-from daq.reports.calibration import Section, as_text
+from daq.reports.calibration import CalibrationSection, as_text
 
 
 def main(arguments: Namespace) -> None:
@@ -28,7 +28,7 @@ def main(arguments: Namespace) -> None:
     except FitError as error:
         line = "" if error.row is None or taken.sweep else f":{taken.lines[error.row]}"
         raise InputError(f"{arguments.file}{line}: {error}") from None
-    extra = [Section("Hysteresis", notes=[taken.sweep.summary()])] if taken.sweep else []
+    extra = [CalibrationSection("Hysteresis", notes=[taken.sweep.summary()])] if taken.sweep else []
     if arguments.json:
         fields = calibration.fields() | (taken.sweep.fields() if taken.sweep else {})
         print(json.dumps(fields, allow_nan=False))
@@ -52,8 +52,8 @@ def _check(arguments: Namespace) -> None:
     elif model not in (known := ["line", "origin", "poly:N", "table", "auto", *FORMS]):
         raise InputError(f"--model: {model!r} is not a model. {suggest(model, known)}")
     for option, value, method in (
-        ("--trim", arguments.trim, Method.TRIMMED),
-        ("--variance-ratio", arguments.variance_ratio, Method.ORTHOGONAL),
+        ("--trim", arguments.trim, FitMethod.TRIMMED),
+        ("--variance-ratio", arguments.variance_ratio, FitMethod.ORTHOGONAL),
     ):
         if value is not None and arguments.method != method:
             raise InputError(f"{option} belongs to --method {method}. Add that, or remove it.")
@@ -76,7 +76,7 @@ def _check(arguments: Namespace) -> None:
 
 
 def _calibrate(arguments: Namespace, taken: Taken) -> Calibration:
-    method = Method(arguments.method) if arguments.method else usual_method(taken.points)
+    method = FitMethod(arguments.method) if arguments.method else usual_method(taken.points)
     recipe = Recipe(method, arguments.trim or Recipe.trim, arguments.variance_ratio or Recipe.variance_ratio)
     choice = choose(taken.points, arguments.model, recipe, arguments.select)
     fit, p = choice.fit, arguments.p

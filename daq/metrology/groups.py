@@ -19,7 +19,7 @@ class Comparison(NamedTuple):
     abbe: float | None  # near 1 for means in random order, and small where they drift
 
 
-class Moments(NamedTuple):
+class GroupMoments(NamedTuple):
     origin: float  # the means are counted from it, which keeps the digits that a large one would cancel
     sizes: Ints
     means: Floats
@@ -40,13 +40,13 @@ class Moments(NamedTuple):
         return float(np.average(self.variances, weights=dofs)) if dofs.any() else None
 
 
-def moments_of(groups: Sequence[Floats]) -> Moments:
+def moments_of(groups: Sequence[Floats]) -> GroupMoments:
     sizes, values = np.array([len(group) for group in groups]), np.concatenate(groups)
     starts = np.cumsum(sizes) - sizes
     shifted = values - np.repeat(values[starts], sizes)  # so that equal readings have no variance at all
     offsets = np.add.reduceat(shifted, starts) / sizes
     squares = np.add.reduceat((shifted - np.repeat(offsets, sizes)) ** 2, starts)
-    return Moments(
+    return GroupMoments(
         float(values[0]), sizes, values[starts] - values[0] + offsets, squares / np.maximum(sizes - 1, 1)
     )
 
@@ -55,13 +55,13 @@ def compare(groups: Sequence[Floats]) -> Comparison:
     return compare_moments(moments_of(groups))
 
 
-def compare_moments(moments: Moments) -> Comparison:
+def compare_moments(moments: GroupMoments) -> Comparison:
     between, within = moments.between, moments.within
     f = between / within if within and between is not None else None
     return Comparison(moments.origin + moments.mean, f, _bartlett(moments), abbe_ratio(moments.means))
 
 
-def _bartlett(moments: Moments) -> float | None:
+def _bartlett(moments: GroupMoments) -> float | None:
     dofs, variances = moments.sizes[moments.sizes > 1] - 1, moments.variances[moments.sizes > 1]
     if len(dofs) < 2 or not variances.all():
         return None

@@ -34,7 +34,7 @@ class Simulated(NamedTuple):
     median: float | None  # given where there is no variance
 
 
-class _Variable(NamedTuple):
+class _RandomVariable(NamedTuple):
     shape: Shape
     estimate: str | None
     weights: dict[str, float]  # on each input
@@ -75,15 +75,15 @@ def simulate(
     return Simulated(math.sqrt(variance), low, high, None)
 
 
-def _variables(inputs: Mapping[str, Uncertain], total: Uncertain) -> list[_Variable]:
+def _variables(inputs: Mapping[str, Uncertain], total: Uncertain) -> list[_RandomVariable]:
     """A group is one variable, and so is a family. A source has the same share of it in every input."""
-    variables: dict[Source | str, _Variable] = {}
+    variables: dict[Source | str, _RandomVariable] = {}
     shares = _worst_shares(total)
     for name, each in inputs.items():
         for source, u in each.parts.items():
             if u:
                 key = source.group or (source.place.family if source.place else source)
-                variable = variables.setdefault(key, _Variable(source.shape, source.estimate, {}))
+                variable = variables.setdefault(key, _RandomVariable(source.shape, source.estimate, {}))
                 variable.weights[name] = variable.weights.get(name, 0.0) + shares.get(source, 1.0) * u
     return list(variables.values())
 
@@ -100,7 +100,7 @@ def _worst_shares(total: Uncertain) -> dict[Source, float]:
 
 
 def _deviations(
-    variables: list[_Variable], inputs: Mapping[str, Uncertain], count: int, *, with_dof: bool
+    variables: list[_RandomVariable], inputs: Mapping[str, Uncertain], count: int, *, with_dof: bool
 ) -> dict[str, Floats]:
     deviations = {name: np.zeros(count) for name in inputs}
     factors: dict[str | int, Floats] = {}

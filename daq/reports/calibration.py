@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.metrology.curves.basis import Table
+from daq.metrology.curves.basis import KnotTable
 from daq.metrology.curves.calibration import Calibration
 from daq.metrology.curves.curve import Variable
 from daq.metrology.curves.forms import PLAIN
-from daq.metrology.curves.points import Method
+from daq.metrology.curves.points import FitMethod
 from daq.metrology.curves.prediction import Prediction
 from daq.metrology.distributions import t_factor
 from daq.metrology.rounding import rounded
@@ -24,14 +24,14 @@ _TESTS = {
 _MOST_LINES = 20
 
 
-class Section(NamedTuple):
+class CalibrationSection(NamedTuple):
     title: str
     rows: Sequence[Sequence[str]] = ()
     header: Sequence[str] = ()
     notes: Sequence[str] = ()
 
 
-def as_text(calibration: Calibration, extra: Sequence[Section] = ()) -> str:
+def as_text(calibration: Calibration, extra: Sequence[CalibrationSection] = ()) -> str:
     blocks = []
     for section in (*sections(calibration), *extra):
         rows = [section.header, *section.rows] if section.header else section.rows
@@ -41,7 +41,7 @@ def as_text(calibration: Calibration, extra: Sequence[Section] = ()) -> str:
     return "\n\n".join(blocks)
 
 
-def sections(calibration: Calibration) -> Iterator[Section]:
+def sections(calibration: Calibration) -> Iterator[CalibrationSection]:
     curve, choice, p = calibration.curve, calibration.choice, calibration.p
     yield _summary(calibration)
     k, variances = t_factor(p, curve.dof), np.diag(curve.covariance)
@@ -49,12 +49,12 @@ def sections(calibration: Calibration) -> Iterator[Section]:
         (label, f"{value:.15g}", f"{math.sqrt(variance):.5g}", f"{k * math.sqrt(variance):.3g}")
         for label, value, variance in zip(calibration.labels, curve.coefficients, variances, strict=True)
     ]
-    yield Section("Coefficients", rows, ("term", "value", "u", f"expanded (p = {p:g})"))
+    yield CalibrationSection("Coefficients", rows, ("term", "value", "u", f"expanded (p = {p:g})"))
     if choice.reasons:
         tried = [
             (each.curve.model, f"{each.residual_sd or 0:.4g}", str(each.dof)) for each in choice.candidates
         ]
-        yield Section(
+        yield CalibrationSection(
             "Why this model", tried, ("model", "residual SD", "dof") if tried else (), choice.reasons
         )
     tests = []
@@ -65,7 +65,7 @@ def sections(calibration: Calibration) -> Iterator[Section]:
             tests.append((name, shown.format(verdict.statistic), f"{verdict.probability:.2g}", outcome))
         else:
             tests.append((name, "", "", f"not made: {needs}"))
-    yield Section("Adequacy", tests, ("test", "found", "probability", "at the 5 % level"))
+    yield CalibrationSection("Adequacy", tests, ("test", "found", "probability", "at the 5 % level"))
     if nominal := calibration.nominal:
         verdict = nominal.verdict
         notes = (
@@ -74,13 +74,13 @@ def sections(calibration: Calibration) -> Iterator[Section]:
             f"The largest difference is {_with_unit(f'{nominal.largest:.3g}', curve.y)}, "
             f"at {_given(nominal.at.tolist(), curve.x)}.",
         )
-        yield Section("Nominal curve", notes=notes)
+        yield CalibrationSection("Nominal curve", notes=notes)
     found: list[tuple[str, ...]]
     if calibration.predictions:
         found = [
             (_given(each.x, curve.x), *_found(each.y, each, curve.y)) for each in calibration.predictions
         ]
-        yield Section("Predictions", found, ("at", f"{curve.y.name} (p = {p:g})", "u"))
+        yield CalibrationSection("Predictions", found, ("at", f"{curve.y.name} (p = {p:g})", "u"))
     if calibration.inverses:
         known = (curve.y, *curve.x[1:])
         found = [
@@ -92,12 +92,12 @@ def sections(calibration: Calibration) -> Iterator[Section]:
             for each in calibration.inverses
         ]
         header = ("reading", "its u", f"{curve.x[0].name} (p = {p:g})", "u")
-        yield Section("Inverse predictions", found, header)
+        yield CalibrationSection("Inverse predictions", found, header)
 
 
-def _summary(calibration: Calibration) -> Section:
+def _summary(calibration: Calibration) -> CalibrationSection:
     curve, fit = calibration.curve, calibration.choice.fit
-    if isinstance(curve.basis, Table):
+    if isinstance(curve.basis, KnotTable):
         formula = "straight lines between the values below"
     elif curve.form is PLAIN:
         formula = "the sum of each term below times its value"
@@ -115,10 +115,10 @@ def _summary(calibration: Calibration) -> Section:
         rows.append(("residual SD", _with_unit(f"{fit.residual_sd:.5g}", curve.y)))
     if lines := calibration.set_aside:
         more = f" and {len(lines) - _MOST_LINES} more" if len(lines) > _MOST_LINES else ""
-        what = "trimmed" if fit.method is Method.TRIMMED else "given less weight"
+        what = "trimmed" if fit.method is FitMethod.TRIMMED else "given less weight"
         rows.append((what, f"line {', '.join(map(str, lines[:_MOST_LINES]))}{more}"))
     title = f"{curve.y.name} against {', '.join(each.name for each in curve.x)}"
-    return Section(title, [*rows, ("date", curve.date)])
+    return CalibrationSection(title, [*rows, ("date", curve.date)])
 
 
 def _with_unit(text: str, of: Variable) -> str:

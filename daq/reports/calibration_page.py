@@ -6,19 +6,19 @@ import numpy as np
 from plotly.graph_objects import Figure
 
 from daq.metrology.arrays import Floats
-from daq.metrology.curves.basis import Table
+from daq.metrology.curves.basis import KnotTable
 from daq.metrology.curves.calibration import Calibration
 from daq.metrology.curves.curve import Variable
 from daq.metrology.distributions import t_factor
-from daq.reports.calibration import Section, sections
-from daq.reports.page import Page
+from daq.reports.calibration import CalibrationSection, sections
+from daq.reports.page import HtmlReport
 
 _MOST_POINTS = 5000
 _BLUE, _BAND, _DARK, _RED = "#1f66b0", "rgba(31,102,176,0.18)", "#1c2430", "#c8372d"
 
 
-def as_page(calibration: Calibration, source: str, extra: Sequence[Section] = ()) -> Page:
-    page = Page(f"Calibration: {source}")
+def as_page(calibration: Calibration, source: str, extra: Sequence[CalibrationSection] = ()) -> HtmlReport:
+    page = HtmlReport(f"Calibration: {source}")
     for warning in calibration.warnings():
         page.warning(warning)
     summary, *rest = sections(calibration)
@@ -30,7 +30,7 @@ def as_page(calibration: Calibration, source: str, extra: Sequence[Section] = ()
     return page
 
 
-def _add(page: Page, section: Section) -> None:
+def _add(page: HtmlReport, section: CalibrationSection) -> None:
     page.heading(section.title)
     if section.rows:
         page.table(section.rows, section.header)
@@ -38,11 +38,11 @@ def _add(page: Page, section: Section) -> None:
         page.paragraph(note)
 
 
-def _plot(page: Page, calibration: Calibration, factor: int) -> None:
+def _plot(page: HtmlReport, calibration: Calibration, factor: int) -> None:
     curve, fit = calibration.curve, calibration.choice.fit
     own, x = curve.x[factor], fit.points.x[:, factor]
     grid = np.linspace(own.low, own.high, 400)
-    if isinstance(curve.basis, Table):
+    if isinstance(curve.basis, KnotTable):
         grid = np.union1d(grid, curve.basis.knots)
     middle = [(each.low + each.high) / 2 for each in curve.x]
 

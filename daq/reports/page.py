@@ -41,7 +41,7 @@ _SHOWN = frozenset(
 )
 
 
-class Page:
+class HtmlReport:
     """Give everything as plain text, in figures too: it is escaped here.
 
     Only a `hovertemplate` is markup, so text from a file must not be put in one.

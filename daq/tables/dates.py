@@ -32,7 +32,7 @@ def order_shown_by(texts: Iterable[str]) -> DateOrder | None:
     return None
 
 
-class Moments:
+class TimeParser:
     """Reads successive times. One with no date is on the day of the one before, or on the next."""
 
     def __init__(self, zone: tzinfo, order: DateOrder | None, start: int | None = None) -> None:

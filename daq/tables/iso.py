@@ -1,4 +1,4 @@
-"""A whole column of ISO 8601 times at once. `Moments` is the authority: what is unusual is left to it."""
+"""A whole column of ISO 8601 times at once. `TimeParser` is the authority: what is unusual is left to it."""
 
 import re
 from datetime import date, datetime, time, timedelta, tzinfo

@@ -2,8 +2,9 @@
 
 import csv
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from daq.tables.cells import (
     BLANKS,
@@ -45,6 +46,37 @@ class Layout:
         return self.body > self.header
 
 
+class _Candidate(NamedTuple):
+    """A line that may be the header."""
+
+    line: int  # its index
+    text: str  # without its comment mark
+    commented: bool
+    position: int  # how many lines of data there are up to and including it
+    rows: Sequence[int]  # the indices of the first lines of data below it
+
+
+class _Trial(NamedTuple):
+    """What comes of taking a line as the header."""
+
+    layout: Layout
+    matched: int  # how many wanted columns it names
+    fit: float  # the share of the rows below that fit it
+
+
+class _Score(NamedTuple):
+    """How well a line serves as the header. The fields are compared in this order, and higher is better."""
+
+    matched: int
+    fits: float
+    earliness: int
+    uncommented: bool
+    line: int
+    fit: float
+    several_columns: bool
+    usual_separator: int
+
+
 def find_layout(lines: Sequence[str], wanted: Iterable[str], separators: Sequence[str]) -> Layout | None:
     data = [index for index, line in enumerate(lines) if is_data(line)]
     return (
@@ -68,49 +100,91 @@ def _nist(lines: Sequence[str]) -> Layout | None:
 def _headed(
     lines: Sequence[str], data: Sequence[int], targets: set[str], separators: Sequence[str]
 ) -> Layout | None:
-    """The line that best serves as a header: it names the wanted columns, and the rows below fit it."""
-    best: tuple[tuple[float, ...], Layout] | None = None
-    shapes: set[tuple[str, ...]] = set()  # of the lines so far
+    """Find the line that best serves as a header: it names the wanted columns, and the rows below fit it."""
+    best: tuple[_Score, Layout] | None = None
+    shapes: set[tuple[str, ...]] = set()  # of the lines so far that hold values
+    for candidate in _candidates(lines, data):
+        for rank, separator in enumerate(separators):
+            try:
+                names = _names(candidate, separator)
+                if not candidate.commented and any(map(is_value, names)):
+                    shapes.add(_shape(names, separator))
+                trial = _as_header(lines, candidate, names, separator, targets, shapes)
+            except (csv.Error, ValueError):
+                continue
+            if trial is None:
+                continue
+            score = _score(candidate, trial, rank)
+            if best is None or score > best[0]:
+                best = score, trial.layout
+    return best[1] if best and (best[0].matched or best[0].fits) else None
+
+
+def _candidates(lines: Sequence[str], data: Sequence[int]) -> Iterator[_Candidate]:
+    """Yield the lines that may be a header. Blank lines, rules and repeats of an earlier line cannot."""
     position = 0
     for index, line in enumerate(lines):
-        position += position < len(data) and data[position] <= index
+        if position < len(data) and data[position] <= index:
+            position += 1
         if is_blank(line) or _RULE.fullmatch(line) or line in lines[:index]:
             continue
         commented = not is_data(line)
         rows = data[position : position + _SAMPLE]
-        if rows and (rows[0] - index) * sum(len(lines[row]) for row in rows) > _COMMENT_WORK and commented:
+        if commented and rows and (rows[0] - index) * sum(len(lines[row]) for row in rows) > _COMMENT_WORK:
             continue
-        for rank, separator in enumerate(separators):
-            try:
-                (cells,) = split_rows([line.lstrip().removeprefix(COMMENT) if commented else line], separator)
-                names = tuple(cell.strip() for cell in cells[: width(cells)])
-                if not commented and any(map(is_value, names)):
-                    shapes.add(_shape(names, separator))
-                # A wanted `2` is a column's place, but `101` is the name of a scanner's channel.
-                named = any(
-                    normal(name) in targets and (len(name) > 2 or not is_value(name)) for name in names
-                )
-                if not named and all(is_value(name) or not name for name in names):
-                    continue
-                skipped, units = _beneath([lines[row] for row in rows[:3]], names, separator, named)
-                below = [lines[row] for row in rows[skipped:]]
-                (first,) = split_rows(below[:1], separator) or [[]]
-                if not (named or _may_be_names(names, first, separator)):
-                    continue
-                matched = len(targets.intersection(map(normal, names)))
-                if not matched and _shape(first, separator) in shapes:
-                    continue  # the readings began above, and this is a damaged row among them
-                fit, join_dates = max(_fit(names, below, separator, join) for join in (False, True))
-            except (csv.Error, ValueError):
-                continue
-            # The first that will do, however much better a later one fits: the rows between them must
-            # not be passed over in silence. Only within one run of comments is it the last.
-            place = -position, not commented, index
-            score = (matched, bool(fit) if matched else fit, *place, fit, len(names) > 1, -rank)
-            if best is None or score > best[0]:
-                body = (rows[skipped - 1] if skipped else index) + 1
-                best = score, Layout(index, body, separator, names, not join_dates, units)
-    return best[1] if best and (best[0][0] or best[0][1]) else None
+        text = line.lstrip().removeprefix(COMMENT) if commented else line
+        yield _Candidate(index, text, commented, position, rows)
+
+
+def _names(candidate: _Candidate, separator: str) -> tuple[str, ...]:
+    (cells,) = split_rows([candidate.text], separator)
+    return tuple(cell.strip() for cell in cells[: width(cells)])
+
+
+def _as_header(
+    lines: Sequence[str],
+    candidate: _Candidate,
+    names: tuple[str, ...],
+    separator: str,
+    targets: set[str],
+    shapes: set[tuple[str, ...]],
+) -> _Trial | None:
+    """Try a line as the header, under one separator. Return None if it cannot be one."""
+    # A wanted `2` is a column's place, but `101` is the name of a scanner's channel.
+    named = any(normal(name) in targets and (len(name) > 2 or not is_value(name)) for name in names)
+    if not named and all(is_value(name) or not name for name in names):
+        return None
+    rows = candidate.rows
+    skipped, units = _beneath([lines[row] for row in rows[:3]], names, separator, named)
+    below = [lines[row] for row in rows[skipped:]]
+    (first,) = split_rows(below[:1], separator) or [[]]
+    if not (named or _may_be_names(names, first, separator)):
+        return None
+    matched = len(targets.intersection(map(normal, names)))
+    if not matched and _shape(first, separator) in shapes:
+        return None  # the readings began above, and this is a damaged row among them
+    fit, dates_apart = max(_fit(names, below, separator, join) for join in (False, True))
+    body = (rows[skipped - 1] if skipped else candidate.line) + 1
+    return _Trial(Layout(candidate.line, body, separator, names, not dates_apart, units), matched, fit)
+
+
+def _score(candidate: _Candidate, trial: _Trial, rank: int) -> _Score:
+    """Rate a possible header. `rank` is the place of its separator among those that are tried.
+
+    Among lines that name as many wanted columns, the first that will do wins, however much better a later
+    one fits: the rows between them must not be passed over in silence. Only within one run of comments is
+    it the last.
+    """
+    return _Score(
+        matched=trial.matched,
+        fits=bool(trial.fit) if trial.matched else trial.fit,
+        earliness=-candidate.position,
+        uncommented=not candidate.commented,
+        line=candidate.line,
+        fit=trial.fit,
+        several_columns=len(trial.layout.names) > 1,
+        usual_separator=-rank,
+    )
 
 
 def _shape(cells: Sequence[str], separator: str) -> tuple[str, ...]:

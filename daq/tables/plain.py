@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from daq.metrology.arrays import Ints, Mask
 from daq.tables.cells import BLANKS, COMMENT, is_blank, split_rows
-from daq.tables.dates import Moments
+from daq.tables.dates import TimeParser
 from daq.tables.iso import Characters, iso_times
 from daq.tables.options import DecimalMark
 from daq.tables.rows import Numbers, Rows
@@ -108,7 +108,7 @@ class PlainRows(Rows):
         codes[~empty] = found
         return codes, empty
 
-    def times(self, index: int, moments: Moments) -> Ints | None:
+    def times(self, index: int, moments: TimeParser) -> Ints | None:
         if (filled := self._filled(index)) is None or filled[2].any():
             return None
         if (times := iso_times(filled[0], filled[1], moments.zone)) is not None:

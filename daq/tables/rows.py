@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from daq.metrology.arrays import Floats, Ints, Mask
-from daq.tables.dates import Moments
+from daq.tables.dates import TimeParser
 from daq.tables.options import DecimalMark
 
 
@@ -41,5 +41,5 @@ class Rows:
         """What each cell's word stands for, and the empty cells, whose code is 0."""
         return None
 
-    def times(self, index: int, moments: Moments) -> Ints | None:
+    def times(self, index: int, moments: TimeParser) -> Ints | None:
         return None

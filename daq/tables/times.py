@@ -8,7 +8,7 @@ import numpy as np
 from daq.metrology.arrays import Floats, Ints
 from daq.metrology.times import SECOND
 from daq.tables.cells import normal
-from daq.tables.dates import Moments, has_date, order_shown_by
+from daq.tables.dates import TimeParser, has_date, order_shown_by
 from daq.tables.numbers import NumberColumn
 from daq.tables.options import FileOptions
 from daq.tables.rows import Rows
@@ -41,9 +41,9 @@ class Times:
         self._columns = self._time_columns(first, options)
         self._fraction = self._number_column("fractionalseconds") if self._columns else None
         self._counter = None if self._columns or not self.interval else self._number_column(*_COUNTERS)
-        self._moments = Moments(options.zone, options.date_order, self.start)
-        if "fractionalseconds" in self._free and self._moments.order is None:
-            self._moments.order = "mdy"  # a Keithley buffer export
+        self._parser = TimeParser(options.zone, options.date_order, self.start)
+        if "fractionalseconds" in self._free and self._parser.order is None:
+            self._parser.order = "mdy"  # a Keithley buffer export
         self._seconds: NumberColumn | None = None
         self._unit = SECOND
         self._rows_read = 0
@@ -109,7 +109,7 @@ class Times:
         return named[:1]
 
     def _calendar(self, rows: Rows) -> Ints:
-        times = rows.times(self._columns[0], self._moments) if len(self._columns) == 1 else None
+        times = rows.times(self._columns[0], self._parser) if len(self._columns) == 1 else None
         if times is None:
             times = self._from_cells(rows)
         if self._fraction:
@@ -120,11 +120,11 @@ class Times:
         texts = [
             " ".join(map(str.strip, cells)) for cells in zip(*map(rows.column, self._columns), strict=True)
         ]
-        self._moments.order = self._moments.order or order_shown_by(texts)
+        self._parser.order = self._parser.order or order_shown_by(texts)
         times = np.empty(len(texts), np.int64)
         for position, text in enumerate(texts):
             try:
-                times[position] = self._moments.read(text)
+                times[position] = self._parser.read(text)
             except ValueError as error:
                 raise self._table.error(rows.lines[position], str(error), self._columns[-1]) from None
         return times
@@ -181,7 +181,7 @@ class Times:
             if match := re.search(pattern, text, re.IGNORECASE):
                 order = options.date_order or order_shown_by([match[1]]) or "mdy"
                 try:
-                    start = Moments(options.zone, order).read(f"{match[1]} {match[2]}")
+                    start = TimeParser(options.zone, order).read(f"{match[1]} {match[2]}")
                 except ValueError as error:
                     raise self._table.error(number, str(error)) from None
         return start, interval

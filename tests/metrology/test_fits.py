@@ -10,7 +10,7 @@ from scipy import linalg, optimize, stats
 from daq.metrology.curves.adequacy import adequacy, agreement, runs, signs
 from daq.metrology.curves.choice import choose
 from daq.metrology.curves.fitting import fit
-from daq.metrology.curves.points import Method, Points, Recipe
+from daq.metrology.curves.points import FitMethod, Points, Recipe
 
 from support.curve_coverage import coverage
 
@@ -85,7 +85,7 @@ def test_york_on_pearsons_points():
     y = [5.9, 5.4, 4.4, 4.6, 3.5, 3.7, 2.8, 2.8, 2.4, 1.5]
     ux = np.array([[1000, 1000, 500, 800, 200, 80, 60, 20, 1.8, 1]]).T ** -0.5
     uy = np.array([1, 1.8, 4, 8, 20, 20, 70, 70, 100, 500]) ** -0.5
-    found = fit(points(x, y, ux=ux, uy=uy), "line", Recipe(Method.YORK))
+    found = fit(points(x, y, ux=ux, uy=uy), "line", Recipe(FitMethod.YORK))
     assert found.curve.coefficients == pytest.approx([5.47991, -0.480533], rel=2e-6)
     assert u_of(found) == pytest.approx([0.29497, 0.057985], rel=2e-5)
     assert found.chi_squared == pytest.approx(11.866, rel=1e-4)
@@ -99,7 +99,7 @@ def test_york_for_a_parabola_finds_the_least_distance():
         return np.r_[(v[3:] - x) / ux, (np.polyval(v[2::-1], v[3:]) - y) / uy]
 
     best = optimize.least_squares(distances, np.r_[1, 0, 0.3, x], xtol=1e-14, ftol=1e-14)
-    found = fit(points(x, y, ux=np.full((10, 1), ux), uy=np.full(10, uy)), "poly:2", Recipe(Method.YORK))
+    found = fit(points(x, y, ux=np.full((10, 1), ux), uy=np.full(10, uy)), "poly:2", Recipe(FitMethod.YORK))
     assert found.curve.coefficients == pytest.approx(best.x[:3], abs=1e-6)
     assert found.curve.covariance == pytest.approx(np.linalg.inv(best.jac.T @ best.jac)[:3, :3], rel=1e-4)
 
@@ -109,12 +109,12 @@ def test_slopes_with_errors_in_both_variables_follow_their_formulas():
     (xx, xy), (_, yy) = np.cov(x, y)
     v, ranks = (yy - 4 * xx) / (2 * xy), np.array([5, 3, 1, -1, -3, -5])
     for method, more, slope in [
-        (Method.WALD, {}, (30.2 - 12.2) / (15.4 - 6.1)),
-        (Method.BARTLETT, {}, (22.1 - 6.0) / (11.3 - 3.2)),
-        (Method.HOUSNER_BRENNAN, {}, ranks @ y / (ranks @ x)),
-        (Method.ORTHOGONAL, {}, v + math.sqrt(v * v + 4)),
-        (Method.KNOWN_VARIANCE, {"ux": np.full((6, 1), 0.1)}, xy / (xx - 0.01)),
-        (Method.KNOWN_VARIANCE, {"uy": np.full(6, 0.2)}, (yy - 0.04) / xy),
+        (FitMethod.WALD, {}, (30.2 - 12.2) / (15.4 - 6.1)),
+        (FitMethod.BARTLETT, {}, (22.1 - 6.0) / (11.3 - 3.2)),
+        (FitMethod.HOUSNER_BRENNAN, {}, ranks @ y / (ranks @ x)),
+        (FitMethod.ORTHOGONAL, {}, v + math.sqrt(v * v + 4)),
+        (FitMethod.KNOWN_VARIANCE, {"ux": np.full((6, 1), 0.1)}, xy / (xx - 0.01)),
+        (FitMethod.KNOWN_VARIANCE, {"uy": np.full(6, 0.2)}, (yy - 0.04) / xy),
     ]:
         found = fit(points(x[::-1], y[::-1], **more), "line", Recipe(method, variance_ratio=4))
         assert found.curve.coefficients == pytest.approx([y.mean() - slope * x.mean(), slope], rel=1e-9)
@@ -126,11 +126,11 @@ def test_huber_minimises_its_loss():
     best = optimize.least_squares(
         lambda c: c[0] + c[1] * x - y, (1, 2), loss="huber", f_scale=1.5, ftol=1e-14
     )
-    found = fit(points(x, y, uy=np.ones(20)), "line", Recipe(Method.HUBER))
+    found = fit(points(x, y, uy=np.ones(20)), "line", Recipe(FitMethod.HUBER))
     assert found.curve.coefficients == pytest.approx(best.x, abs=1e-5)
 
 
-@pytest.mark.parametrize("method", [Method.HUBER, Method.TRIMMED])
+@pytest.mark.parametrize("method", [FitMethod.HUBER, FitMethod.TRIMMED])
 def test_a_robust_line_withstands_a_blunder(method):
     x = np.arange(20.0)
     found = fit(points(x, 1 + 2 * x + 0.01 * noise(20) + 30 * (x == 19)), "line", Recipe(method))
@@ -215,5 +215,5 @@ def test_lack_of_fit_and_nominal_are_f_tests():
 
 def test_a_robust_fit_does_not_hide_understated_uncertainties():
     x = np.arange(40.0)
-    found = fit(points(x, x + noise(40), uy=np.full(40, 0.55)), "line", Recipe(Method.HUBER))
+    found = fit(points(x, x + noise(40), uy=np.full(40, 0.55)), "line", Recipe(FitMethod.HUBER))
     assert not adequacy(found)["chi_squared"].passed

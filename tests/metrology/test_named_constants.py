@@ -55,11 +55,11 @@ def test_each_named_number_has_a_comment(path):
     source = path.read_text("utf-8")
     lines, bare, explained_to = source.splitlines(), [], 0
     for node in ast.parse(source).body:
-        if isinstance(node, ast.Assign) and not isinstance(node.value, ast.Call):
+        if isinstance(node, ast.Assign):
             above = node.lineno - 1
             if lines[above - 1].startswith("#") or above == explained_to:  # a run may share one comment
                 explained_to = node.end_lineno
-            elif any(map(is_number, ast.walk(node.value))):
+            elif not isinstance(node.value, ast.Call) and any(map(is_number, ast.walk(node.value))):
                 bare.append(lines[above])
     assert bare == []
 

@@ -8,7 +8,7 @@ import pytest
 from plotly.graph_objects import Figure
 
 from daq.errors import InputError
-from daq.reports.page import Page
+from daq.reports.page import HtmlReport
 
 NAME = '</script><a href="x">R&D</a>'
 ESCAPED = '&lt;/script&gt;&lt;a href="x"&gt;R&amp;D&lt;/a&gt;'
@@ -29,7 +29,7 @@ class Parsed(HTMLParser):
 
 
 def test_text_stays_text_and_nothing_is_fetched():
-    page = Page(NAME)
+    page = HtmlReport(NAME)
     page.heading(NAME)
     page.paragraph(NAME)
     page.warning(NAME)
@@ -50,4 +50,4 @@ def test_text_stays_text_and_nothing_is_fetched():
 
 def test_a_page_that_cannot_be_written_says_so(tmp_path):
     with pytest.raises(InputError, match="cannot be written"):
-        Page("A report").write(tmp_path / "missing" / "report.html")
+        HtmlReport("A report").write(tmp_path / "missing" / "report.html")

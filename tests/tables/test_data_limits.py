@@ -18,7 +18,7 @@ from daq import textfile
 from daq.errors import InputError
 from daq.tables import table, workbook
 from daq.tables.columns import Wanted, read_columns
-from daq.tables.dates import Moments
+from daq.tables.dates import TimeParser
 from daq.tables.options import FileOptions
 
 from support.properties import assert_legible, edited, edits, examples
@@ -147,7 +147,7 @@ def test_a_damaged_workbook_is_read_or_refused(write, in_sheet, in_archive):
 )
 def test_a_time_gives_back_what_was_written(local, minutes, spelling):
     moment = local.replace(tzinfo=timezone(timedelta(minutes=minutes)))
-    reader = Moments(UTC if "%z" in spelling[0] else moment.tzinfo, spelling[1])
+    reader = TimeParser(UTC if "%z" in spelling[0] else moment.tzinfo, spelling[1])
     microseconds = (moment - datetime.fromtimestamp(0, UTC)) // timedelta(microseconds=1)
     assert reader.read(moment.strftime(spelling[0])) == microseconds * 1000
 
@@ -155,7 +155,7 @@ def test_a_time_gives_back_what_was_written(local, minutes, spelling):
 @pytest.mark.parametrize("clock", ["13:00 AM", "25:00 PM", "12:00+99:00", "12:00+01:60", "24:00", "12:60"])
 def test_an_impossible_time_is_not_taken_for_another(clock):
     with pytest.raises(ValueError, match="is not a time"):
-        Moments(UTC, None).read(f"2026-03-01 {clock}")
+        TimeParser(UTC, None).read(f"2026-03-01 {clock}")
 
 
 LONG = 99_000

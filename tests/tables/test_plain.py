@@ -17,7 +17,7 @@ from daq.config.load import load
 from daq.errors import InputError
 from daq.replay.feed import Feed
 from daq.tables import sources, table
-from daq.tables.dates import Moments
+from daq.tables.dates import TimeParser
 from daq.tables.lines import take
 from daq.tables.options import FileOptions
 from daq.tables.plain import PlainRows
@@ -160,7 +160,7 @@ def test_a_short_cut_takes_no_number_that_float_would_not(cell):
 def test_a_time_with_any_one_character_changed_is_read_alike_or_left(form):
     for at, character in itertools.product(range(len(form)), "012369/:-"):
         changed = form[:at] + character + form[at + 1 :]
-        quick, careful = Moments(UTC, None), Moments(UTC, None)
+        quick, careful = TimeParser(UTC, None), TimeParser(UTC, None)
         times = PlainRows.of(1, f"{form}\n{changed}\n", ",", 1).times(0, quick)
         assert times is not None or changed != form
         if times is not None:

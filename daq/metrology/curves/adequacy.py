@@ -8,7 +8,7 @@ from numpy.polynomial import polynomial
 from scipy import special
 
 from daq.metrology.arrays import Floats, Mask
-from daq.metrology.curves.basis import Polynomials, Table
+from daq.metrology.curves.basis import KnotTable, Polynomials
 from daq.metrology.curves.forms import LOG, PLAIN
 from daq.metrology.curves.points import Fit, FitError
 from daq.metrology.curves.solvers import least_squares
@@ -103,7 +103,7 @@ def agreement(fit: Fit, nominal: tuple[float, ...]) -> Agreement:
     """Tests all the coefficients at once. Those left off are zero; a table is compared with a polynomial."""
     curve, x, given = fit.curve, fit.points.x, np.array(nominal)
     form, size = curve.form, len(curve.weights)
-    if isinstance(curve.basis, Table):
+    if isinstance(curve.basis, KnotTable):
         line = polynomial.polyval(x[:, 0], given)
     else:
         if len(given) > size or (form is not PLAIN and len(given) < size):

@@ -87,7 +87,7 @@ class Polynomials:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class KnotTable:
     """Straight lines between `knots`, continued past the ends. The weights are the values at the knots."""
 
     knots: Floats

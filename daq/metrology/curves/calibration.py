@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from daq.metrology.curves.adequacy import Agreement, Verdict
-from daq.metrology.curves.basis import Table
+from daq.metrology.curves.basis import KnotTable
 from daq.metrology.curves.choice import Choice, term_name
 from daq.metrology.curves.curve import Curve, Variable
 from daq.metrology.curves.forms import PLAIN
@@ -42,7 +42,7 @@ class Calibration:
     def labels(self) -> list[str]:
         """What each coefficient is."""
         curve = self.curve
-        if isinstance(curve.basis, Table):
+        if isinstance(curve.basis, KnotTable):
             return [f"at {knot:.12g}" for knot in curve.basis.knots]
         if curve.form is not PLAIN:
             return ["a", "b"]

@@ -9,7 +9,7 @@ from scipy import special
 from daq.metrology.curves.basis import Polynomials, Term, divides, terms_up_to
 from daq.metrology.curves.fitting import MAX_TERMS, fit, terms_of
 from daq.metrology.curves.forms import FORMS
-from daq.metrology.curves.points import Fit, FitError, Method, Points, Recipe
+from daq.metrology.curves.points import Fit, FitError, FitMethod, Points, Recipe
 
 HIGHEST_DEGREE = 10
 NEXT_LEVEL = 0.01
@@ -34,7 +34,7 @@ def choose(points: Points, model: str, recipe: Recipe, select: bool = False) -> 
     """`model` may be `auto`; `select` drops a polynomial's insignificant terms."""
     if model != "auto" and not select:
         return Choice(fit(points, model, recipe))
-    if recipe.method not in (Method.LEAST_SQUARES, Method.YORK, Method.ORTHOGONAL):
+    if recipe.method not in (FitMethod.LEAST_SQUARES, FitMethod.YORK, FitMethod.ORTHOGONAL):
         raise FitError(
             f"{recipe.method} gives no sums of squares to compare models by. "
             "Name the --model, without --select; or with --ux, give --uy too."

@@ -12,8 +12,8 @@ from numpy.polynomial import Chebyshev
 from numpy.typing import ArrayLike
 
 from daq.metrology.arrays import Floats, Mask
-from daq.metrology.curves.basis import MAX_DEGREE, Polynomials, Table
-from daq.metrology.curves.forms import FORMS, PLAIN, RECIPROCAL, SAME, Form
+from daq.metrology.curves.basis import MAX_DEGREE, KnotTable, Polynomials
+from daq.metrology.curves.forms import FORMS, PLAIN, RECIPROCAL, SAME, CurveForm
 
 _EDGE = 1e-9  # of the range: rounding must not put a calibration point outside it
 
@@ -39,7 +39,7 @@ class Curve:
     model: str
     x: tuple[Variable, ...]
     y: Variable
-    basis: Polynomials | Table
+    basis: Polynomials | KnotTable
     weights: Floats
     root: Floats
     dof: float  # of all the components together; infinite if the points' uncertainties were given
@@ -49,7 +49,7 @@ class Curve:
     misfit: bool = False  # it misses its own points beyond doubt, so its covariance does not bound its error
 
     @property
-    def form(self) -> Form:
+    def form(self) -> CurveForm:
         return FORMS.get(self.model, PLAIN)
 
     @np.errstate(all="ignore")
@@ -73,7 +73,7 @@ class Curve:
         """
         points, shape = self._points(x)
         parts = self.basis.design(self.form.x.forward(points)) @ self.root
-        if isinstance(self.basis, Table):
+        if isinstance(self.basis, KnotTable):
             parts = np.column_stack([parts, self.basis.interpolation(points[:, 0], self.weights)])
         parts = parts / self.form.y.slope(self._value(points))[:, None]
         return np.reshape(parts, (*shape, parts.shape[1]))
@@ -103,7 +103,7 @@ class Curve:
         if self.has_pole():
             return 0
         own = self.x[factor]
-        if isinstance(self.basis, Table):
+        if isinstance(self.basis, KnotTable):
             slopes = np.diff(self.weights)
         elif len(self.x) == 1 and max(self.basis.terms) == (1,):  # a line, perhaps in changed variables
             slopes = self.slope([own.low, own.high])
@@ -195,7 +195,9 @@ def spans_of(model: str, x: tuple[Variable, ...]) -> tuple[tuple[float, float], 
 
 
 @np.errstate(all="ignore")
-def stated(model: str, basis: Polynomials | Table, weights: Floats, root: Floats) -> tuple[Floats, Floats]:
+def stated(
+    model: str, basis: Polynomials | KnotTable, weights: Floats, root: Floats
+) -> tuple[Floats, Floats]:
     """The coefficients of the model's own formula, and their covariance."""
     matrix = basis.to_powers()
     coefficients, jacobian = FORMS.get(model, PLAIN).stated(matrix @ weights)

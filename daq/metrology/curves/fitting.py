@@ -7,21 +7,21 @@ import numpy as np
 
 from daq.metrology.arrays import Floats
 from daq.metrology.curves import solvers
-from daq.metrology.curves.basis import MAX_KNOTS, Polynomials, Table, Term, complete, terms_up_to
+from daq.metrology.curves.basis import MAX_KNOTS, KnotTable, Polynomials, Term, complete, terms_up_to
 from daq.metrology.curves.curve import Curve, Variable, spans_of, stated
 from daq.metrology.curves.forms import FORMS, PLAIN
-from daq.metrology.curves.points import Fit, FitError, Method, Points, Recipe
+from daq.metrology.curves.points import Fit, FitError, FitMethod, Points, Recipe
 
 MAX_TERMS = 120
-_LINES_ONLY = (Method.KNOWN_VARIANCE, Method.WALD, Method.BARTLETT, Method.HOUSNER_BRENNAN)
-_X_EXACT = (Method.LEAST_SQUARES, Method.HUBER, Method.TRIMMED)
+_LINES_ONLY = (FitMethod.KNOWN_VARIANCE, FitMethod.WALD, FitMethod.BARTLETT, FitMethod.HOUSNER_BRENNAN)
+_X_EXACT = (FitMethod.LEAST_SQUARES, FitMethod.HUBER, FitMethod.TRIMMED)
 _ORDINARY = Recipe()
 
 
-def usual_method(points: Points) -> Method:
+def usual_method(points: Points) -> FitMethod:
     if points.ux is None:
-        return Method.LEAST_SQUARES
-    return Method.KNOWN_VARIANCE if points.uy is None else Method.YORK
+        return FitMethod.LEAST_SQUARES
+    return FitMethod.KNOWN_VARIANCE if points.uy is None else FitMethod.YORK
 
 
 def terms_of(model: str, factors: int) -> tuple[Term, ...]:
@@ -38,9 +38,9 @@ def fit(points: Points, model: str, recipe: Recipe = _ORDINARY, terms: tuple[Ter
     _check_method(points, model, method)
     x = _factors(points, model)
     basis = _basis(points, model, x, terms)
-    size = len(basis.knots if isinstance(basis, Table) else basis.terms)
-    absolute = points.uy is not None and method is not Method.KNOWN_VARIANCE
-    if n < size + (not absolute or method not in (Method.LEAST_SQUARES, Method.YORK)):
+    size = len(basis.knots if isinstance(basis, KnotTable) else basis.terms)
+    absolute = points.uy is not None and method is not FitMethod.KNOWN_VARIANCE
+    if n < size + (not absolute or method not in (FitMethod.LEAST_SQUARES, FitMethod.YORK)):
         other = "give their uncertainty with --uy or --uy-value" if n == size else "use a simpler --model"
         raise FitError(
             f"{model} has {size} coefficients, and there are only {n} points, which leaves nothing to show "
@@ -65,7 +65,7 @@ def fit(points: Points, model: str, recipe: Recipe = _ORDINARY, terms: tuple[Ter
     spread = (solution.spread / stretch).astype(float)
     if points.uy is not None:
         reading_u = points.uy
-    elif method is Method.ORTHOGONAL:
+    elif method is FitMethod.ORTHOGONAL:
         reading_u = np.full(n, solution.scale * math.sqrt(recipe.variance_ratio))
     else:
         reading_u = solution.scale * spread
@@ -77,34 +77,34 @@ def fit(points: Points, model: str, recipe: Recipe = _ORDINARY, terms: tuple[Ter
 
 
 def _solve(
-    points: Points, model: str, basis: Polynomials | Table, recipe: Recipe, absolute: bool
+    points: Points, model: str, basis: Polynomials | KnotTable, recipe: Recipe, absolute: bool
 ) -> solvers.Solution:
     form, method = FORMS.get(model, PLAIN), recipe.method
     x: Floats = form.x.forward(points.x.astype(np.longdouble))
     y = form.y.forward(points.y)
     ux = np.zeros_like(points.x) if points.ux is None else points.ux
     uy = points.spread
-    if method is Method.ORTHOGONAL:
+    if method is FitMethod.ORTHOGONAL:
         ux, uy = np.ones_like(points.x), uy * math.sqrt(recipe.variance_ratio)
     # The uncertainties change with the variables (MI 2175-91, 8.2).
     ux, uy = ux * np.abs(form.x.slope(points.x)), uy * np.abs(form.y.slope(points.y))
-    if method in (Method.YORK, Method.ORTHOGONAL):
+    if method in (FitMethod.YORK, FitMethod.ORTHOGONAL):
         return solvers.york(basis, x, y, ux, uy)
     design = basis.design(x)
-    if method is Method.LEAST_SQUARES:
+    if method is FitMethod.LEAST_SQUARES:
         return solvers.least_squares(design, y, uy)
-    if method is Method.HUBER:
+    if method is FitMethod.HUBER:
         return solvers.huber(design, y, uy, absolute)
-    if method is Method.TRIMMED:
+    if method is FitMethod.TRIMMED:
         return solvers.trimmed(design, y, uy, recipe.trim)
     t, ut = design[:, 1], ux[:, 0] * basis.design(x, 0)[:, 1]
-    if method is Method.KNOWN_VARIANCE:
+    if method is FitMethod.KNOWN_VARIANCE:
         of_t = None if points.ux is None else float(np.mean(ut**2))
         return solvers.known_variance(t, y, of_t, float(np.mean(uy**2)))
     return solvers.grouped(method, t, y, ut, uy)
 
 
-def _check_method(points: Points, model: str, method: Method) -> None:
+def _check_method(points: Points, model: str, method: FitMethod) -> None:
     """Nothing that was given may be ignored in silence."""
     has_ux, has_uy = points.ux is not None, points.uy is not None
     if points.x.shape[1] > 1 and (model == "table" or model in FORMS):
@@ -113,17 +113,17 @@ def _check_method(points: Points, model: str, method: Method) -> None:
         raise FitError("--weight goes with neither --uy nor errors in x. Remove it, and give --uy.")
     if has_ux and method in _X_EXACT:
         raise FitError(f"{method} takes x as exact. Remove --ux, or remove --method.")
-    if method is Method.YORK and not (has_ux and has_uy):
+    if method is FitMethod.YORK and not (has_ux and has_uy):
         raise FitError("york needs the uncertainties of both x and y. Give --ux and --uy.")
-    if method is Method.ORTHOGONAL and (has_ux or has_uy):
+    if method is FitMethod.ORTHOGONAL and (has_ux or has_uy):
         raise FitError("orthogonal takes only --variance-ratio. With uncertainties, use --method york.")
-    if method is Method.KNOWN_VARIANCE and has_ux == has_uy:
+    if method is FitMethod.KNOWN_VARIANCE and has_ux == has_uy:
         raise FitError("known-variance needs one of --ux and --uy. With both, use --method york.")
     if method in _LINES_ONLY[1:] and has_ux and not has_uy:
         raise FitError(f"{method} cannot use --ux alone. Remove it, or give --uy too.")
     if method in _LINES_ONLY and (model not in ("line", "poly:1") or points.x.shape[1] > 1):
         raise FitError(f"{method} fits only a line in one x. For other models, give both --ux and --uy.")
-    if model == "table" and method not in (Method.LEAST_SQUARES, Method.YORK):
+    if model == "table" and method not in (FitMethod.LEAST_SQUARES, FitMethod.YORK):
         raise FitError(f"a table passes through its points, so {method} does not apply. Remove --method.")
 
 
@@ -146,10 +146,10 @@ def _factors(points: Points, model: str) -> tuple[Variable, ...]:
 
 def _basis(
     points: Points, model: str, x: tuple[Variable, ...], terms: tuple[Term, ...]
-) -> Polynomials | Table:
+) -> Polynomials | KnotTable:
     if model == "table":
         if len(knots := np.unique(points.x)) > MAX_KNOTS:
             raise FitError(f"a table holds up to {MAX_KNOTS} values of x, not {len(knots)}. Use poly:N.")
-        return Table(knots)
+        return KnotTable(knots)
     terms = terms or terms_of(model, len(x))
     return Polynomials(terms, spans_of(model, x) if complete(terms) else None)

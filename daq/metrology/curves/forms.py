@@ -34,7 +34,7 @@ RECIPROCAL_LOG = Change(
 )
 
 
-class Form(NamedTuple):
+class CurveForm(NamedTuple):
     formula: str
     x: Change = SAME
     y: Change = SAME
@@ -53,14 +53,14 @@ class Form(NamedTuple):
         return stated[::-1] if self.swapped else stated
 
 
-PLAIN = Form("")
+PLAIN = CurveForm("")
 FORMS = {
-    "exp": Form("a·exp(b·x)", y=LOG),
-    "exp-reciprocal": Form("a·exp(b/x)", RECIPROCAL, LOG),
-    "reciprocal": Form("1/(a + b·x)", y=RECIPROCAL),
-    "hyperbola": Form("a + b/x", RECIPROCAL),
-    "saturation": Form("x/(a + b·x)", RECIPROCAL, RECIPROCAL, swapped=True),
-    "log": Form("a + b·ln(x)", LOG),
-    "reciprocal-log": Form("a + b/ln(x)", RECIPROCAL_LOG),
-    "power": Form("a·x^b", LOG, LOG),
+    "exp": CurveForm("a·exp(b·x)", y=LOG),
+    "exp-reciprocal": CurveForm("a·exp(b/x)", RECIPROCAL, LOG),
+    "reciprocal": CurveForm("1/(a + b·x)", y=RECIPROCAL),
+    "hyperbola": CurveForm("a + b/x", RECIPROCAL),
+    "saturation": CurveForm("x/(a + b·x)", RECIPROCAL, RECIPROCAL, swapped=True),
+    "log": CurveForm("a + b·ln(x)", LOG),
+    "reciprocal-log": CurveForm("a + b/ln(x)", RECIPROCAL_LOG),
+    "power": CurveForm("a·x^b", LOG, LOG),
 }

@@ -17,7 +17,7 @@ class FitError(ValueError):
         self.row = row
 
 
-class Method(StrEnum):
+class FitMethod(StrEnum):
     LEAST_SQUARES = "least-squares"
     HUBER = "huber"
     TRIMMED = "trimmed"
@@ -31,7 +31,7 @@ class Method(StrEnum):
 
 @dataclass(frozen=True)
 class Recipe:
-    method: Method = Method.LEAST_SQUARES
+    method: FitMethod = FitMethod.LEAST_SQUARES
     trim: float = 0.1  # the share of points that `trimmed` leaves out
     variance_ratio: float = 1.0  # of the errors of y to those of x, for `orthogonal`
 
@@ -66,7 +66,7 @@ class Points:
 class Fit:
     curve: Curve
     points: Points
-    method: Method
+    method: FitMethod
     residuals: Floats  # y less the curve
     spread: Floats  # the uncertainty of each residual if `absolute`, else in proportion to it
     absolute: bool  # the covariance comes from the stated uncertainties, not from the residuals

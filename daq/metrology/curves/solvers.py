@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.metrology.arrays import Floats, Mask
-from daq.metrology.curves.basis import Polynomials, Table
-from daq.metrology.curves.points import FitError, Method
+from daq.metrology.curves.basis import KnotTable, Polynomials
+from daq.metrology.curves.points import FitError, FitMethod
 
 HUBER_LIMIT = 1.5
 _HUBER_VARIANCE = 1.037  # over that of least squares, for normal errors
@@ -99,7 +99,7 @@ def trimmed(design: Floats, y: Floats, spread: Floats, share: float) -> Solution
     return Solution(solution.weights, solution.root, scale, dof, spread, ~kept)
 
 
-def york(basis: Polynomials | Table, x: Floats, y: Floats, ux: Floats, uy: Floats) -> Solution:
+def york(basis: Polynomials | KnotTable, x: Floats, y: Floats, ux: Floats, uy: Floats) -> Solution:
     """The least weighted distance in x and y together: York's line, and its like for any basis."""
     solution, nearest = least_squares(basis.design(x), y, uy), x
     for _ in range(_MOST_STEPS):
@@ -133,13 +133,13 @@ def known_variance(t: Floats, y: Floats, of_t: float | None, of_y: float | None)
     return Solution(weights, root, math.sqrt(variance), n - 2, np.ones(n))
 
 
-def grouped(method: Method, t: Floats, y: Floats, ut: Floats, uy: Floats) -> Solution:
+def grouped(method: FitMethod, t: Floats, y: Floats, ut: Floats, uy: Floats) -> Solution:
     """The line a + b·t with b = Σωy/Σωt, where ω depends only on the order of the points."""
     n = len(y)
     _, level, counts = np.unique(t, return_inverse=True, return_counts=True)
     place = np.arange(n) - (n - 1) / 2
-    if method is not Method.HOUSNER_BRENNAN:
-        group = n // 2 if method is Method.WALD else max(1, n // 3)
+    if method is not FitMethod.HOUSNER_BRENNAN:
+        group = n // 2 if method is FitMethod.WALD else max(1, n // 3)
         place = np.sign(place) * (np.abs(place) > n / 2 - group)
     # Equal values of t share their places, so that the order of the rows does not matter.
     omega = (np.add.reduceat(place, np.cumsum(counts) - counts) / counts)[level]

@@ -10,7 +10,7 @@ import numpy as np
 from daq.metrology.arrays import Floats, Ints, Mask, differences, lowest, mean_of, quantile_of
 from daq.metrology.noise.base import MIN_HISTORY, typical, z_score
 from daq.metrology.noise.between import Scatter, scatter_between, since_settling
-from daq.metrology.noise.levels import Levels, since_rise, still_valid
+from daq.metrology.noise.levels import PowerLevels, since_rise, still_valid
 from daq.metrology.noise.skew import are_related
 from daq.metrology.noise.window import Spectrum, octaves
 
@@ -93,7 +93,7 @@ class Learned:
     windows: int
     low_power: float
     weights: Floats  # of the bands, for their loudness
-    loudness: Levels
+    loudness: PowerLevels
     beneath_cycle: float | None = None  # the variance of the noise, where the readings swing smoothly
 
 
@@ -209,7 +209,7 @@ class WindowHistory:
             windows=count,
             low_power=low_power,
             weights=weights,
-            loudness=Levels.of(rows[:, _BANDS:] @ weights),
+            loudness=PowerLevels.of(rows[:, _BANDS:] @ weights),
             beneath_cycle=None if white else self._beneath_cycle(bands, rows[:, _VARIANCE]),
         )
 

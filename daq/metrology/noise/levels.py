@@ -47,21 +47,21 @@ _MOST_CHI_SQUARED = 16
 _RISE_Z = 4
 
 
-class Levels(NamedTuple):
+class PowerLevels(NamedTuple):
     """Where the logarithms of a series of noise powers lie, and how they scatter."""
 
     centre: float
     spread: float
 
     @staticmethod
-    def of(powers: Floats) -> "Levels":
+    def of(powers: Floats) -> "PowerLevels":
         """Summarise `powers`. The spread is infinite if too few of them are above zero."""
         logs = np.log(powers[powers > 0])
         if len(logs) < _FEWEST:
-            return Levels(0.0, math.inf)
+            return PowerLevels(0.0, math.inf)
         logs.sort()
         low, centre, high = [float(quantile_of(logs, level)) for level in _ONE_SIGMA_QUANTILES]
-        return Levels(centre, max((high - low) / 2, _NOTABLE / _NOTABLE_IN_SPREADS))
+        return PowerLevels(centre, max((high - low) / 2, _NOTABLE / _NOTABLE_IN_SPREADS))
 
     def excess(self, power: float) -> float:
         """Return how many times louder than usual `power` is, or 1 if it is within the usual scatter."""
@@ -75,7 +75,7 @@ def still_valid(powers: Floats) -> int:
     for recent in _CHANGE_STRETCHES:
         if len(powers) < recent + MIN_HISTORY:
             break
-        before = Levels.of(powers[:-recent])
+        before = PowerLevels.of(powers[:-recent])
         if math.isinf(before.spread):
             if powers[-recent:].all():  # it was silent, and is not
                 return recent

@@ -9,7 +9,7 @@ from daq.metrology.arrays import Floats, mean_of
 from daq.metrology.noise.base import MIN_HISTORY, UNKNOWN, Cause, RandomError, own_doubt, typical
 from daq.metrology.noise.edges import between_edges
 from daq.metrology.noise.floor import MIN_RECORD, Floor, noise_floor
-from daq.metrology.noise.levels import Levels, still_valid
+from daq.metrology.noise.levels import PowerLevels, still_valid
 from daq.metrology.noise.periodogram import spliced
 from daq.metrology.noise.singles import reading_noise
 from daq.metrology.noise.surge import Surge
@@ -91,7 +91,7 @@ class VaryingNoise:
         self._points_seen = 0
         self._breaks: deque[int] = deque(maxlen=_WINDOWS_KEPT)  # as counts of the points before each
         self._floor: Floor | None = None
-        self._levels = Levels(0.0, math.inf)
+        self._levels = PowerLevels(0.0, math.inf)
         self._new_points = 0
         self._strays = 0
         self._learned_from = 0  # points
@@ -189,7 +189,9 @@ class VaryingNoise:
                 self._roughness = self._roughness[-valid:]
                 self._record = self._record[-valid * self._stretch // self._block - 1 :]
             self._floor = self._learn()
-            self._levels = Levels.of(self._roughness) if len(self._roughness) >= MIN_HISTORY else self._levels
+            self._levels = (
+                PowerLevels.of(self._roughness) if len(self._roughness) >= MIN_HISTORY else self._levels
+            )
             self._new_points, self._learned_from = 0, len(self._record)
             self._was_slow.append(self._floor.slow and self.is_mature)
 

@@ -41,13 +41,13 @@ _FULL_TILT_DOF = 15
 
 @lru_cache(maxsize=256)
 def octaves(count: int) -> Ints:
-    """Return the edges of the octaves among `count` coefficients: 1, 2, 4 and so on, up to half of `count`."""
+    """Return the octaves' edges among `count` coefficients: 1, 2, 4 and so on, up to half of `count`."""
     return 2 ** np.arange(max(count, 1).bit_length() - 1)
 
 
 @lru_cache(maxsize=1024)
 def _flat_limits(count: int, risk: float) -> tuple[Ints, Floats]:
-    """Return each low octave's last coefficient, and the limit for the share of the power up to it.
+    """Return each low octave's last coefficient, and a limit on the share of the power up to it.
 
     White noise passes that limit only with this `risk`.
     """

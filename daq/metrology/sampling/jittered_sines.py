@@ -14,7 +14,7 @@ from daq.metrology.sampling.sines import Sines, fit_sines
 
 _PERIODS = 4  # in a series; with fewer, a hump cannot be told from a line
 _BAND = 1.5  # a sine's band reaches this factor to either side
-_WHOLE = 0.9  # of its band's power: what a sine holds, unless it is smeared or is noise
+_WHOLE = 0.9  # of its band's power: what a sine holds, unless jitter has spread it or it is noise
 _HUMP = 0.4  # of the power from a quarter of its frequency upwards
 _RISE = 2  # a hump's power in each bin, over that below it
 _STILL_THERE = 0.1  # of a sine's power, in its band
@@ -74,27 +74,27 @@ class JitteredSines:
             each._replace(left=memory if hump and _near(hump, each.frequency) else each.left - fresh)
             for each in self._seen
         ]
-        smeared = [
+        jittered = [
             each
             for each in aged
             if each.left >= 0
             and not _among(each.frequency, whole)
             and spectrum.around(each.frequency) > _STILL_THERE * each.power
         ]
-        if hump and not _among(hump, whole + smeared) and (line := _in_a_stretch(slots, values, hump)):
-            smeared.append(_Seen(*line, memory))
+        if hump and not _among(hump, whole + jittered) and (line := _in_a_stretch(slots, values, hump)):
+            jittered.append(_Seen(*line, memory))
         # Smooth noise may pass for a sine of a few periods, but not for a pure one, or the same one twice.
         known = np.append(self._last, [each.frequency for each in self._seen])
         self._last = fitted.frequencies
-        self._seen = smeared + [
+        self._seen = jittered + [
             each
             for each in whole
             if each.frequency > 2 * slowest
             or each.power > _PURE * (spectrum.between(each.frequency / 4) - each.power)
             or (np.abs(known - each.frequency) < _SAME / len(values)).any()
         ]
-        powers = [min(each.power, spectrum.between(each.frequency / 4)) for each in smeared]
-        return Sines(np.array([each.frequency for each in smeared]), np.sqrt(2 * np.array(powers)) + 0j, 0.0)
+        powers = [min(each.power, spectrum.between(each.frequency / 4)) for each in jittered]
+        return Sines(np.array([each.frequency for each in jittered]), np.sqrt(2 * np.array(powers)) + 0j, 0.0)
 
 
 def _lines(sines: Sines) -> list[tuple[float, float]]:

@@ -29,7 +29,7 @@ class Histogram:
 
 
 @dataclass(frozen=True)
-class Form:
+class DistributionForm:
     n: int
     skewness: float
     kurtosis: float
@@ -67,7 +67,7 @@ def histogram(values: Floats) -> Histogram:
     return Histogram(edges.tolist(), np.histogram(values, edges)[0].tolist())
 
 
-def form_of(values: Floats) -> Form | None:
+def form_of(values: Floats) -> DistributionForm | None:
     n, deviations = len(values), values - values[0]
     if n < _FEWEST or not (s := float(deviations.std(ddof=1))):
         return None
@@ -79,7 +79,7 @@ def form_of(values: Floats) -> Form | None:
     named = n >= _FEWEST_TO_NAME and len(shares) > 2 and abs(skewness) < max(_SKEWED, 4 * math.sqrt(6 / n))
     law = _nearest(peak**-0.5, error / s) if named else None
     others = [name for name in LAWS if law and name != law and _is_possible(name, peak, n)]
-    return Form(n, skewness, peak, peak**-0.5, error / s, error, law, others, bars)
+    return DistributionForm(n, skewness, peak, peak**-0.5, error / s, error, law, others, bars)
 
 
 def _nearest(counter_kurtosis: float, coefficient: float) -> str | None:

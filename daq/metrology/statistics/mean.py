@@ -14,7 +14,7 @@ import numpy as np
 from daq.metrology.arrays import Floats
 from daq.metrology.distributions import t_factor
 from daq.metrology.noise.window import Spectrum, octaves
-from daq.metrology.statistics.slow import Evidence, Kind, Level
+from daq.metrology.statistics.slow import Evidence, Kind, NoiseLevel
 
 FEWEST_TO_JUDGE = 10  # readings: fewer cannot show a correlation
 _WHITE_RISK = 0.005  # over all octaves, of calling white noise correlated
@@ -101,7 +101,7 @@ def _noise_of_mean(deviations: Floats) -> Noise:
     evidence = Evidence(deviations)
     if evidence.odds(_ONLY_SLOW) < _SLOW_ODDS or evidence.chances(_NOT_WHITE)[Kind.SLOW] < _SLOW_CHANCE:
         return band
-    found = max(evidence.level(_CAUTIOUS), Level(band.level, band.dof), key=lambda each: each.reach)
+    found = max(evidence.level(_CAUTIOUS), NoiseLevel(band.level, band.dof), key=lambda each: each.reach)
     return Noise(found.level, found.dof, True, band.unresolved and (lag1(deviations) or 0) > _DOMINANT)
 
 

@@ -9,13 +9,13 @@ from scipy import special
 
 from daq.metrology.arrays import Floats
 from daq.metrology.distributions import t_factor
-from daq.metrology.groups import Moments, abbe_p_value, compare_moments, moments_of
+from daq.metrology.groups import GroupMoments, abbe_p_value, compare_moments, moments_of
 
 RISK = 0.05  # of each test
 
 
 @dataclass(frozen=True)
-class Member:
+class GroupSummary:
     name: str
     n: int
     mean: float
@@ -30,7 +30,7 @@ class Welch:
 
 
 @dataclass(frozen=True)
-class Pooled:
+class PooledMean:
     method: str  # "all_readings", "weighted" or "group_means"
     mean: float
     u: float
@@ -57,8 +57,8 @@ class Groups:
     s_between: float | None  # what the groups add, beyond the scatter within them (formula 6.8)
     variances_agree: bool | None
     means_agree: bool | None
-    pooled: Pooled | None
-    members: list[Member]
+    pooled: PooledMean | None
+    members: list[GroupSummary]
 
 
 def groups_of(groups: Mapping[str, Floats], p: float) -> Groups:
@@ -101,22 +101,22 @@ def groups_of(groups: Mapping[str, Floats], p: float) -> Groups:
     )
 
 
-def _members(names: Sequence[str], moments: Moments) -> list[Member]:
+def _members(names: Sequence[str], moments: GroupMoments) -> list[GroupSummary]:
     columns = moments.sizes.tolist(), moments.means.tolist(), moments.variances.tolist()
     return [
-        Member(name, n, moments.origin + mean, math.sqrt(variance) if n > 1 else None)
+        GroupSummary(name, n, moments.origin + mean, math.sqrt(variance) if n > 1 else None)
         for name, n, mean, variance in zip(names, *columns, strict=True)
     ]
 
 
-def _weighting(moments: Moments) -> tuple[Floats, float, Floats]:
+def _weighting(moments: GroupMoments) -> tuple[Floats, float, Floats]:
     """The weights of the means, their weighted mean, and each one's share of the weight."""
     weights = moments.sizes / moments.variances
     shares = weights / weights.sum()
     return weights, float(shares @ moments.means), shares
 
 
-def _welch(moments: Moments) -> Welch | None:
+def _welch(moments: GroupMoments) -> Welch | None:
     if (count := len(moments.sizes)) < 2 or not moments.variances.all():
         return None
     weights, mean, shares = _weighting(moments)
@@ -125,7 +125,7 @@ def _welch(moments: Moments) -> Welch | None:
     return Welch(f, 1 / (3 * doubt), float(special.fdtrc(count - 1, 1 / (3 * doubt), f)))
 
 
-def _pool(moments: Moments, squares: float, agree: bool, weighted: bool, p: float) -> Pooled:
+def _pool(moments: GroupMoments, squares: float, agree: bool, weighted: bool, p: float) -> PooledMean:
     n, count = int(moments.sizes.sum()), len(moments.sizes)
     if not agree:  # each group has an error of its own, which more readings in it do not reduce
         method, mean, dof = "group_means", float(moments.means.mean()), float(count - 1)
@@ -137,4 +137,4 @@ def _pool(moments: Moments, squares: float, agree: bool, weighted: bool, p: floa
     else:  # formulas 6.1 and 6.2
         method, mean, variance, dof = "all_readings", moments.mean, squares / (n * (n - 1)), n - 1
     u = math.sqrt(variance)
-    return Pooled(method, moments.origin + mean, u, dof, t_factor(p, dof) * u)
+    return PooledMean(method, moments.origin + mean, u, dof, t_factor(p, dof) * u)

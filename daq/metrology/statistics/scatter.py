@@ -8,7 +8,7 @@ import numpy as np
 
 from daq.metrology.arrays import Floats
 from daq.metrology.statistics.mean import FEWEST_TO_JUDGE, centred
-from daq.metrology.statistics.slow import Evidence, Kind, Level
+from daq.metrology.statistics.slow import Evidence, Kind, NoiseLevel
 
 # The stated noise counts as so many degrees of freedom: it guides a short series, and yields to a long one.
 _TRUST = 12
@@ -31,36 +31,38 @@ class Hint(Enum):
     TOO_SLOW = math.inf
 
 
-class Scatter(NamedTuple):
+class SeriesScatter(NamedTuple):
     u: float = 0.0  # of the mean, from all noise; 0 where the stated noise explains the scatter
     dof: int = 0
     doubtful: bool = False  # even this u may be too small, or the values may be those of a moving signal
 
 
-def judge(values: Floats, noise: float, whole: float, *, steady: bool, hint: Hint = Hint.NONE) -> Scatter:
+def judge(
+    values: Floats, noise: float, whole: float, *, steady: bool, hint: Hint = Hint.NONE
+) -> SeriesScatter:
     """`values` are in order of time. `noise` and `whole` are one value's random and whole uncertainty.
 
     Unless the quantity is known to be `steady`, a change that is plainly not noise is taken for signal.
     """
     n, deviations = len(values), centred(values)[1]
     if n < 2 or not (size := float(np.abs(deviations).max())):
-        return Scatter()
+        return SeriesScatter()
     deviations, noise, whole = deviations / size, min(noise / size, 1e9), whole / size
     variance = float(deviations @ deviations) / (n - 1)
     if n < FEWEST_TO_JUDGE and not steady and (not noise or math.sqrt(variance) > _FEW_APART * whole):
-        return Scatter(doubtful=True)
+        return SeriesScatter(doubtful=True)
     if not steady and n >= FEWEST_TO_JUDGE and _is_signal(deviations, variance, noise):
-        return Scatter()
+        return SeriesScatter()
     # Correlated noise is stated with an allowance for its wander, so its white part may be far less.
     white = noise**2 if hint is Hint.NONE else min(noise**2, _between(deviations))
     evidence = Evidence(deviations, white, _TRUST if noise else 0)
     odds = evidence.odds(_BEFOREHAND)
     priors = _BEFOREHAND[0] / hint.value, *_BEFOREHAND[1:]
-    found = evidence.level(priors) if odds > _ODDS / hint.value else Level(0.0, n - 1)
+    found = evidence.level(priors) if odds > _ODDS / hint.value else NoiseLevel(0.0, n - 1)
     if not noise and found.level < variance:  # nothing is stated, so the scatter is all that is known
-        found = Level(variance, n - 1)
+        found = NoiseLevel(variance, n - 1)
     doubtful = odds > _SURE and (found.level > _TOO_SLOW * n * noise**2 or variance > _JUMPS * noise**2)
-    return Scatter(size * math.sqrt(found.level / n), found.dof, doubtful)
+    return SeriesScatter(size * math.sqrt(found.level / n), found.dof, doubtful)
 
 
 def _between(deviations: Floats) -> float:

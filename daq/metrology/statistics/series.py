@@ -10,12 +10,12 @@ from daq.metrology.arrays import Floats, Mask
 from daq.metrology.centres import FEWEST, Centre, estimate
 from daq.metrology.outliers import OutlierRule, find_outliers
 from daq.metrology.statistics.allan import Allan, allan_of
-from daq.metrology.statistics.form import Form, form_of
+from daq.metrology.statistics.form import DistributionForm, form_of
 from daq.metrology.statistics.mean import Mean, centred, mean_of
 from daq.metrology.statistics.normality import Composite, Pearson, normality_of
 from daq.metrology.statistics.pooling import Groups, groups_of
 from daq.metrology.statistics.relations import Correlation, Trend, correlation_of, trend_of
-from daq.metrology.statistics.spread import Sigma, Tolerance, spread_of
+from daq.metrology.statistics.spread import Sigma, ToleranceInterval, spread_of
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,9 @@ class Analysis:
     outliers: Mask
     without_outliers: Mean | None
     sigma: Sigma | None
-    tolerance: Tolerance | None
+    tolerance: ToleranceInterval | None
     normality: Composite | Pearson | None
-    form: Form | None
+    form: DistributionForm | None
     trend: Trend | None
     correlation: Correlation | None
     groups: Groups | None

@@ -45,7 +45,7 @@ class _Models(NamedTuple):
     kinds: Ints
 
 
-class Level(NamedTuple):
+class NoiseLevel(NamedTuple):
     level: float  # n·u²
     dof: int
 
@@ -97,7 +97,7 @@ class Evidence:
         """The slower part at its highest over the white part, as a geometric mean."""
         return math.exp(float(self._posterior(priors) @ np.log1p(self._models.heights))) - 1
 
-    def level(self, priors: tuple[float, ...]) -> Level:
+    def level(self, priors: tuple[float, ...]) -> NoiseLevel:
         """A Student's law with the mixture's 95 % interval, and about its typical width."""
         weights = self._posterior(priors)
         likely = weights > 1e-5
@@ -111,7 +111,7 @@ class Evidence:
             low, high = (middle, high) if held < _P else (low, middle)
         most = max(2, min(int(self._dof), _MOST_DOF))
         dof = next((dof for dof in range(2, most) if t_factor(_P, dof) * typical <= high), most)
-        return Level((high / t_factor(_P, dof)) ** 2, dof)
+        return NoiseLevel((high / t_factor(_P, dof)) ** 2, dof)
 
     def _posterior(self, priors: tuple[float, ...]) -> Floats:
         weights = (self._weights + 1e-300) * np.array(priors)[self._models.kinds]

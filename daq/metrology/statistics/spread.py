@@ -19,14 +19,16 @@ class Sigma:
 
 
 @dataclass(frozen=True)
-class Tolerance:
+class ToleranceInterval:
     content: float  # the share of all readings that it holds
     factor: float  # of s
     low: float
     high: float
 
 
-def spread_of(deviations: Floats, mean: Mean, p: float, content: float) -> tuple[Sigma, Tolerance] | None:
+def spread_of(
+    deviations: Floats, mean: Mean, p: float, content: float
+) -> tuple[Sigma, ToleranceInterval] | None:
     if not (mean.s and mean.n_eff):
         return None
     n, dof, bias = mean.n, float(mean.n - 1), 1.0
@@ -38,7 +40,7 @@ def spread_of(deviations: Floats, mean: Mean, p: float, content: float) -> tuple
     low, high = (mean.s * bias * math.sqrt(dof / special.chdtri(dof, (1 + sign * p) / 2)) for sign in (-1, 1))
     factor = bias * tolerance_factor(mean.n_eff, dof, p, content)
     reach = factor * mean.s
-    return Sigma(low, high, dof), Tolerance(content, factor, mean.mean - reach, mean.mean + reach)
+    return Sigma(low, high, dof), ToleranceInterval(content, factor, mean.mean - reach, mean.mean + reach)
 
 
 def tolerance_factor(n: float, dof: float, p: float, content: float) -> float:

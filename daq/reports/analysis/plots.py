@@ -9,14 +9,14 @@ from plotly.graph_objects import Figure
 from daq.metrology.arrays import Floats, Ints
 from daq.reports.analysis.sections import sections, title
 from daq.reports.analysis.study import Study
-from daq.reports.page import Page
+from daq.reports.page import HtmlReport
 
 _MOST = 4000  # points in a trace
 _BLUE, _ORANGE, _RED = "#2563a8", "#d98e00", "#c62828"
 
 
-def page_of(study: Study) -> Page:
-    page = Page(title(study))
+def page_of(study: Study) -> HtmlReport:
+    page = HtmlReport(title(study))
     for text in study.warnings().values():
         page.warning(text)
     for section in sections(study):

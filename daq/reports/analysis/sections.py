@@ -19,14 +19,14 @@ _POOLING = {
 Rows = list[tuple[str, ...]]
 
 
-class Section(NamedTuple):
+class AnalysisSection(NamedTuple):
     title: str
     facts: Rows
     header: Sequence[str] = ()
     table: Sequence[Sequence[str]] = ()
 
 
-def sections(study: Study) -> Iterator[Section]:
+def sections(study: Study) -> Iterator[AnalysisSection]:
     for part in (_mean, _centres, _outliers, _spread, _distribution, _trend, _correlation, _groups, _allan):
         if section := part(study):
             yield section
@@ -89,7 +89,7 @@ def _verdict(agree: bool | None) -> str:
     return {True: "no difference shown", False: "differ", None: "cannot be compared"}[agree]
 
 
-def _mean(study: Study) -> Section:
+def _mean(study: Study) -> AnalysisSection:
     mean = study.analysis.mean
     rows: Rows = [("readings", str(mean.n)), (f"mean (p = {study.p:g})", _interval(mean.mean, mean.expanded))]
     if mean.s is not None:
@@ -101,19 +101,19 @@ def _mean(study: Study) -> Section:
             ("noise", noise if mean.correlated else "taken as independent: u = s/√n"),
             ("range", f"{study.values.min():.15g} to {study.values.max():.15g}"),
         ]
-    return Section("Mean", rows)
+    return AnalysisSection("Mean", rows)
 
 
-def _centres(study: Study) -> Section | None:
+def _centres(study: Study) -> AnalysisSection | None:
     centres, u = study.analysis.centres, study.analysis.mean.u
     rows = [
         (name.replace("_", " "), _level(each.value, u), "" if each.u is None else _short(each.u, 2))
         for name, each in centres.items()
     ]
-    return Section("Centres", [], ("estimate", "value", "u"), rows) if len(rows) > 1 else None
+    return AnalysisSection("Centres", [], ("estimate", "value", "u"), rows) if len(rows) > 1 else None
 
 
-def _outliers(study: Study) -> Section:
+def _outliers(study: Study) -> AnalysisSection:
     count = int(study.analysis.outliers.sum())
     more = f"; the first {_LISTED} are listed" if count > _LISTED else ""
     rows: Rows = [("rule", study.rule), ("found", f"{count}{more}")]
@@ -123,10 +123,10 @@ def _outliers(study: Study) -> Section:
             ("s without them", _short(rest.s)),
         ]
     listed = [(str(line), f"{value:.15g}") for line, value in study.outliers(_LISTED)]
-    return Section("Outliers", rows, ("line", "reading"), listed)
+    return AnalysisSection("Outliers", rows, ("line", "reading"), listed)
 
 
-def _spread(study: Study) -> Section | None:
+def _spread(study: Study) -> AnalysisSection | None:
     sigma, tolerance, s = study.analysis.sigma, study.analysis.tolerance, study.analysis.mean.s
     if not (sigma and tolerance):
         return None
@@ -135,10 +135,10 @@ def _spread(study: Study) -> Section | None:
         (f"σ (p = {study.p:g})", f"{_short(sigma.low)} to {_short(sigma.high)}"),
         (f"tolerance interval for {100 * tolerance.content:g} %", limits),
     ]
-    return Section("Spread", rows)
+    return AnalysisSection("Spread", rows)
 
 
-def _distribution(study: Study) -> Section | None:
+def _distribution(study: Study) -> AnalysisSection | None:
     test, form, n = study.analysis.normality, study.analysis.form, study.analysis.mean.n
     rows: Rows = []
     if test:
@@ -164,10 +164,10 @@ def _distribution(study: Study) -> Section | None:
         ]
         if form.n < n:
             rows.append(("form found from", f"the {form.n} readings that are not outliers"))
-    return Section("Distribution", rows) if rows else None
+    return AnalysisSection("Distribution", rows) if rows else None
 
 
-def _trend(study: Study) -> Section | None:
+def _trend(study: Study) -> AnalysisSection | None:
     if not (trend := study.analysis.trend):
         return None
     verdict = "significant" if trend.significant else "not significant"
@@ -176,15 +176,15 @@ def _trend(study: Study) -> Section | None:
         ("change over the series", _short(trend.change, 3)),
         ("Abbe's ratio", _test(trend.abbe, trend.abbe_p_value)),
     ]
-    return Section("Trend", rows)
+    return AnalysisSection("Trend", rows)
 
 
-def _correlation(study: Study) -> Section | None:
+def _correlation(study: Study) -> AnalysisSection | None:
     if study.other_column is None:
         return None
     rows: Rows = [("with", study.other_column)]
     if not (found := study.analysis.correlation):
-        return Section(
+        return AnalysisSection(
             "Correlation", [*rows, ("r", "undefined: it needs 3 rows, and scatter in both columns")]
         )
     limits = "too few independent pairs" if found.low is None else f"{found.low:.3f} to {found.high:.3f}"
@@ -195,10 +195,10 @@ def _correlation(study: Study) -> Section | None:
         ("Spearman's ρ", _short(found.spearman)),
         ("slope", _short(found.slope)),
     ]
-    return Section("Correlation", rows)
+    return AnalysisSection("Correlation", rows)
 
 
-def _groups(study: Study) -> Section | None:
+def _groups(study: Study) -> AnalysisSection | None:
     if not (groups := study.analysis.groups):
         return None
     more = f"; the first {_LISTED} are listed" if groups.count > _LISTED else ""
@@ -225,10 +225,10 @@ def _groups(study: Study) -> Section | None:
     listed = [
         (each.name, str(each.n), _level(each.mean, u), _short(each.s)) for each in groups.members[:_LISTED]
     ]
-    return Section("Groups", rows, ("group", "n", "mean", "s"), listed)
+    return AnalysisSection("Groups", rows, ("group", "n", "mean", "s"), listed)
 
 
-def _allan(study: Study) -> Section | None:
+def _allan(study: Study) -> AnalysisSection | None:
     if not (allan := study.analysis.allan):
         return None
     best = allan.useful
@@ -240,6 +240,6 @@ def _allan(study: Study) -> Section | None:
         (str(each.readings), *([_short(each.seconds)] if each.seconds else []), _short(each.deviation, 3))
         for each in allan.points
     ]
-    return Section(
+    return AnalysisSection(
         "Allan deviation", rows, ("readings", *["seconds"] * bool(best.seconds), "deviation"), listed
     )
