@@ -5,15 +5,18 @@ from collections.abc import Iterable
 
 
 class InputError(Exception):
-    """Wrong settings, data or arguments: exit status 2. The text says where, why and how to mend it."""
+    """The settings, data or arguments are wrong, and the exit status is 2.
+
+    The text says where, why and how to mend it.
+    """
 
 
 class RunError(Exception):
-    """A failure while running: exit status 1."""
+    """Something failed while the command was running, and the exit status is 1."""
 
 
 def suggest(given: str, choices: Iterable[str]) -> str:
-    """The remedy for a name that is not among `choices`."""
+    """Word the remedy for a name that is not among `choices`: the nearest one, or else all of them."""
     known = {choice.casefold(): choice for choice in choices}
     if close := difflib.get_close_matches(given.casefold(), known, n=1, cutoff=0.7):
         return f"Did you mean {known[close[0]]}?"
@@ -21,5 +24,8 @@ def suggest(given: str, choices: Iterable[str]) -> str:
 
 
 def counted(count: int, one: str, many: str = "") -> str:
-    """As "1 reading" and "2 readings". `many` is for words that an s does not make plural."""
+    """Write a count with its noun, as "1 reading" or "2 readings".
+
+    `many` is the plural, for words that do not just take an s.
+    """
     return f"{count} {one if count == 1 else many or one + 's'}"

@@ -46,7 +46,10 @@ def open_text(path: Path, code_page: str | None = None) -> io.TextIOWrapper:
 
 
 def _open(path: Path) -> tuple["io.BufferedReader[io.FileIO]", bytes]:
-    """The file and its first bytes. Opened in the usual way, a pipe with no writer would wait for ever."""
+    """Open a file, and return it with its first bytes.
+
+    It is opened without blocking, because a pipe with no writer would otherwise wait for ever.
+    """
     raw = io.FileIO(path, opener=lambda name, flags: os.open(name, flags | os.O_NONBLOCK))
     file = io.BufferedReader(raw, _SNIFF)
     try:
@@ -62,6 +65,7 @@ def _open(path: Path) -> tuple["io.BufferedReader[io.FileIO]", bytes]:
 
 
 def _encoding(head: bytes) -> str | None:
+    """Tell the encoding from a file's first bytes, or return None if it is not text."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -80,7 +84,10 @@ def _encoding(head: bytes) -> str | None:
 
 
 def try_to_replace(path: Path, content: bytes) -> None:
-    """Whole or not at all. For a note whose loss, as on a full disk, must not stop the daemon."""
+    """Replace a file's content, wholly or not at all, and ignore any failure.
+
+    This is for a note whose loss, as on a full disk, must not stop the daemon.
+    """
     with suppress(OSError):
         (new := path.with_suffix(".new")).write_bytes(content)
         new.replace(path)

@@ -20,7 +20,7 @@ _SINCE_BOOT = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
 
 
 def utc_offset() -> int:
-    """UTC less the monotonic clock."""
+    """Return UTC less the monotonic clock, in nanoseconds."""
     while True:
         before, utc, after = time.monotonic_ns(), time.time_ns(), time.monotonic_ns()
         if after - before < _PROMPT:  # else the thread was put aside between them
@@ -28,12 +28,15 @@ def utc_offset() -> int:
 
 
 def _time_asleep() -> int:
-    """Since boot. The monotonic clock stands still in a suspend, and Linux has another that does not."""
+    """Return how long the computer has been suspended since it was booted.
+
+    The monotonic clock stands still in a suspend, and Linux has another that does not.
+    """
     return time.clock_gettime_ns(_SINCE_BOOT) - time.monotonic_ns()
 
 
 class Jump(NamedTuple):
-    """Nanoseconds."""
+    """A step of the wall clock, or a pause of the process. All its fields are in nanoseconds."""
 
     after: int  # the last monotonic time at which all was known to be well
     step: int  # by which the wall clock was set
@@ -42,7 +45,10 @@ class Jump(NamedTuple):
 
 
 class WallClock:
-    """Call `check` ten times a second, from any thread: a long time without it counts as a pause."""
+    """Keeps the offset from the monotonic clock to UTC, and notices steps and pauses.
+
+    Call `check` ten times a second, from any thread. A long time without it counts as a pause.
+    """
 
     def __init__(self) -> None:
         self.offset = self._true_offset = utc_offset()
@@ -54,11 +60,11 @@ class WallClock:
 
     @property
     def jump(self) -> Jump | None:
-        """The oldest that has not been crossed."""
+        """The oldest jump that has not been crossed yet, or None if there is none."""
         return self._jumps[0] if self._jumps else None
 
     def check(self) -> int:
-        """The monotonic time up to which `offset` holds."""
+        """Look for a new jump, and return the monotonic time up to which `offset` holds."""
         with self._lock:
             # First, so that whatever happens during this check happens after `now`.
             now = time.monotonic_ns()
@@ -74,23 +80,27 @@ class WallClock:
             step = offset - (self._jumps[-1].offset if self._jumps else self.offset) - slept
             pause = slept + (waited if waited > FROZEN else 0)
             if pause or abs(step) > STEP:
-                self._jumps.append(Jump(self._checked or now, step * (abs(step) > STEP), pause, offset))
+                self._jumps.append(Jump(self._checked or now, step if abs(step) > STEP else 0, pause, offset))
                 now = time.monotonic_ns()
             self._checked, self._true_offset, self._asleep = now, offset, asleep
             return self._jumps[0].after if self._jumps else now
 
     def stalled_since(self, since: int) -> int:
-        """For how long after the monotonic time `since` the whole process last stood still."""
+        """Return how much of the process's last stall lay after the monotonic time `since`."""
         self.check()
         return max(self._stall[1] - max(self._stall[0], since), 0)
 
     def follow(self) -> None:
-        """Once a pass. Dates then go back by `SLEW` at most."""
+        """Move `offset` a little towards its true value.
+
+        Call it once a pass. Dates then go back by `SLEW` at most.
+        """
         with self._lock:
-            if not self._jumps and abs(behind := self._true_offset - self.offset) > _PROMPT:
+            behind = self._true_offset - self.offset
+            if not self._jumps and abs(behind) > _PROMPT:
                 self.offset += max(-SLEW, min(behind, SLEW))
 
     def cross(self) -> None:
-        """Everything from before `jump` has been dated."""
+        """Take up the offset from after `jump`. Call it once everything from before has been dated."""
         with self._lock:
             self.offset = self._jumps.popleft().offset

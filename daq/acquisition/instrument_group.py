@@ -20,6 +20,7 @@ Members = tuple[str, ...]  # instruments
 
 
 def groups_of(settings: Settings) -> list[Members]:
+    """Sort the instruments that are in use into groups. A switch joins the meters that use it."""
     joined: dict[str, frozenset[str]] = {}
     for channel in settings.channels.values():
         used = {channel.spec.instrument or "", *([channel.switching.instrument] if channel.switching else [])}
@@ -29,7 +30,7 @@ def groups_of(settings: Settings) -> list[Members]:
 
 
 def wiring(settings: Settings, members: Members) -> list[object]:
-    """All that a rig takes from the settings. While it stays the same, the rig can run on."""
+    """Return all that a group takes from the settings. While that stays the same, the group can run on."""
     instruments = [settings.instruments[name] for name in members]
     taken: list[object] = [(each.driver, each.resource, each.keys, each.timeout) for each in instruments]
     for channel in (each for name in members for each in settings.channels_of(name)):
@@ -43,7 +44,11 @@ def wiring(settings: Settings, members: Members) -> list[object]:
 
 
 class InstrumentGroup:
-    """A channel that is in `going_on` keeps that tap, with its readings and its schedule."""
+    """The drivers, switches, taps and threads of instruments that start and stop together.
+
+    A channel that is in `going_on` keeps that tap, with its readings and its schedule. `earlier` are the
+    routes whose relays may still be closed.
+    """
 
     def __init__(
         self,
@@ -83,14 +88,17 @@ class InstrumentGroup:
                 self.workers[Worker(reader)] = own
 
     def routes_used(self) -> Iterator[Route]:
-        """Those whose signal has been connected, less the relays that never closed: they may be mistakes."""
+        """Yield the routes whose signal has been connected.
+
+        Relays that have never closed are left out of them, because they may be mistakes in the settings.
+        """
         for route in self._routes.values():
             used = self.switches[route.switch].used
             if route.positions[0] in used:
                 yield route._replace(positions=tuple(each for each in route.positions if each in used))
 
     def _strays(self, route: Route, earlier: Iterable[Route]) -> list[str]:
-        """Relays that `earlier` settings may have left closed on this input, and that no channel has now."""
+        """List the relays that `earlier` settings may have left closed here, and that no channel has now."""
         named = {at for each in self._routes.values() if each.switch == route.switch for at in each.positions}
         return [position for position in route.rivals(earlier) if position not in named]
 

@@ -34,9 +34,11 @@ _REST = 10  # times as long as a channel's failure held up the others
 
 
 class Poller(Reader[PolledDriver[Any, Any]]):
-    """A reply that comes twice can put every later one a question behind, and so swap channels. So the
-    readings of several inputs are held until the driver confirms that it is still in step. So are all the
-    readings of an instrument that may have lost its set-up.
+    """Reads an instrument that gives a reading only when it is asked.
+
+    A reply that comes twice can put every later one a question behind, and so swap channels. So the
+    readings of several inputs stay unconfirmed until the driver shows that it is still in step. So do all
+    the readings of an instrument that may have lost its set-up.
     """
 
     def __init__(
@@ -62,7 +64,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
     def run(self) -> None:
         self._resume()
         self._unconfirmed.drop()
-        # A fault costs what is held. So hold little at first, or frequent faults would let nothing through.
+        # A fault costs all that is unconfirmed. So confirm early, or frequent faults let nothing through.
         self._most_unconfirmed = 1 if self.driver.forgets else math.inf
         if not any(self._failures):
             self.driver.select(0)
@@ -81,7 +83,8 @@ class Poller(Reader[PolledDriver[Any, Any]]):
             if self.driver.upkeep_due():
                 self._upkeep()
             due, index, off_grid = self._agenda.first()
-            if (wait := due - time.monotonic_ns()) > 0:
+            wait = due - time.monotonic_ns()
+            if wait > 0:
                 if self._unconfirmed.count and wait > min(self._confirming_took[-1], _HOLD):
                     self._confirm()
                 else:
@@ -99,11 +102,11 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         return self._unsettled_since is not None
 
     def _loses_by_stopping(self) -> bool:
-        """Else the schedules go on, and count what is missed."""
+        """Only readings under way are lost. The schedules go on, and count what is missed."""
         return self.is_busy()
 
     def _begin_afresh(self, tap: Tap) -> None:
-        """The wall clock, to which the ticks are aligned, may have been set."""
+        """Give a channel a new schedule, since the wall clock that aligns its ticks may have been set."""
         index, now = next(at for at, each in enumerate(self._taps) if each is tap), time.monotonic_ns()
         tap.schedule = Schedule(tap.interval, now, now + utc_offset())
         self._agenda.replace(index, tap.schedule)
@@ -111,7 +114,10 @@ class Poller(Reader[PolledDriver[Any, Any]]):
             tap.switching.restart()
 
     def _upkeep(self) -> None:
-        """Unlike a correction this can take many minutes, so a window that it cuts has a gap."""
+        """Let the instrument calibrate itself.
+
+        Unlike a correction this can take many minutes, so a window that it cuts has a gap.
+        """
         log.info("%s is calibrating itself, and gives no readings meanwhile", self.health.name)
         self._confirm()
         self._mark_loss(time.monotonic_ns())
@@ -123,7 +129,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         self._start_schedules()
 
     def _start_schedules(self) -> None:
-        """A channel that keeps failing rests, so that it does not starve the others."""
+        """Start each channel's schedule. One that keeps failing rests, so as not to starve the others."""
         now = time.monotonic_ns()
         utc = now + utc_offset()
         rests = [0 if all(self._failures) else max(until - now, 0) for until in self._rest_until]
@@ -136,7 +142,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         self._busy_since = now
 
     def _attend(self, index: int, off_grid: bool) -> bool:
-        """Whether a reading was got."""
+        """Take the reading that is due on one channel, and return whether any was got."""
         began, readings = time.monotonic_ns(), self.health.readings
         try:
             self.driver.select(index)
@@ -166,6 +172,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         return self.health.readings > readings
 
     def _tick(self, index: int) -> None:
+        """Use up the channel's tick, and mark a loss if earlier ones had to be skipped."""
         if skipped := self._agenda.take(index, time.monotonic_ns()):
             self._taps[index].missed += skipped
             self._mark(index, Phase.SIGNAL)
@@ -178,10 +185,10 @@ class Poller(Reader[PolledDriver[Any, Any]]):
             value = math.nan
         scale, lost = self._taps[index].scale, math.isnan(value)
         self._unconfirmed.add(index, pack((asked + answered) // 2, value * scale, in_force * scale, phase))
-        self._count(index, 1 - lost, lost)
+        self._count(index, 0 if lost else 1, 1 if lost else 0)
 
     def _read_burst(self, index: int) -> None:
-        """Each reading is stamped in the middle of its share of the burst."""
+        """Read a burst, and stamp each reading in the middle of its share of the time."""
         asked, offset = self._stamp(), utc_offset()
         values, began, ended = self.driver.read_burst(index)
         began, ended, answered = began - offset, ended - offset, time.monotonic_ns()
@@ -216,6 +223,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
             self._confirm()
 
     def _confirm(self) -> None:
+        """Have the driver show that it is in step, and release the readings that waited for that."""
         began = time.monotonic_ns()
         self.driver.confirm()
         self._release()
@@ -223,13 +231,15 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         took = self._confirming_took
         took.append(self._busy_since - began)
         # The least of late: one hiccup should not keep the next results waiting.
-        self._hold_for = min(max(_HOLD, 10 * took[-1], self._unpaced * _UNPACED * min(took)), _LONGEST_HOLD)
+        unpaced = _UNPACED * min(took) if self._unpaced else 0
+        self._hold_for = min(max(_HOLD, 10 * took[-1], unpaced), _LONGEST_HOLD)
 
     def _release(self) -> None:
         self._unconfirmed.release(self._taps)
         self._unsettled_since = None
 
     def _switched(self, index: int, switching: Switching, off_grid: bool) -> None:
+        """Take one sample of a channel that has a switch, after any correction that is due."""
         if off_grid:
             if self._go(switching, Phase.SIGNAL):
                 self._read(index, Phase.OFF_GRID)
@@ -254,6 +264,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
             self._read(index, phase)
 
     def _go(self, switching: Switching, phase: Phase) -> bool:
+        """Move the switch and wait for the input to settle. Return False if the switch failed."""
         if not switching.go(phase):
             return False
         wait = (switching.settled_at(phase) or 0) - time.monotonic_ns()
@@ -270,7 +281,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
 
     @contextmanager
     def _pause(self) -> Iterator[None]:
-        """All the instrument's channels wait meanwhile, and that is no loss of readings."""
+        """Mark a pause in which all the instrument's channels wait, so that it counts as no loss."""
         for index in range(len(self._taps)):
             self._mark(index, Phase.SETTLE)
         yield
@@ -280,6 +291,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
 
     @contextmanager
     def _turn(self, switching: Switching) -> Iterator[None]:
+        """Have the switch to ourselves. A long wait for it is marked as a pause."""
         turn = switching.switch.turn
         if not turn.acquire(timeout=0.1):
             with self._pause():

@@ -15,12 +15,17 @@ _PATIENCE = 2.0  # seconds a channel, after which one reading is enough
 
 
 class Probed(NamedTuple):
+    """The readings that a probe took of one channel, and how long each took."""
+
     values: Floats
     seconds: float  # for one reading
 
 
 def probe(settings: Settings, instrument: str) -> tuple[str, dict[str, Probed]]:
-    """The identity, and each channel's readings. Raises `LinkError`."""
+    """Open an instrument, and return its identity and some readings of each channel.
+
+    It raises `LinkError` if the instrument fails.
+    """
     channels, driver = settings.channels_of(instrument), settings.driver_for(instrument)
     values: list[list[float]] = [[] for _ in channels]
     seconds = [0.0] * len(channels)
@@ -56,7 +61,7 @@ def probe(settings: Settings, instrument: str) -> tuple[str, dict[str, Probed]]:
 
 
 def next_readings(driver: AnyDriver, index: int) -> Sequence[float]:
-    """Of one input, which a polled driver must have selected."""
+    """Take the next reading, burst or block of one input. A polled driver must have it selected."""
     if isinstance(driver, PolledDriver):
         return driver.read_burst(index).values if driver.bursts(index) else [driver.read(index).value]
     assert isinstance(driver, StreamingDriver)

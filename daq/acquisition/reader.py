@@ -27,7 +27,7 @@ _STUCK = 10  # times the longest wait
 
 @dataclass
 class Tap:
-    """Where one of the driver's inputs goes."""
+    """Where the readings of one of a driver's inputs go, and when they are to be taken."""
 
     ring: Ring
     interval: int | None
@@ -39,7 +39,10 @@ class Tap:
 
 
 class Reader(ABC, Generic[DriverT]):
-    """Takes an open instrument's readings into its rings, in the link's thread; `horizon` is for another."""
+    """Takes an open instrument's readings into its rings.
+
+    It runs in the link's own thread, while `horizon` is meant to be called from another.
+    """
 
     def __init__(
         self, driver: DriverT, taps: Sequence[Tap], health: Health, clock: WallClock | None = None
@@ -58,10 +61,10 @@ class Reader(ABC, Generic[DriverT]):
 
     @abstractmethod
     def run(self) -> None:
-        """Until the driver is cancelled or fails."""
+        """Take readings until the driver is cancelled or fails."""
 
     def horizon(self) -> int:
-        """No reading that is still to come will be stamped before this. Ask before emptying the rings."""
+        """Return a time before which no further reading will be stamped. Ask before emptying the rings."""
         now = time.monotonic_ns()
         since = self._unsettled_since
         return now if since is None else min(now, max(since, now - self._longest_wait))
@@ -71,20 +74,24 @@ class Reader(ABC, Generic[DriverT]):
         return False
 
     def is_stuck(self) -> bool:
+        """Whether the thread has shown no sign of life for far longer than any timeout."""
         return time.monotonic_ns() - self._expected > _STUCK * self._longest_wait
 
     def alive(self, away: float = 0) -> None:
-        """The thread has got this far, and means to be `away` for so long."""
+        """Note a sign of life from the thread, which now expects to be `away` for so many nanoseconds."""
         self._expected = time.monotonic_ns() + away
 
     def hand_over(self) -> None:
-        """Another reader may go on with the taps. If this one has hung, what it still gets is dropped."""
+        """Give up the taps, so that another reader may go on with them.
+
+        If this one has hung, whatever it still gets is dropped.
+        """
         if self._loses_by_stopping():
             self.interrupt()
         self._taps = [Tap(Ring(1), None) for _ in self._taps]
 
     def interrupt(self) -> None:
-        """The link has failed."""
+        """Mark a loss in every ring, because the link has failed."""
         if self._unsettled_since:
             self._mark_loss(self._unsettled_since)
         self._mark_loss(time.monotonic_ns())
@@ -112,13 +119,13 @@ class Reader(ABC, Generic[DriverT]):
             self._interrupted = False
 
     def _stamp(self) -> int:
-        """The time. The horizon stays before it until `_unsettled_since` is cleared."""
+        """Return the present time. The horizon stays before it until `_unsettled_since` is cleared."""
         self._unsettled_since = self._unsettled_since or time.monotonic_ns()
         self._expected = now = time.monotonic_ns()
         return now
 
     def _stalled(self, since: int, now: int) -> int:
-        """For how much of this time the process stood still, so that data may have waited unread."""
+        """Return for how much of this time the process stood still, while data may have waited unread."""
         return self._clock.stalled_since(since) if self._clock and now - since > STALL else 0
 
     def _mark_loss(self, at: int) -> None:

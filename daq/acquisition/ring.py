@@ -19,16 +19,18 @@ pack = _PACKING.pack  # a time, a value, the range in force and a phase
 
 
 def pack_block(block: Block) -> bytes:
+    """Pack a block's readings into the bytes that a ring stores."""
     records = np.empty(block.size, _RECORD)
     records["time"], records["value"], records["range"], records["phase"] = block
     return records.tobytes()
 
 
 class Ring:
-    """For one writer and one reader. The writer never waits. It takes only as much memory as it needs.
+    """A bounded queue of readings, for one writer and one reader.
 
-    When it is full the oldest readings are overwritten. They are counted, and the next block that is
-    taken begins with marks of their loss.
+    The writer never waits. When the ring is full, the oldest readings are overwritten. They are counted,
+    and the next block that is taken begins with marks of their loss. A ring takes only as much memory as it
+    needs.
     """
 
     def __init__(self, capacity: int) -> None:
@@ -42,24 +44,29 @@ class Ring:
     def put(
         self, time: int, value: float, range_in_force: float = math.nan, phase: Phase = Phase.SIGNAL
     ) -> None:
+        """Add one reading."""
         self.add(pack(time, value, range_in_force, phase))
 
     def extend(self, block: Block) -> None:
         self.add(pack_block(block))
 
     def add(self, records: bytes | bytearray) -> None:
-        """Readings that are packed already."""
+        """Add readings that are packed already."""
         with self._lock:
             self._records += records
             if len(self._records) > self._room:
                 self._overwrite((len(self._records) - self._room) // RECORD_SIZE)
 
     def waiting(self, until: int = _ALL) -> int:
+        """Return how many readings are stamped by `until`."""
         with self._lock:
             return self._count(until)
 
     def take(self, most: int = _ALL, until: int = _ALL) -> Block | None:
-        """The oldest readings that are stamped by `until`, or None if there are none."""
+        """Remove and return the oldest readings, up to `most`, that are stamped by `until`.
+
+        Return None if there are none.
+        """
         if not self._records:
             return None
         with self._lock:

@@ -19,7 +19,10 @@ _LEAST_DOUBT, _MOST_DOUBT = SECOND // 50, SECOND // 2
 
 
 class SampleClock:
-    """Our times are nanoseconds on the monotonic clock; the converter's are seconds from its first scan."""
+    """Turns a converter's own times into stamps on our clock.
+
+    Our times are nanoseconds on the monotonic clock. The converter's are seconds from its first scan.
+    """
 
     def __init__(self, started: int) -> None:
         self.latest = started  # no scan still to come is stamped before this
@@ -30,7 +33,10 @@ class SampleClock:
         self._late_blocks = 0
 
     def stamps(self, times: Floats, now: float, arrived: int) -> Ints:
-        """`now` is the converter's time of the last scan that had come by `arrived`."""
+        """Return the stamps for a block of scans that were taken at the converter's `times`.
+
+        `now` is the converter's time of the last scan that had come by `arrived`.
+        """
         if self._reached is None:
             # The wait for the first scan was the converter's or the link's, and we cannot tell which.
             wait = max(arrived - round(now * SECOND) - self.latest, 0)
@@ -49,6 +55,7 @@ class SampleClock:
         return stamps
 
     def _check(self, lag: float, passed: float, arrived: int) -> None:
+        """Raise `LinkError` if scans keep coming sooner or later than the rate allows."""
         self._lead = max(self._lead + max(-lag, 0) - 3 * _DRIFT * passed, 0)
         if self._lead > _LEAD:
             raise LinkError("more samples come than the rate allows for")

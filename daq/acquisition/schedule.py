@@ -10,10 +10,10 @@ _CATCH_UP = SECOND // 4  # an operating system's hiccup should not cost readings
 
 
 class Schedule:
-    """Ticks on the monotonic clock, in nanoseconds. Each is a whole interval after the last one was
-    due, however late that was taken, so delays do not add up.
+    """The ticks at which one channel's readings are due, in nanoseconds on the monotonic clock.
 
-    The first tick is at a whole multiple of the interval in UTC, so that channels are read together.
+    Each tick is a whole interval after the last one was due, however late that was taken, so delays do not
+    add up. The first is at a whole multiple of the interval in UTC, so that channels are read together.
     With no interval, a reading is always due.
     """
 
@@ -22,12 +22,12 @@ class Schedule:
         self.due = now + (-utc % interval if interval else 0)
 
     def excuse(self, now: int) -> None:
-        """After a pause that was meant: only the latest of the overdue ticks is still wanted."""
+        """Drop all the overdue ticks but the latest, after a pause that was meant. They are no loss."""
         if self.interval and now > self.due:
             self.due += (now - self.due) // self.interval * self.interval
 
     def take(self, now: int) -> int:
-        """Use up the tick that is due. Returns how many were skipped, being too long overdue."""
+        """Use up the tick that is due, and return how many were skipped for being too long overdue."""
         if self.interval is None:
             self.due = now
             return 0
@@ -38,7 +38,7 @@ class Schedule:
 
 
 class Agenda:
-    """Which of an instrument's channels is next. It costs about the same however many there are."""
+    """Tells which of an instrument's channels is next, at about the same cost however many there are."""
 
     def __init__(self, off_grid: Sequence[int | None]) -> None:
         """Each channel gets an extra reading between its ticks after every `off_grid` of them."""
@@ -60,7 +60,7 @@ class Agenda:
         self._sort()
 
     def first(self) -> tuple[int, int, bool]:
-        """When it is due, the channel, and whether it is an extra reading."""
+        """Return the next reading's due time, its channel, and whether it is an extra one off the grid."""
         while True:
             due, index, extra = entry = self._queue[0]
             if due == (self._extras.get(index) if extra else self._schedules[index].due):
@@ -71,7 +71,7 @@ class Agenda:
                 heapq.heapreplace(self._queue, (self._schedules[index].due, index, False))
 
     def take(self, index: int, now: int) -> int:
-        """As `Schedule.take`."""
+        """Use up a channel's tick, and plan an extra reading if one is due. Return the ticks skipped."""
         schedule = self._schedules[index]
         skipped = schedule.take(now)
         if (every := self._off_grid[index]) and schedule.interval:
@@ -82,6 +82,7 @@ class Agenda:
         return skipped
 
     def take_extra(self, index: int) -> None:
+        """Use up the extra reading that a channel has due."""
         del self._extras[index]
 
     def excuse(self, now: int) -> None:

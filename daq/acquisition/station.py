@@ -1,4 +1,4 @@
-"""All the instruments of a station, acquiring."""
+"""Runs all the instruments of a station, and hands their readings over to the daemon."""
 
 import math
 import time
@@ -28,7 +28,10 @@ _WINDOWS_A_PASS = 300  # of one channel, so that a flood of results cannot hold 
 
 
 class Acquisition:
-    """`notify` is called from any thread, and `health` and `states` may be."""
+    """Starts and stops a station's instruments in their groups, and collects their readings.
+
+    `notify` is called from any thread. `health` and `states` may be called from any thread too.
+    """
 
     def __init__(self, settings: Settings, notify: Notify) -> None:
         self.clock = WallClock()
@@ -46,7 +49,11 @@ class Acquisition:
         self.rebuild(settings)
 
     def rebuild(self, settings: Settings, kept: Collection[str] = ()) -> None:
-        """After `stop`, and before `start`. The `kept` channels go on, also where their group is new."""
+        """Make new groups for `settings`, and keep those that still run.
+
+        Call it after `stop`, and before `start`. The `kept` channels go on with their readings and
+        schedules, even where their group is new.
+        """
         running = {members: group for members, group in self._groups.items() if members not in self._stopped}
         going_on = {name: self._taps[name] for name in kept if name in self._taps}
         self._note_routes()
@@ -78,6 +85,7 @@ class Acquisition:
             self._watching.setdefault(switching.settings.watched, []).append(switching)
 
     def observe(self, result: Result) -> None:
+        """Show a result to the channels that make a correction when it changes."""
         if result.quantity:
             for switching in self._watching.get(result.channel, ()):
                 switching.watch(result.quantity.value)
@@ -87,7 +95,10 @@ class Acquisition:
             worker.start()
 
     def stop(self, successor: Settings | None = None) -> None:
-        """All the groups, or those that `successor` wires otherwise. Their readings can still be collected."""
+        """Stop all the groups, or only those that the `successor` settings wire otherwise.
+
+        Their readings can still be collected.
+        """
         staying = groups_of(successor) if successor else []
         self._stopped = [
             members
@@ -109,7 +120,7 @@ class Acquisition:
             switch.close()
 
     def begin_afresh(self, channels: Collection[str]) -> None:
-        """The pipeline has forgotten these, so they need new corrections."""
+        """Have these channels make new corrections, because the pipeline has forgotten theirs."""
         for group in self._groups.values():
             for worker, own in group.workers.items():
                 worker.reader.afresh.extend(group.taps[name] for name in own if name in channels)
@@ -117,7 +128,7 @@ class Acquisition:
     def collect(
         self, due: Mapping[str, float] | None = None, within: float = math.inf
     ) -> Iterator[tuple[str, Block | None, int]]:
-        """Each channel's new readings in UTC, and the time before which it will have no more.
+        """Yield each channel's name, its new readings in UTC, and the time before which it has no more.
 
         Those from after a jump of the clock wait until that has been crossed. A channel with no readings is
         left out until that time reaches its `due`. After `within` seconds the round is broken off, and the
@@ -151,19 +162,21 @@ class Acquisition:
                 self._report_losses(name)
 
     def unprocessed(self, until: int, channels: Collection[str] | None = None) -> int:
-        """How many readings from up to the monotonic time `until` are still to be collected."""
+        """Return how many readings from up to the monotonic time `until` are still to be collected."""
         taps = (tap for name, tap in self._taps.items() if channels is None or name in channels)
         return sum(tap.ring.waiting(until) for tap in taps)
 
     def stuck(self) -> list[str]:
-        """The instruments whose threads have died, or hang far beyond any timeout."""
+        """Name the instruments whose threads have died, or hang far beyond any timeout."""
         workers = (*self._workers(), *filter(Worker.is_running, self._left_behind))
         return sorted({worker.reader.health.name for worker in workers if worker.is_stuck()})
 
     def states(self) -> list[str]:
+        """Return the state of each instrument's link."""
         return [health.state for health in self._healths.values()]
 
     def health(self) -> dict[str, Any]:
+        """Return each instrument's health and each channel's lost readings, for the status message."""
         return {
             "instruments": {name: health.report() for name, health in self._healths.items()},
             "channels": {
@@ -179,6 +192,7 @@ class Acquisition:
         return [worker for group in self._groups.values() for worker in group.workers]
 
     def _report_losses(self, name: str) -> None:
+        """Raise an event if the channel has lost more readings, unless one was raised just now."""
         tap = self._taps[name]
         missed, overruns = tap.missed, tap.ring.overruns
         missed_before, overruns_before, quiet_until = self._reported.get(name, (0, 0, 0.0))

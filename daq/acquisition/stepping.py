@@ -33,6 +33,8 @@ _MOST_READINGS = 1_000_000
 
 @dataclass(frozen=True)
 class Plan:
+    """Which source to step through which values, and how to read the channel at each."""
+
     source: str
     channel: str
     values: tuple[float, ...]
@@ -43,6 +45,7 @@ class Plan:
 
 
 def parse_values(text: str) -> tuple[float, ...]:
+    """Read the text of `--values`, a list of numbers with commas between them."""
     try:
         return tuple(float(each) for each in text.split(","))
     except ValueError:
@@ -50,7 +53,11 @@ def parse_values(text: str) -> tuple[float, ...]:
 
 
 def take_points(path: Path, plan: Plan, report: Callable[[float, Visit], None] = lambda *_: None) -> Sweep:
-    """`path` is a settings file; `report` hears of each visit. Raises `InputError` or `RunError`."""
+    """Step the source there and back, and return the points.
+
+    `path` is a settings file, and `report` is called after each visit. A bad plan raises `InputError`, and
+    a failure on the way raises `RunError`.
+    """
     settings = load(path)
     _check(plan)
     channel, source = _channel(settings, plan), _Source(settings, plan)
@@ -108,7 +115,7 @@ def _channel(settings: Settings, plan: Plan) -> ChannelSettings:
 
 
 class _Source:
-    """Constructing it checks the plan, and opens nothing."""
+    """The instrument that is stepped. Constructing it checks the plan, and opens nothing."""
 
     def __init__(self, settings: Settings, plan: Plan) -> None:
         self._plan = plan
@@ -144,7 +151,10 @@ class _Source:
             self.driver.confirm()  # its answer shows that the command has arrived
 
     def realised(self, value: float) -> float:
-        """Asked after the readings, so that a source which lost its setting meanwhile is noticed."""
+        """Return the value that the source really gives, or `value` if it cannot say.
+
+        This is asked after the readings, so that a source which lost its setting meanwhile is noticed.
+        """
         driver = self.driver
         if isinstance(driver, Settable):
             return driver.realised()
@@ -156,7 +166,10 @@ class _Source:
 
     @contextmanager
     def returning(self) -> Iterator[None]:
-        """A whole sweep ends at the first value. Any other is taken there, even through a second Ctrl-C."""
+        """Set the source back to the first value if the sweep is cut short, even through a second Ctrl-C.
+
+        A whole sweep ends there by itself.
+        """
         first = self._plan.values[0]
         try:
             yield
@@ -181,7 +194,7 @@ class _Source:
 
 
 def _scpi_source(driver: scpi.ScpiDriver, plan: Plan) -> scpi.ScpiDriver:
-    """The same instrument, with the read-back as its last input, and no relays to open."""
+    """Make a driver for the same instrument, with the read-back as its last input and no relays to open."""
     command = plan.command or ""
     if "{}" not in command or not any(map(str.isalpha, command)):
         raise InputError('--set: an scpi source needs a command with {} for the value, as in "SOUR:VOLT {}".')
@@ -199,7 +212,7 @@ def _scpi_source(driver: scpi.ScpiDriver, plan: Plan) -> scpi.ScpiDriver:
 
 
 def _read(meter: AnyDriver, index: int, plan: Plan) -> list[float]:
-    """Waits, and then reads. A few readings may be lost."""
+    """Wait for the input to settle, and then take the plan's readings. A few may be lost on the way."""
     settled = time.monotonic() + plan.settle
     if isinstance(meter, StreamingDriver):
         while time.monotonic() < settled:  # left unread, old scans would pile up and pass for new ones
@@ -240,6 +253,7 @@ def _visit(channel: ChannelSettings, setting: float, realised: float, readings: 
 
 @contextmanager
 def _blaming(instrument: str) -> Iterator[None]:
+    """Turn a link's failure into a `RunError` that names the instrument."""
     try:
         yield
     except LinkError as error:

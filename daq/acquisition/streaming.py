@@ -28,6 +28,8 @@ class _Arrival(NamedTuple):
 
 
 class StreamReader(Reader[StreamingDriver[Any, Any]]):
+    """Reads an instrument that sends its scans without being asked."""
+
     def run(self) -> None:
         sequences = [_Sequence(tap.switching) if tap.switching else None for tap in self._taps]
         by_switching = {tap.switching: each for tap, each in zip(self._taps, sequences, strict=True)}
@@ -50,7 +52,10 @@ class StreamReader(Reader[StreamingDriver[Any, Any]]):
                 sequence.end_turn()
 
     def _on_arrival(self) -> Iterator[_Arrival]:
-        """Scans that have piled up are older than their stamps, by an unknown time, and count as lost."""
+        """Yield the scans, stamped with the time at which they arrive.
+
+        Scans that have piled up are older than their stamps, by an unknown time, and count as lost.
+        """
         previous, usual, piled_until = None, 0.0, 0
         while not self.driver.cancelled.is_set():
             scans = self.driver.read()
@@ -70,12 +75,18 @@ class StreamReader(Reader[StreamingDriver[Any, Any]]):
             previous, self._unsettled_since = arrived, None
 
     def _just_stalled(self, pause: int, arrived: int) -> int:
-        """A stall that ended well before a scan came has not held it up."""
+        """Return for how long the process stood still just before a scan `arrived`.
+
+        A stall that ended well before then has not held the scan up, and gives 0.
+        """
         stalled = self._stalled(arrived - pause, arrived)
         return stalled if stalled and self._stalled(arrived - STALL - 1, arrived) else 0
 
     def _by_sample_clock(self, driver: ClockedStream[Any, Any]) -> Iterator[_Arrival]:
-        """These stamps lie in the past, so the horizon waits at the last scan until the next has come."""
+        """Yield the scans, stamped by the converter's own clock.
+
+        These stamps lie in the past, so the horizon waits at the last scan until the next has come.
+        """
         self._resume()
         self._stamp()
         clock = SampleClock(time.monotonic_ns())
@@ -98,7 +109,10 @@ class _Sequence:
         self._correction_began: int | None = None
 
     def label(self, block: Block, taken_after: int) -> Block:
-        """None of the readings is older than `taken_after`."""
+        """Mark each reading with what the input was connected to, and move the switch on if it is time.
+
+        None of the readings is older than `taken_after`.
+        """
         switching = self._switching
         if not switching.switch.is_there():
             return self._without_switch(block)
@@ -152,7 +166,11 @@ class _Sequence:
         return True
 
     def _without_switch(self, block: Block) -> Block:
-        """An empty attempt at a correction tells the pipeline that the last one can no longer be renewed."""
+        """Label a block that was read while the switch does not answer.
+
+        The readings are lost unless they are usable without it. If they are, an empty attempt at a
+        correction tells the pipeline that the last one can no longer be renewed.
+        """
         self.restart()
         if not self._switching.usable_without_switch:
             return block._replace(values=np.full(block.size, math.nan))

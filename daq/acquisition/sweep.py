@@ -8,6 +8,8 @@ from daq.metrology.statistics.hysteresis import HYSTERESIS_P, Hysteresis, SweepP
 
 @dataclass(frozen=True)
 class Sweep:
+    """The points that were taken by stepping a source there and back, with their units."""
+
     points: tuple[SweepPoint, ...]
     x_unit: str | None  # None for a SCPI source, whose unit only the user knows
     y_unit: str
@@ -17,6 +19,7 @@ class Sweep:
         return hysteresis_of(self.points)
 
     def summary(self) -> str:
+        """Describe the hysteresis in words, and say what to do if it is significant."""
         found, unit = self.hysteresis, self.y_unit
         text = (
             f"Hysteresis (up less down): mean {found.mean:.3g} ± {found.expanded:.2g} {unit} "
@@ -30,7 +33,7 @@ class Sweep:
         )
 
     def fields(self) -> dict[str, Any]:
-        """For JSON."""
+        """Return the points and the hysteresis as values for JSON."""
         points = [
             {"setting": each.setting, "x": each.x, "y": each.y, "u": each.u}
             | {"up": each.up._asdict(), "down": each.down._asdict()}

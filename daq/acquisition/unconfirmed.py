@@ -10,6 +10,8 @@ _SHARE = 4  # of a ring, one part in so many may be released at once
 
 
 class UnconfirmedReadings:
+    """Keeps readings out of their rings until the instrument has shown that it is still in step."""
+
     def __init__(self, taps: Sequence[Tap]) -> None:
         self.count = 0
         self.crowded = False  # much more would overrun a ring as it is released
@@ -17,6 +19,7 @@ class UnconfirmedReadings:
         self._records: defaultdict[int, bytearray] = defaultdict(bytearray)
 
     def add(self, index: int, records: bytes) -> None:
+        """Keep packed readings of the input at `index`."""
         own = self._records[index]
         own += records
         self.count += len(records) // RECORD_SIZE
@@ -24,6 +27,7 @@ class UnconfirmedReadings:
             self.crowded = True
 
     def release(self, taps: Sequence[Tap]) -> None:
+        """Pass all the readings on to their rings."""
         for index, records in self._records.items():
             taps[index].ring.add(records)
         self.drop()

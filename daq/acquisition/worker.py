@@ -11,6 +11,8 @@ _RETRY = 0.5  # seconds
 
 
 class Worker:
+    """Runs a reader in a thread of its own, and opens the instrument again whenever it fails."""
+
     def __init__(self, reader: Reader[Any]) -> None:
         self.reader = reader
         self._driver = reader.driver
@@ -27,6 +29,7 @@ class Worker:
         return self._thread.is_alive()
 
     def is_stuck(self) -> bool:
+        """Whether the thread hangs, or has ended without being asked to leave."""
         return self.reader.is_stuck() or (self._ended and not self.reader.leaving)
 
     def leave(self) -> None:
@@ -36,10 +39,11 @@ class Worker:
             self.stop()
 
     def stop(self) -> None:
+        """Cancel the driver at once, even if that costs a reading."""
         self._stopping.set()
 
     def join(self, deadline: float) -> None:
-        """A thread that hangs inside a library is left behind."""
+        """Wait for the thread until the monotonic `deadline`. One that hangs is then left behind."""
         if self._thread.ident:
             self._thread.join(max(0.0, deadline - time.monotonic()))
 

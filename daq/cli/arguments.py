@@ -10,6 +10,7 @@ STARTER = Path("daq.yaml")
 
 
 def parser() -> argparse.ArgumentParser:
+    """Build the parser for `daq` and all its subcommands."""
     top = argparse.ArgumentParser(
         prog="daq",
         description="Read lab instruments and publish each result, with its uncertainty, over MQTT.",

@@ -45,11 +45,13 @@ def main(arguments: Namespace) -> None:
 
 
 def _check(arguments: Namespace) -> None:
+    """Refuse options that contradict each other, and output files that cannot or must not be written."""
     model, factors = arguments.model, len(arguments.x) or 1
+    known = ["line", "origin", "poly:N", "table", "auto", *FORMS]
     if model.startswith("poly"):
         if model not in [f"poly:{degree}" for degree in range(1, MAX_DEGREE + 1)]:
             raise InputError(f"--model: {model!r} is not a polynomial. Use poly:1 to poly:{MAX_DEGREE}.")
-    elif model not in (known := ["line", "origin", "poly:N", "table", "auto", *FORMS]):
+    elif model not in known:
         raise InputError(f"--model: {model!r} is not a model. {suggest(model, known)}")
     for option, value, method in (
         ("--trim", arguments.trim, FitMethod.TRIMMED),

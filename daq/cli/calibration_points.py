@@ -23,12 +23,15 @@ _LARGEST = 1e30
 
 
 class Taken(NamedTuple):
+    """The points to fit, and where each came from."""
+
     points: Points
     lines: list[int]  # in the file; for a sweep, the number of each step
     sweep: "Sweep | None" = None
 
 
 def take(arguments: Namespace) -> Taken:
+    """Get the points from the file, or with `--source` from the instruments."""
     factors = len(arguments.x) or 1
     if factors > MAX_FACTORS:
         raise InputError(f"--x: {factors} factors are too many. Give up to {MAX_FACTORS}.")
@@ -115,6 +118,7 @@ def _uy_value(arguments: Namespace, n: int) -> Floats | None:
 
 
 def _bare(name: str, unit: str | None) -> str:
+    """Return a column's name without the unit in brackets at its end."""
     return re.sub(rf"\s*[(\[]\s*{re.escape(unit)}\s*[)\]]$", "", name) if unit else name
 
 
@@ -132,7 +136,10 @@ def _known_unit(arguments: Namespace, columns: Columns, index: int) -> str | Non
 
 
 def _uncertainty(arguments: Namespace, columns: Columns, index: int, of: int, unit: str | None) -> Floats:
-    """In the unit of its quantity: `u (mV)` may stand beside `v (V)`, and `u (%)` beside anything."""
+    """Convert a column of uncertainties to the unit of its quantity, the column `of`.
+
+    `u (mV)` may stand beside `v (V)`, and `u (%)` beside anything.
+    """
     values, own = columns.numbers[index], columns.units[index]
     if not own or own in (unit, columns.units[of]):
         return values

@@ -10,7 +10,7 @@ from daq.tables.options import FileOptions
 
 
 def file_options(arguments: Namespace) -> FileOptions:
-    """From the options that `daq.cli.options.files` adds."""
+    """Gather the options that `daq.cli.options.files` adds, and check the zone and the encoding."""
     return FileOptions(
         time_column=arguments.time_column,
         zone=named_zone(arguments.timezone),
@@ -23,6 +23,7 @@ def file_options(arguments: Namespace) -> FileOptions:
 
 
 def warn(message: str) -> None:
+    """Print a message to standard error, without breaking a progress bar."""
     if sys.stderr.isatty():
         from tqdm import tqdm
 
@@ -41,6 +42,7 @@ def _encoding(name: str | None) -> str | None:
 
 
 def named_zone(name: str | None) -> tzinfo:
+    """Return the time zone that `--timezone` names, or UTC if it was not given."""
     try:
         return ZoneInfo(name) if name else UTC
     except (KeyError, ValueError, OSError):

@@ -20,7 +20,7 @@ def main(arguments: Namespace) -> None:
     try:
         with path.open("xb") as file:
             completes, note = _provide(path.with_name(_SCHEMA), schema)
-            file.write(_MODELINE * completes + starter)
+            file.write(_MODELINE + starter if completes else starter)
     except FileExistsError:
         raise InputError(f"{path} exists and was left as it is. Give another name: daq init FILE.") from None
     except OSError as error:
@@ -33,7 +33,10 @@ def main(arguments: Namespace) -> None:
 
 
 def _provide(path: Path, schema: str) -> tuple[bool, str]:
-    """Whether there is a schema at `path` now, and what to say. The settings work without one."""
+    """Write the schema unless the file exists. Return whether it is there now, and what to tell the user.
+
+    The settings work without it, so a failure is no error.
+    """
     try:
         with path.open("x", encoding="ascii") as file:
             file.write(schema)

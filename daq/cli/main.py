@@ -18,6 +18,7 @@ _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "PYDANTIC_DISABLE_PLUGINS": "__all_
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the `daq` command, and return its exit status."""
     command_line = parser()
     arguments = command_line.parse_args(argv)
     if arguments.version:
@@ -45,7 +46,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _command(module: str) -> ModuleType:
-    """What is imported lives as long as the process, so the collector need never search it, even at exit."""
+    """Import a subcommand's module, with the garbage collector kept out of the way.
+
+    What is imported lives as long as the process, so the collector need never search it, even at exit.
+    """
     if module not in sys.modules:
         for name, value in _ENVIRONMENT.items():
             os.environ.setdefault(name, value)

@@ -49,6 +49,7 @@ def _say(text: str) -> None:
 
 
 def _resources(arguments: Namespace) -> list[str]:
+    """List the places to ask: those named and those found on `--network`, or else the local ones."""
     if arguments.port is not None and not (arguments.network and arguments.port):
         raise InputError("--port is the TCP port, from 1, that --network tries. Give both, or remove it.")
     resources = list(arguments.resources)
@@ -87,6 +88,7 @@ def _hosts(text: str) -> list[str]:
 
 
 def _settings(found: Sequence[Found]) -> Iterator[str]:
+    """Yield the lines of a settings file for the instruments that were found."""
     names: list[str] = []
     yield "# From `daq scan`. The channels are a start: check each one's function, unit and range."
     yield "\ninstruments:"

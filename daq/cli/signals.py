@@ -8,12 +8,15 @@ _STOPS = (signal.SIGTERM, signal.SIGINT)
 
 
 def defer_stops(*, hangups_too: bool = False) -> None:
-    """Keep them waiting until `on_stop`: an exception in the middle of an import is not safe."""
+    """Keep SIGTERM and Ctrl-C waiting until `on_stop`, and with `hangups_too` SIGHUP until `on_hangup`.
+
+    An exception in the middle of an import is not safe.
+    """
     signal.pthread_sigmask(signal.SIG_BLOCK, [*_STOPS, signal.SIGHUP] if hangups_too else _STOPS)
 
 
 def on_stop(action: Callable[[], object]) -> None:
-    """Run `action` in the main thread at the first of them, and ignore the rest."""
+    """Run `action` in the main thread at the first SIGTERM or Ctrl-C, and ignore any later ones."""
 
     def handle(*_: object) -> None:
         for number in _STOPS:
@@ -28,7 +31,7 @@ def on_stop(action: Callable[[], object]) -> None:
 
 @contextmanager
 def on_hangup(action: Callable[[], object]) -> Iterator[None]:
-    """Run `action` in the main thread at each. Afterwards they are ignored."""
+    """Run `action` in the main thread at each SIGHUP. After the block, SIGHUP is ignored."""
     signal.signal(signal.SIGHUP, lambda *_: action())
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
     try:
@@ -38,5 +41,5 @@ def on_hangup(action: Callable[[], object]) -> Iterator[None]:
 
 
 def wait_for_stop() -> None:
-    """In place of `on_stop`."""
+    """Wait for SIGTERM or Ctrl-C. Call it after `defer_stops`, in place of `on_stop`."""
     signal.sigwait(_STOPS)

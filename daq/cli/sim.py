@@ -52,7 +52,7 @@ def _device(arguments: Namespace) -> Device:
 
 
 def _resource(driver: str, server: Server) -> str:
-    """In the spelling that the driver takes."""
+    """Return the simulator's address in the spelling that the driver takes."""
     try:
         find_driver(driver).serial_port(server.visa_resource)
     except SettingError:

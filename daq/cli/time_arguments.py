@@ -24,7 +24,10 @@ _ISO = re.compile(r"(\d{4}-\d\d-\d\d|\d{8})([T ].+)?")
 
 
 def parse_time(text: str, option: str, zone: tzinfo, now: int) -> int:
-    """In nanoseconds since 1970, as `now` is. `zone` is for a time that states none."""
+    """Read a date, an ISO time, a time ago or `now`, and return it in nanoseconds since 1970.
+
+    `now` is in the same measure. `zone` is for a time that states none, and `option` is named in an error.
+    """
     text = text.strip()
     if text == "now":
         return now

@@ -1,6 +1,7 @@
-"""Names for the array types, and the reductions that every window needs.
+"""Names for the array types, and quick forms of the reductions that every window needs.
 
-numpy's own spend microseconds on options before they touch a number: all that a short window costs.
+numpy's own spend microseconds on options before they touch a number, which is all that a short window
+costs.
 """
 
 from typing import Any
@@ -22,17 +23,17 @@ def share_of(mask: Mask) -> float:
 
 
 def lowest(values: Floats | Ints) -> Any:
-    """A Python number; NaN if there is one."""
+    """Return the least value as a Python number, or NaN if any value is NaN."""
     return values.item(values.argmin())
 
 
 def highest(values: Floats | Ints) -> Any:
-    """A Python number; NaN if there is one."""
+    """Return the greatest value as a Python number, or NaN if any value is NaN."""
     return values.item(values.argmax())
 
 
 def quiet_levels(values: Floats) -> tuple[float, ...]:
-    """The one or two numbers that `values` consist of, the lower first. Empty if there are more."""
+    """Return the one or two numbers that `values` consist of, the lower first, or () if there are more."""
     low, high = lowest(values), highest(values)
     if low == high:
         return (low,)
@@ -44,7 +45,7 @@ def differences(values: NDArray[Any]) -> NDArray[Any]:
 
 
 def quantile_of(ordered: Floats, level: float) -> Any:
-    """Of sorted values, or of each sorted column, interpolated as `numpy.quantile` does."""
+    """Return a quantile of sorted values, or of each sorted column, as `numpy.quantile` would."""
     below, beyond = divmod(level * (len(ordered) - 1), 1)
     low = ordered[int(below)]
     return low + beyond * (ordered[int(below) + 1] - low) if beyond else low

@@ -178,7 +178,8 @@ class Averager:
         )
         kept = values[~rejected] if np.count_nonzero(rejected) else values
         deviations = kept - kept[0]  # keeps the digits that a large mean would cancel
-        deviations -= (offset := mean_of(deviations))
+        offset = mean_of(deviations)
+        deviations -= offset
         mean = float(kept[0]) + offset
         other = self._centre is not Centre.MEAN and len(kept) >= FEWEST
         centre = estimate(kept, self._centre) if other else None
@@ -239,13 +240,13 @@ class Averager:
         quiet = quiet_levels(values)
         if len(quiet) == 1:  # the steps are still there while the readings rest on one
             self._windows_since_step += 1
-            return self._seen_step / math.sqrt(12) * (self._windows_since_step <= _STEP_REMEMBERED)
+            return self._seen_step / math.sqrt(12) if self._windows_since_step <= _STEP_REMEMBERED else 0.0
         low, high = quiet or (0.0, 0.0)
         # A larger step is the signal's, not the converter's.
         too_large = self._step and high - low > max(_LARGEST_STEP * self._step, _FINE * abs(low))
-        step = (high - low) * (not too_large and high - low > self._covered_step)
+        step = high - low if not too_large and high - low > self._covered_step else 0.0
         # A step of the signal changes the level once, and a converter flickers.
-        self._seen_step = step * (np.count_nonzero(differences(values)) > 1)
+        self._seen_step = step if np.count_nonzero(differences(values)) > 1 else 0.0
         self._windows_since_step = 0
         return step / math.sqrt(12)
 

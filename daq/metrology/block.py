@@ -28,6 +28,8 @@ class Phase(IntEnum):
 
 
 class Block(NamedTuple):
+    """Successive readings of one channel, as four arrays of the same length."""
+
     times: Ints
     values: Floats
     ranges: Floats  # the range in force; NaN where it is the configured one
@@ -39,7 +41,7 @@ class Block(NamedTuple):
 
     @staticmethod
     def of(times: Ints, values: Floats) -> "Block":
-        """Signal readings on the configured range."""
+        """Make a block of signal readings on the configured range."""
         return Block(times, values, np.full(len(times), np.nan), np.zeros(len(times), np.int64))
 
     @property
@@ -48,16 +50,16 @@ class Block(NamedTuple):
 
     @property
     def is_plain(self) -> bool:
-        """It has readings, all of the signal, and no loss."""
+        """Whether the block has readings, all of them are of the signal, and none is lost."""
         return len(self.times) > 0 and lowest(self.phases) >= 0 and not math.isnan(highest(self.values))
 
     @property
     def usable(self) -> Mask:
-        """The readings that are neither lost nor overloads."""
+        """A mask of the readings that are neither lost nor overloads."""
         return np.abs(self.values) < LARGEST
 
     def highest_range(self, configured: float | None) -> float | None:
-        """The highest range in force, or the `configured` one unless every reading tells its own."""
+        """Return the highest range in force, or the `configured` one unless every reading tells its own."""
         span: float = highest(self.ranges)
         return span if span > 0 else configured
 
@@ -74,19 +76,21 @@ class Block(NamedTuple):
         return Block(self.times[which], self.values[which], self.ranges[which], self.phases[which])
 
     def then(self, other: "Block") -> "Block":
+        """Return this block's readings followed by those of `other`."""
         return Block(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
 
     def runs(self, key: Ints | Mask) -> Iterator["Block"]:
-        """The stretches over which `key` stays the same."""
+        """Split the block into the stretches over which `key` stays the same."""
         edges = [0, *((key[1:] != key[:-1]).nonzero()[0] + 1).tolist(), self.size] if self.size else []
         return (self.take(slice(*pair)) for pair in itertools.pairwise(edges))
 
     def put(self, at: int, other: "Block") -> None:
+        """Overwrite this block's readings with those of `other`, from the place `at` on."""
         place = slice(at, at + len(other.times))
         self.times[place], self.values[place], self.ranges[place], self.phases[place] = other
 
     def with_losses(self, positions: Ints, times: Ints) -> "Block":
-        """A copy with a loss marked before each of `positions`."""
+        """Return a copy with a loss marked before each of `positions`."""
         return Block(
             np.insert(self.times, positions, times),
             np.insert(self.values, positions, np.nan),

@@ -13,6 +13,8 @@ FEWEST = 5  # readings; below that only the mean has an uncertainty worth statin
 
 
 class Centre(StrEnum):
+    """The statistic that gives a window's value. docs/methods.md describes each."""
+
     MEAN = "mean"
     MEDIAN = "median"
     MID_QUARTILE = "mid_quartile"
@@ -23,12 +25,15 @@ class Centre(StrEnum):
 
 
 class Estimate(NamedTuple):
+    """A centre's value, with its standard uncertainty and degrees of freedom."""
+
     value: float
     u: float
     dof: float
 
 
 def estimate(values: Floats, centre: Centre) -> Estimate:
+    """Work out that centre of two or more readings. With under `FEWEST`, the mean is taken instead."""
     ordered = np.sort(values)
     origin = float(ordered[len(ordered) // 2])  # keeps the digits that a large value would cancel
     found = _ESTIMATORS[centre if len(values) >= FEWEST else Centre.MEAN](ordered - origin)
@@ -36,6 +41,7 @@ def estimate(values: Floats, centre: Centre) -> Estimate:
 
 
 def kurtosis(values: Floats) -> float:
+    """Return the kurtosis, which is 3 for a normal law. Readings that do not scatter give 3 too."""
     squares = (values - values.mean()) ** 2
     return float(np.mean((squares / variance) ** 2)) if (variance := squares.mean()) else 3.0
 
@@ -45,7 +51,7 @@ def _mean(x: Floats) -> Estimate:
 
 
 def _sparsity(x: Floats, level: float) -> tuple[float, int]:
-    """One over the density at a quantile (Siddiqui), and the number of spacings that it rests on."""
+    """Return one over the density at a quantile (Siddiqui), and the number of spacings that it rests on."""
     n = len(x)
     at, reach = level * (n - 1), max(1.0, 2 * math.sqrt(n * level * (1 - level)))
     low, high = max(0, round(at - reach)), min(n - 1, round(at + reach))
@@ -66,13 +72,19 @@ def _mid_quartile(x: Floats) -> Estimate:
 
 
 def _mid_range(x: Floats) -> Estimate:
-    """An extreme scatters about as far as it lies from its neighbour, whatever the law."""
+    """Take the middle of the two extremes.
+
+    An extreme scatters about as far as it lies from its neighbour, whatever the law, and that gives u.
+    """
     gaps = float(x[2] - x[0] + x[-1] - x[-3]) / 4
     return Estimate(float(x[0] + x[-1]) / 2, gaps, 4)
 
 
 def _trimmed(x: Floats) -> Estimate:
-    """A quarter off each end; the uncertainty is from the Winsorized variance (Tukey and McLaughlin)."""
+    """Take the mean with a quarter cut off each end.
+
+    Its uncertainty comes from the Winsorized variance (Tukey and McLaughlin).
+    """
     n, cut = len(x), len(x) // 4
     kept = x[cut : n - cut]
     squares = n * float(np.clip(x, kept[0], kept[-1]).var())
@@ -80,13 +92,19 @@ def _trimmed(x: Floats) -> Estimate:
 
 
 def _median_of_five(x: Floats) -> Estimate:
-    """The middle one is chosen by chance, so its uncertainty is the middle one too."""
+    """Take the middle one of five centres.
+
+    Chance decides which that is, so the uncertainty is the middle one of the five too.
+    """
     five = [each(x) for each in (_mean, _median, _mid_quartile, _mid_range, _trimmed)]
     return sorted(five, key=lambda each: each.u)[2]._replace(value=sorted(five)[2].value)
 
 
 def _by_kurtosis(x: Floats) -> Estimate:
-    """The efficient one: for sharp peaks the median, and for flat or bounded laws the mid-range."""
+    """Take the efficient centre: the median for a sharp peak, the mid-range for a flat law, else the mean.
+
+    The kurtosis tells them apart.
+    """
     counter_kurtosis = 1 / math.sqrt(kurtosis(x))
     if counter_kurtosis < 0.515:
         return _median(x)

@@ -22,7 +22,10 @@ _SHORT = 12  # terms
 
 
 class ErrorSum:
-    """`tail` is the probability that may be neglected; `steps` is the number of grid steps in one u."""
+    """The distribution of a sum of independent errors, worked out on a grid.
+
+    `tail` is the probability that may be neglected, and `steps` is the number of grid steps in one u.
+    """
 
     def __init__(self, terms: Sequence[Term], tail: float, steps: int = 256) -> None:
         self._u = combined(terms)
@@ -44,7 +47,7 @@ class ErrorSum:
             self._spectrum *= shape.characteristic(u * t)
 
     def _within(self) -> tuple[Floats, Floats]:
-        """Half-widths, and the probability that the sum lies within each."""
+        """Return a grid of half-widths, and the probability that the sum lies within each."""
         series = np.zeros(self._points // 2 + 1, dtype=np.complex128)
         series.imag[1 : len(self._harmonics) + 1] = -self._spectrum / self._harmonics
         half = self._points // 2 + 1
@@ -53,15 +56,17 @@ class ErrorSum:
         return fraction * (self._period * self._u), np.maximum.accumulate(within)
 
     def half_width(self, p: float) -> float:
+        """Return the half-width of the central interval of probability `p`."""
         widths, within = self._within()
         return float(np.interp(p, within, widths))
 
     def probability(self, half_width: float) -> float:
+        """Return the probability that the sum lies within ± `half_width`."""
         widths, within = self._within()
         return min(1.0, float(np.interp(half_width, widths, within)))
 
     def entropy_error(self) -> float:
-        """Half of exp(entropy): the half-width of the rectangle that says as little as this sum does."""
+        """Return half of exp(entropy): the half-width of a rectangle that says as little as this sum."""
         widths, within = self._within()
         mass = np.diff(within)
         mass = mass[mass > 0]
@@ -87,7 +92,10 @@ def half_width(terms: Sequence[Term], p: float) -> float:
 
 @lru_cache(maxsize=4096)
 def _over_quadrature(sizes: tuple[tuple[int, Shape], ...], p: float) -> float:
-    """For errors of these own half-widths and shapes."""
+    """Return the half-width of a sum over its terms' own half-widths in quadrature.
+
+    `sizes` holds each term's own half-width and its shape.
+    """
     terms = [Term(size / shape.quantile(p), shape) for size, shape in sizes]
     return _convolved(terms, p) / math.hypot(*[size for size, _ in sizes])
 

@@ -17,6 +17,7 @@ _MOST_LEADERS = 400  # enough for a year of daily results; the work grows with t
 
 
 def covariance(one: Uncertain, other: Uncertain) -> float:
+    """Return the covariance of two quantities, from the error sources that they share."""
     if one == other:
         return one.u**2
     products = [u * other.parts.get(source, 0.0) for source, u in one.parts.items() if not source.place]
@@ -29,18 +30,22 @@ def covariance(one: Uncertain, other: Uncertain) -> float:
 
 
 def _normalised(family: Family) -> tuple[float, list[Member]]:
-    """The size of a family's sum, and its members for a sum of size 1."""
+    """Return the size of a family's sum, and its members scaled to a sum of size 1."""
     members = members_of(family)
     size = abs(at_worst(members)[0])
     return size, [each._replace(u=each.u / size) for each in members if size]
 
 
 def _correlation(one: list[Member], other: list[Member]) -> float:
-    """That which gives their difference, or their sum, its right size. It is 0 where nothing is known."""
+    """Return the correlation that gives the difference, or the sum, of two families its right size.
+
+    It is 0 where nothing is known.
+    """
     return _likeness(one, other, -1) - _likeness(one, other, 1) if one and other else 0.0
 
 
 def _likeness(one: list[Member], other: list[Member], sign: int) -> float:
+    """Return how far `one` plus `sign` times `other` cancels, from 0 for not at all to 1 for wholly."""
     total = {(name, place): u for name, place, u in one}
     for name, place, u in other:
         total[name, place] = total.get((name, place), 0.0) + sign * u
@@ -49,11 +54,11 @@ def _likeness(one: list[Member], other: list[Member], sign: int) -> float:
 
 
 def factors(families: Sequence[Family]) -> tuple[Floats, Floats]:
-    """One family's share in several quantities, as sums of independent errors of unit variance.
+    """Express one family's share in several quantities as sums of independent errors of unit variance.
 
-    Gives each quantity's weights on the common errors, a row each, and on one of its own. Correlations that
-    are each a worst case need not be possible all at once, so the nearest that are possible are taken.
-    Each quantity keeps its exact size.
+    The result is each quantity's weights on the common errors, a row each, and its weight on one error of
+    its own. Correlations that are each a worst case need not be possible all at once, so the nearest that
+    are possible are taken. Each quantity keeps its exact size.
     """
     sizes, members = zip(*map(_normalised, families), strict=True)
     leaders, columns = _leaders(members)
@@ -68,11 +73,17 @@ def factors(families: Sequence[Family]) -> tuple[Floats, Floats]:
 
 
 def _leaders(members: Sequence[list[Member]]) -> tuple[list[int], Floats]:
-    """Some quantities, one of which is near to each of the rest, and every correlation with them."""
+    """Choose a few quantities so that each of the rest is closely correlated with one of them.
+
+    Return their indices, and every quantity's correlation with each.
+    """
     leaders: list[int] = []
     columns: list[Floats] = []
     left = np.array([float(bool(each)) for each in members])
-    while len(leaders) < _MOST_LEADERS and left[leader := int(left.argmax())] > _UNEXPLAINED:
+    while len(leaders) < _MOST_LEADERS:
+        leader = int(left.argmax())
+        if not left[leader] > _UNEXPLAINED:
+            break
         leaders.append(leader)
         columns.append(np.array([_correlation(members[leader], each) for each in members]))
         columns[-1][leader] = 1.0

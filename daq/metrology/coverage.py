@@ -1,4 +1,4 @@
-"""From a budget to an interval."""
+"""Turns the terms of an uncertainty budget into a coverage interval."""
 
 import math
 from collections.abc import Callable
@@ -19,6 +19,8 @@ _LIMIT_FACTORS = {0.9: 0.95, 0.95: 1.1, 0.99: 1.4}  # its table 7.8
 
 
 class Method(StrEnum):
+    """The way in which an interval is worked out. docs/methods.md describes each."""
+
     CONVOLUTION = "convolution"
     GUM = "gum"
     KURTOSIS = "kurtosis"
@@ -28,20 +30,27 @@ class Method(StrEnum):
 
 
 class Interval(NamedTuple):
+    """The half-width of an interval, and the probability that it covers."""
+
     expanded: float
     p: float
 
 
 @dataclass(frozen=True)
 class Coverage:
-    """A fixed `k` belongs to the GUM method."""
+    """How intervals are to be given: the method and the probability.
+
+    A fixed `k` belongs to the GUM method.
+    """
 
     method: Method = Method.CONVOLUTION
     p: float = 0.95
     k: float | None = None
 
     def interval(self, terms: list[Term]) -> Interval:
-        if (u := combined(terms)) == 0:
+        """Work out the interval for the sum of these independent errors."""
+        u = combined(terms)
+        if u == 0:
             return Interval(0.0, self.p)
         if self.k is not None:
             return Interval(self.k * u, self._covered_by_k(self.k, terms))
@@ -52,24 +61,30 @@ class Coverage:
         return Interval(_HALF_WIDTHS[self.method](terms, self.p), self.p)
 
     def _covered_by_k(self, k: float, terms: list[Term]) -> float:
-        """`p`, unless the factor falls short of it: a fixed k must not claim more than it covers."""
+        """Return the probability to state for a fixed `k`.
+
+        That is `p`, unless the factor falls short of it: a fixed k must not claim more than it covers.
+        """
         covered = 2 * float(special.stdtr(min(effective_dof(terms), 1e9), k)) - 1
         return min(self.p, round(covered, 2 if covered < 0.99 else 4))
 
 
 def systematic_limit(terms: list[Term], p: float = 0.95) -> float:
-    """θ, the limit of the type B errors together (VNIIM 7.7). One with no limit counts as rectangular."""
-    limits = [
-        term.u * (limit if (limit := term.shape.half_width) < math.inf else math.sqrt(3))
-        for term in terms
-        if term.type == "B"
-    ]
+    """Return θ, the limit of the type B errors together (VNIIM 7.7).
+
+    An error with no limit counts as rectangular.
+    """
+    limits = []
+    for term in terms:
+        if term.type == "B":
+            limit = term.shape.half_width
+            limits.append(term.u * (limit if limit < math.inf else math.sqrt(3)))
     factor = _LIMIT_FACTORS.get(p) or t_factor(p, math.inf) / math.sqrt(3)
     return min(factor * math.hypot(*limits), sum(limits))
 
 
 def useful_readings(s: float, theta: float) -> float:
-    """How many independent readings of scatter `s` are worth averaging (VNIIM, formula 8.3)."""
+    """Return how many independent readings of scatter `s` are worth averaging (VNIIM, formula 8.3)."""
     return (SYSTEMATIC_ONLY_ABOVE * s / theta) ** 2 if theta > 0 else math.inf
 
 
@@ -78,7 +93,10 @@ def _gum(terms: list[Term], p: float) -> float:
 
 
 def _kurtosis(terms: list[Term], p: float) -> float:
-    """Reznik (1970), widened by t/z where the degrees of freedom are few, which he does not treat."""
+    """Return the half-width by Reznik's method (1970), from the kurtosis of the sum.
+
+    It is widened by t/z where the degrees of freedom are few, which he does not treat.
+    """
     u = combined(terms)
     kurtosis = 3 + sum((term.shape.kurtosis - 3) * (term.u / u) ** 4 for term in terms)
     few_dof = t_factor(p, effective_dof(terms)) / t_factor(p, math.inf)
@@ -86,7 +104,10 @@ def _kurtosis(terms: list[Term], p: float) -> float:
 
 
 def _exponential_power_quantile(kurtosis: float, p: float) -> float:
-    """For the density exp(−|x|^(1/a)) at unit variance. It is rectangular as a → 0, at kurtosis 1.8."""
+    """Return the half-width that holds `p` of the exponential-power law with this kurtosis.
+
+    The density is exp(−|x|^(1/a)) at unit variance. It is rectangular as a → 0, at kurtosis 1.8.
+    """
     low, high = 0.01, 2.0
     for _ in range(40):
         a = (low + high) / 2
@@ -104,7 +125,7 @@ def _random(terms: list[Term]) -> list[Term]:
 
 
 def _gost(terms: list[Term], p: float) -> float:
-    """VNIIM 8.2, later GOST 8.207."""
+    """Return the half-width by VNIIM 8.2, which later became GOST 8.207."""
     theta, s = systematic_limit(terms, p), combined(_random(terms))
     if theta < RANDOM_ONLY_BELOW * s:
         return _gum(_random(terms), p)
@@ -115,7 +136,7 @@ def _gost(terms: list[Term], p: float) -> float:
 
 
 def _arithmetic(terms: list[Term], p: float) -> float:
-    """Novitsky and Zograf, 4-7."""
+    """Return the systematic limit plus the random half-width (Novitsky and Zograf, 4-7)."""
     return systematic_limit(terms, p) + _gum(_random(terms), p)
 
 

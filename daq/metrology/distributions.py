@@ -12,6 +12,8 @@ from daq.metrology.arrays import Floats
 
 
 class Distribution(StrEnum):
+    """The law that an error follows."""
+
     NORMAL = "normal"
     RECTANGULAR = "rectangular"
     TRIANGULAR = "triangular"
@@ -28,13 +30,16 @@ _TABULATED = (np.arange(1, 257) / 64) ** 2  # up to 16, beyond which no Student'
 
 @lru_cache(maxsize=4096)
 def t_factor(p: float, dof: float) -> float:
-    """Student's two-sided factor; the normal one for infinite `dof`."""
+    """Return Student's two-sided factor for the probability `p`, or the normal one for infinite `dof`."""
     level = (1 + p) / 2
     return float(special.ndtri(level) if math.isinf(dof) else special.stdtrit(dof, level))
 
 
 class Shape(NamedTuple):
-    """A normal or Student error with finite `dof` is u·t (JCGM 101, 6.4.9); the others keep their shape."""
+    """The distribution of one error, with its degrees of freedom.
+
+    A normal or Student error with finite `dof` is u·t (JCGM 101, 6.4.9). The others keep their shape.
+    """
 
     distribution: Distribution = Distribution.NORMAL
     dof: float = math.inf
@@ -46,7 +51,7 @@ class Shape(NamedTuple):
 
     @property
     def half_width(self) -> float:
-        """The limit over u; infinite for a shape without one."""
+        """The error's limit in units of u. It is infinite for a shape that has no limit."""
         return _half_width(self.distribution, self.beta)
 
     @property
@@ -57,7 +62,7 @@ class Shape(NamedTuple):
 
     @property
     def top(self) -> float | None:
-        """Over the base, for a shape that is a trapezoid."""
+        """The width of a trapezoid's top over that of its base, or None for any other shape."""
         return self.beta if self.distribution is Distribution.TRAPEZOIDAL else _TOPS.get(self.distribution)
 
     def quantile(self, p: float) -> float:
@@ -65,7 +70,7 @@ class Shape(NamedTuple):
         return _quantile(self, p)
 
     def quantiles(self, p: Floats) -> Floats:
-        """The same for many, at infinite dof."""
+        """Return `quantile` for many probabilities at once, as if the dof were infinite."""
         if self.is_gaussian_family:
             return np.asarray(special.ndtri((1 + p) / 2))
         if (beta := self.top) is not None:
@@ -104,12 +109,18 @@ def _quantile(shape: Shape, p: float) -> float:
 
 @lru_cache(maxsize=1024)
 def _student_decay(dof: float) -> Floats:
-    """−ln(φ)/t, which interpolates well: it is a straight line both at 1 dof and at infinitely many."""
+    """Tabulate −ln(φ)/t for Student's characteristic function φ.
+
+    That interpolates well, being a straight line both at 1 dof and at infinitely many.
+    """
     return -np.log(_student_characteristic(_TABULATED, dof)) / _TABULATED
 
 
 def _student_characteristic(t: Floats, dof: float) -> Floats:
-    """z^a·K_a(z) over its value at zero, with a = dof/2 and z = t·√dof."""
+    """Return Student's characteristic function.
+
+    It is z^a·K_a(z) over its value at zero, with a = dof/2 and z = t·√dof.
+    """
     a, z = dof / 2, t * math.sqrt(dof)
     if dof < 12:
         scale = (a - 1) * math.log(2) + math.lgamma(a)

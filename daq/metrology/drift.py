@@ -47,13 +47,15 @@ def learn_drift(seconds: Floats, levels: Floats, noise_variance: float) -> Drift
     Each level has an error of `noise_variance`, which is not counted as drift.
     """
     pauses, moves = differences(seconds), differences(levels)
-    if not len(moves) or (total := float(seconds[-1] - seconds[0])) <= 0:
+    total = float(seconds[-1] - seconds[0]) if len(moves) else 0.0
+    if total <= 0:
         return Drift()
 
     def diffusion(residuals: Floats, dof: int) -> float:
         return max(float(residuals @ residuals) / dof - 2 * noise_variance, 0.0) * len(moves) / total
 
-    if (dof := len(moves) - 1) >= 1:
+    dof = len(moves) - 1
+    if dof >= 1:
         centred = seconds - mean_of(seconds)
         ends = float(levels[-1] - levels[0]) / total
         fitted = float(centred @ (levels - levels[0]) / (centred @ centred))

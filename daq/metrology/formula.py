@@ -14,6 +14,8 @@ MAX_ARGUMENTS = 100  # of min and max
 
 
 class Operation(NamedTuple):
+    """An operator or function that a formula may use, with its partial derivatives."""
+
     function: Callable[..., Number]
     partials: Callable[..., tuple[Number, ...]]  # from the result and the arguments
     arity: int = 1
@@ -21,11 +23,12 @@ class Operation(NamedTuple):
     most: int | None = None  # arguments, where it takes more than `arity`
 
     def takes(self, count: int) -> bool:
+        """Whether it accepts `count` arguments."""
         return self.arity <= count <= (self.most or self.arity)
 
 
 def _extreme(of_two: Callable[[Number, Number], Number]) -> Operation:
-    """The least or the greatest. Among equals, it follows the first."""
+    """Build `min` or `max` of many arguments from that of two. Among equals, the slope follows the first."""
 
     def partials(y: Number, *arguments: Number) -> tuple[Number, ...]:
         slopes, unclaimed = [], 1.0
@@ -71,6 +74,8 @@ OPERATIONS = {
 
 @dataclass(frozen=True)
 class Call:
+    """A node of a formula's tree: one of `OPERATIONS`, applied to its arguments."""
+
     operation: str
     arguments: tuple["Tree", ...]
 
@@ -90,7 +95,10 @@ def names_in(tree: Tree) -> Iterator[str]:
 def evaluate(
     steps: Steps, values: Mapping[str, Number], at_pole: Callable[[Number], None] | None = None
 ) -> Number:
-    """A domain error gives NaN. `at_pole` is shown every denominator."""
+    """Work out the value of a formula. A domain error gives NaN.
+
+    `at_pole` is called with everything that must stay away from zero, such as each denominator.
+    """
     known = dict(values)
 
     def walk(tree: Tree) -> Number:
@@ -108,7 +116,10 @@ def evaluate(
 
 
 def differentiate(steps: Steps, values: Mapping[str, Number]) -> tuple[Number, dict[str, Number]]:
-    """The value, and its derivative by each of `values`. One that does not exist is given as 0."""
+    """Return a formula's value, and its derivative by each of `values`.
+
+    A derivative that does not exist is given as 0.
+    """
     known = {name: (np.asarray(value, dtype=float)[()], {name: 1.0}) for name, value in values.items()}
 
     def walk(tree: Tree) -> tuple[Number, dict[str, Number]]:
@@ -136,5 +147,5 @@ def _or_zero(slope: Number) -> Number:
 
 
 def _finite(value: Number) -> Number:
-    """An infinity must not turn into a plausible number further on, as in atan(1/0)."""
+    """Turn an infinity into NaN, so that it cannot become a plausible number further on, as in atan(1/0)."""
     return value + 0 * value

@@ -109,12 +109,13 @@ class Frozen:
 
     def _scatter(self, fewest: int) -> tuple[float, float]:
         """Return the noise of the runs' levels, or 0 unless it is many steps, and the size of a step."""
-        if len(distinct := sorted(set(self._levels))) < fewest:
+        distinct = sorted(set(self._levels))
+        if len(distinct) < fewest:
             return 0.0, 0.0
         step = max(self._resolution, float(np.diff(distinct).min()))
         # Third differences leave out a smooth signal, which may well come to rest.
         scatter = math.sqrt(typical(np.diff(self._levels, _ORDER) ** 2, 1) / math.comb(2 * _ORDER, _ORDER))
-        return scatter * (scatter >= _MANY_STEPS * step), step
+        return (scatter if scatter >= _MANY_STEPS * step else 0.0), step
 
     def _longest_run(self) -> float:
         """Return the length from which a run is frozen. It is infinite if the earlier ones hardly scatter."""

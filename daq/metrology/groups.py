@@ -11,7 +11,10 @@ from daq.metrology.arrays import Floats, Ints
 
 
 class Comparison(NamedTuple):
-    """A statistic is None where too few groups, or too few that scatter, leave it undefined."""
+    """The grand mean of several groups, and the statistics that compare them.
+
+    A statistic is None where too few groups, or too few that scatter, leave it undefined.
+    """
 
     mean: float
     f: float | None  # Fisher: the variance between the groups over that within them
@@ -20,6 +23,8 @@ class Comparison(NamedTuple):
 
 
 class GroupMoments(NamedTuple):
+    """The size, mean and variance of each group."""
+
     origin: float  # the means are counted from it, which keeps the digits that a large one would cancel
     sizes: Ints
     means: Floats
@@ -27,15 +32,18 @@ class GroupMoments(NamedTuple):
 
     @property
     def mean(self) -> float:
+        """The mean of all the readings, counted from `origin`."""
         return float(np.average(self.means, weights=self.sizes))
 
     @property
     def between(self) -> float | None:
+        """The mean square between the groups, or None for a single group."""
         dof = len(self.sizes) - 1
         return float(self.sizes @ (self.means - self.mean) ** 2) / dof if dof else None
 
     @property
     def within(self) -> float | None:
+        """The pooled variance within the groups, or None if each has only one reading."""
         dofs = self.sizes - 1
         return float(np.average(self.variances, weights=dofs)) if dofs.any() else None
 
@@ -70,13 +78,17 @@ def _bartlett(moments: GroupMoments) -> float | None:
 
 
 def abbe_ratio(values: Floats) -> float | None:
+    """Return half the mean square of successive differences over the variance, or None with no scatter."""
     if len(values) < 2 or not (variance := float(values.var(ddof=1))):
         return None
     return float(np.mean(np.diff(values) ** 2)) / (2 * variance)
 
 
 def abbe_p_value(ratio: float | None, n: int) -> float | None:
-    """The chance of so small a ratio in random order, from the beta law with its variance and kurtosis."""
+    """Return the chance of so small an Abbe ratio among `n` values in random order.
+
+    It is taken from the beta law that has the ratio's variance and kurtosis.
+    """
     if ratio is None or n < 4:
         return None
     variance = (n - 2) / (n * n - 1)

@@ -8,12 +8,15 @@ from daq.metrology.arrays import Floats
 
 
 def median_of_three(values: Floats) -> Floats:
-    """The two ends stay as they are."""
+    """Replace each value by the median of it and its two neighbours. The two ends stay as they are."""
     return np.concatenate((values[:1], _middle(values[:-2], values[1:-1], values[2:]), values[-1:]))
 
 
 def median_of_five(values: Floats, ends: Literal["mirror", "nearest"]) -> Floats:
-    """Of three values or more. `ends` says how they are continued."""
+    """Replace each value by the median of it and its four neighbours.
+
+    There must be three values or more. `ends` says how the series is continued beyond its ends.
+    """
     outside = (values[2:0:-1], values[-2:-4:-1]) if ends == "mirror" else ([values[0]] * 2, [values[-1]] * 2)
     padded = np.concatenate((outside[0], values, outside[1]))
     lower, upper = np.minimum(padded[:-1], padded[1:]), np.maximum(padded[:-1], padded[1:])

@@ -138,4 +138,6 @@ def _all_near_median(values: Floats, reach: float) -> bool:
     low, high, half = lowest(values), highest(values), len(values) / 2
     if high - low <= reach:
         return True
-    return bool(np.count_nonzero(values < high - reach) < half > np.count_nonzero(values > low + reach))
+    return bool(
+        np.count_nonzero(values < high - reach) < half and np.count_nonzero(values > low + reach) < half
+    )

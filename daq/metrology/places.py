@@ -32,7 +32,7 @@ class Place(NamedTuple):
     per: float = USUAL_TIME
 
     def around(self, value: float, spread: float) -> "Place":
-        """The same curve, under other readings."""
+        """Return the place on the same curve for readings with this mean and spread."""
         return self._replace(value=value, spread=notable(spread, self.span))
 
 
@@ -45,26 +45,30 @@ class Member(NamedTuple):
 
 
 def notable(spread: float, span: float) -> float:
+    """Return `spread` to three digits, or 0 if it is too small beside `span` to matter."""
     return short(spread) if spread > _NO_SPREAD * span else 0.0
 
 
 def short(number: float) -> float:
-    """To three digits, which is all that a scale needs."""
+    """Round a number to three digits, which is all that a scale needs."""
     return float(f"{number:.3g}")
 
 
 def centre_of(values: Floats, weights: Floats) -> tuple[float, float]:
-    """The mean and the standard deviation, under weights of one sign that are not all zero."""
+    """Return the weighted mean and standard deviation.
+
+    The weights must have one sign, and must not all be zero.
+    """
     shares = weights / weights.sum()
     mean = float(shares @ values)
     return mean, math.sqrt(float(shares @ (values - mean) ** 2))
 
 
 def at_worst(members: Sequence[Member]) -> tuple[float, float]:
-    """The sum of one family's contributions, and the factor that the lighter sign has in that sum.
+    """Return the worst sum of one family's contributions, and the factor that the lighter sign has in it.
 
-    What the heavier sign has over the lighter stays whole. The rest cancels, except for what the error
-    can change on the way from one side to the other. The sum has the heavier side's sign.
+    What the heavier sign has over the lighter stays whole. The rest cancels, except for what the error can
+    change on the way from one side to the other. The sum has the heavier side's sign.
     """
     above, below = [each for each in members if each.u > 0], [each for each in members if each.u < 0]
     positive, negative = sum(each.u for each in above), -sum(each.u for each in below)
@@ -76,7 +80,10 @@ def at_worst(members: Sequence[Member]) -> tuple[float, float]:
 
 
 def _distance(one: Member, other: Member) -> float:
-    """By how many limits two errors can differ. In time it grows as a random walk, and later as a drift."""
+    """Return by how many limits two errors can differ.
+
+    With time the distance grows as a random walk, and later as a drift.
+    """
     a, b = one.place, other.place
     span, seconds = max(a.span, b.span), abs(a.time - b.time)
     if span == math.inf and one.id != other.id:  # only its name tells on which side of zero it is
@@ -86,7 +93,10 @@ def _distance(one: Member, other: Member) -> float:
 
 
 def _mean_distance(above: list[Member], below: list[Member]) -> float:
-    """Any pairing of the two sides gives a bound, so the better of two simple ones is taken."""
+    """Return the mean distance between the positive and the negative contributions.
+
+    Any pairing of the two sides gives a bound, so the better of two simple ones is taken.
+    """
     by_value = _paired(*(sorted(side, key=_value_first) for side in (above, below)))
     if len(above) == 1 or len(below) == 1:  # there is no other pairing
         return by_value
@@ -102,7 +112,7 @@ def _time_first(member: Member) -> tuple[float, float]:
 
 
 def _paired(above: list[Member], below: list[Member]) -> float:
-    """The mean distance when each side's contributions are laid end to end, stretched to one length."""
+    """Return the mean distance when each side's contributions are laid end to end, at one total length."""
     upper, lower = _ends(above), _ends(below)
     total = done = 0.0
     i = j = 0
@@ -120,7 +130,10 @@ def _ends(side: list[Member]) -> list[float]:
 
 
 def merged(members: Sequence[Member], most: int) -> list[Member]:
-    """At most `most` members with the same sum, each for a stretch of time. All must have one sign."""
+    """Merge members into at most `most` with the same sum, each for a stretch of time.
+
+    All must have one sign.
+    """
     ordered = sorted((each for each in members if each.u), key=_time_first)
     size = max(1, math.ceil(len(ordered) / most))
     return [_as_one(ordered[at : at + size]) for at in range(0, len(ordered), size)]

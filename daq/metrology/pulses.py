@@ -72,9 +72,8 @@ class Pulses:
 
         `count` of the `values` were left out as outliers, and would have moved the mean by `shift`.
         """
-        if (
-            steady and not count and self._recur()
-        ):  # too many in one window stay in, and are pulses all the same
+        # Too many in one window stay in, and are pulses all the same.
+        if steady and not count and self._recur():
             count, stayed, _ = _standing_out(values)
             heights = sorted(each.shift / each.readings for each in self._episodes)
             alike = count and _ALIKE_LEAST < stayed / count / heights[len(heights) // 2] < _ALIKE_MOST

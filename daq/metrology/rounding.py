@@ -8,12 +8,14 @@ _TO_DIGITS = {digits: Context(prec=digits, rounding=ROUND_HALF_EVEN) for digits 
 
 
 class Rounding(StrEnum):
+    """The rule for how many digits of an uncertainty are shown."""
+
     TWO_DIGITS = "two_digits"
     ONE_OR_TWO = "one_or_two"  # two if the first is 1 or 2, else one (Novitsky and Zograf, 1-4)
 
 
 def rounded(value: float, expanded: float, rule: Rounding = Rounding.TWO_DIGITS) -> tuple[str, str]:
-    """The value and its uncertainty, rounded to the same place, ties to even."""
+    """Return the value and its uncertainty as text, rounded to the same place, with ties to even."""
     # Fifteen digits, so that 7.499999999999999 from binary arithmetic is the tie that it stands for.
     shown, error = Decimal(f"{value:.15g}"), Decimal(f"{expanded:.15g}")
     if error:

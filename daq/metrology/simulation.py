@@ -26,7 +26,7 @@ Model = Callable[[Mapping[str, Floats]], tuple[Floats, bool]]
 
 
 class Simulated(NamedTuple):
-    """As deviations from the formula's value."""
+    """The u and the interval that a simulation gave, as deviations from the formula's value."""
 
     u: float
     low: float
@@ -48,7 +48,10 @@ def simulate(
     p: float,
     draws: int,
 ) -> Simulated | None:
-    """None where the tangent will do. Deviations within `floor` are rounding."""
+    """Propagate the inputs' distributions through `model`. Return None where the tangent will do.
+
+    `slopes` are the tangent's. Deviations from it within `floor` are taken for rounding.
+    """
     total = weighted_sum((slopes[name], each) for name, each in inputs.items())
     variables, u = _variables(inputs, total), total.u
     for count in (min(_SCREENING_DRAWS, draws // 4), draws):
@@ -76,7 +79,10 @@ def simulate(
 
 
 def _variables(inputs: Mapping[str, Uncertain], total: Uncertain) -> list[_RandomVariable]:
-    """A group is one variable, and so is a family. A source has the same share of it in every input."""
+    """List the independent random variables that must be drawn.
+
+    A group is one variable, and so is a family. A source has the same share of it in every input.
+    """
     variables: dict[Source | str, _RandomVariable] = {}
     shares = _worst_shares(total)
     for name, each in inputs.items():
@@ -89,7 +95,7 @@ def _variables(inputs: Mapping[str, Uncertain], total: Uncertain) -> list[_Rando
 
 
 def _worst_shares(total: Uncertain) -> dict[Source, float]:
-    """Factors between −1 and 1, with which the contributions add up to the terms of `total`."""
+    """Return factors between −1 and 1 with which the contributions add up to the terms of `total`."""
     shares = {source: math.copysign(1, u or 1) for source, u in total.parts.items() if source.group}
     for family in total.families().values():
         whole, of_lighter = at_worst(members_of(family))
@@ -109,7 +115,8 @@ def _deviations(
             Distribution.NORMAL if shape.is_gaussian_family else shape.distribution, shape.beta, place, count
         )
         if with_dof and shape.is_gaussian_family and math.isfinite(shape.dof):
-            if (key := estimate or place) not in factors:  # one estimate has one t factor
+            key = estimate or place
+            if key not in factors:  # one estimate has one t factor
                 factors[key] = np.sqrt(
                     shape.dof / np.random.default_rng([1, place]).chisquare(shape.dof, count)
                 )

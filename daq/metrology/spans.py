@@ -34,10 +34,10 @@ def span_of(
 
 
 def usual_pace(days: float) -> tuple[float, float]:
-    """A place's `change` and `per` for a limit that holds for so many days.
+    """Return a place's `change` and `per` for a limit that holds for so many days.
 
-    The error may drift from one limit to the other in that time, or in a year if that is sooner. Over
-    short times it wanders no faster than that of a one-year limit.
+    The error may drift from one limit to the other in that time, or in a year if that is sooner. Over short
+    times it wanders no faster than that of a one-year limit.
     """
     share = min(days * 86400 / YEAR, 1.0)
     return share, share * share * YEAR / 2

@@ -12,10 +12,11 @@ from daq.metrology.places import Member, Place, at_worst, merged
 
 @dataclass(frozen=True, slots=True)
 class Source:
-    """One error. The same `id` is the same error; sources that share a `group` have unknown correlation.
+    """One source of error. Sources with the same `id` are the same error.
 
-    Those that share an `estimate` come from one set of paired samples, and have one dof between them.
-    A datasheet's error has a `place`, and is the same error only there.
+    Sources that share a `group` have unknown correlation. Those that share an `estimate` come from one set
+    of paired samples, and have one dof between them. A datasheet's error has a `place`, and is the same
+    error only there.
     """
 
     id: str
@@ -83,13 +84,16 @@ class Uncertain:
     __rmul__ = __mul__
 
     def with_lines_of(self, other: "Uncertain") -> "Uncertain":
-        """The same value, in which the errors that `other` has too are as `other` gives them."""
+        """Return the same value with the errors of `other`, which replace those that the two share."""
         given = other.families()
         kept = {s: u for s, u in self.parts.items() if not (s.place and s.place.family in given)}
         return Uncertain(self.value, {**kept, **other.parts})
 
     def condensed(self, most: int) -> "Uncertain":
-        """With the same u, and at most `most` places for each family whose contributions have one sign."""
+        """Return the same quantity, with the same u, in at most `most` places for each family.
+
+        A family whose contributions have both signs is left as it is.
+        """
         crowded = [
             family
             for family in self.families().values()
@@ -109,14 +113,16 @@ class Uncertain:
 
     @property
     def u(self) -> float:
+        """The combined standard uncertainty."""
         return combined(self.terms())
 
     @property
     def dof(self) -> float:
+        """The effective degrees of freedom of `u`."""
         return effective_dof(self.terms())
 
     def terms(self) -> list[Term]:
-        """The independent errors. A group is one, at its worst: its members add in absolute value."""
+        """Return the independent errors. A group is one, at its worst: its members add in absolute value."""
         terms = []
         estimates: dict[str, Term] = {}
         groups: dict[str, tuple[float, float, Source]] = {}  # the sum, and the largest member
@@ -135,7 +141,7 @@ class Uncertain:
         return [*terms, *estimates.values()]
 
     def group_excess(self) -> dict[str, float]:
-        """What each group of several adds, in quadrature, to its members taken as independent."""
+        """Return what each group of several adds, in quadrature, to its members taken as independent."""
         excess = {}
         for group, members in self.groups().items():
             whole, apart = sum(map(abs, members.values())), math.hypot(*members.values())
@@ -144,6 +150,7 @@ class Uncertain:
         return excess
 
     def groups(self) -> dict[str, dict[Source, float]]:
+        """Return the contributions whose correlation is unknown, by the name of their group."""
         groups: dict[str, dict[Source, float]] = {}
         for source, u in self.lines().items():
             if source.group is not None and not source.estimate:
@@ -151,7 +158,7 @@ class Uncertain:
         return groups
 
     def families(self) -> dict[str, dict[Source, float]]:
-        """The contributions that have a place."""
+        """Return the contributions that have a place, by the name of their family."""
         families: dict[str, dict[Source, float]] = {}
         for source, u in self.parts.items():
             if source.place:
@@ -159,7 +166,7 @@ class Uncertain:
         return families
 
     def lines(self) -> Mapping[Source, float]:
-        """The contributions, in which each family is one, at its worst, under its largest member."""
+        """Return the budget's lines. Each family is one line, at its worst, under its largest member."""
         names = [source.place.family for source in self.parts if source.place]
         if len(names) < 2 or len(set(names)) == len(names):
             return self.parts
@@ -171,6 +178,7 @@ class Uncertain:
 
 
 def members_of(family: Mapping[Source, float]) -> list[Member]:
+    """Return a family's contributions in the form that `places` works with."""
     return [Member(source.id, source.place, u) for source, u in family.items() if source.place]
 
 
@@ -179,7 +187,10 @@ def _uncertain(given: Uncertain | float) -> Uncertain:
 
 
 def apply(function: str, *arguments: Uncertain | float) -> Uncertain:
-    """A formula's function, such as "sqrt", to first order. Raises `ValueError` outside its domain."""
+    """Apply a formula's function, such as "sqrt", to uncertain quantities, to first order.
+
+    It raises `ValueError` outside the function's domain.
+    """
     if function not in OPERATIONS or not OPERATIONS[function].takes(len(arguments)):
         raise ValueError(f"there is no function {function!r} of {len(arguments)} arguments")
     given = {str(place): _uncertain(each) for place, each in enumerate(arguments)}
@@ -196,7 +207,7 @@ def apply(function: str, *arguments: Uncertain | float) -> Uncertain:
 
 
 def weighted_sum(operands: Iterable[tuple[float, Uncertain]]) -> Uncertain:
-    """Contributions of one source add with their signs."""
+    """Add up quantities, each times its weight. Contributions of one source add with their signs."""
     value = 0.0
     parts: dict[Source, float] = {}
     for slope, operand in operands:
@@ -207,11 +218,12 @@ def weighted_sum(operands: Iterable[tuple[float, Uncertain]]) -> Uncertain:
 
 
 def combined(terms: Iterable[Term]) -> float:
+    """Return the standard uncertainty of a sum of independent errors."""
     return math.hypot(*[term.u for term in terms])
 
 
 def effective_dof(terms: list[Term]) -> float:
-    """The Welch–Satterthwaite formula (GUM G.4.1)."""
+    """Return the degrees of freedom of a sum, by the Welch–Satterthwaite formula (GUM G.4.1)."""
     if (u := combined(terms)) == 0:
         return min((term.shape.dof for term in terms), default=math.inf)
     inverse = sum([(term.u / u) ** 4 / term.shape.dof for term in terms])

@@ -25,6 +25,8 @@ _MOST_LINES = 20
 
 
 class CalibrationSection(NamedTuple):
+    """One titled part of the report: a table, and notes below it."""
+
     title: str
     rows: Sequence[Sequence[str]] = ()
     header: Sequence[str] = ()
@@ -32,6 +34,7 @@ class CalibrationSection(NamedTuple):
 
 
 def as_text(calibration: Calibration, extra: Sequence[CalibrationSection] = ()) -> str:
+    """Lay the whole report out for a terminal, with the `extra` sections at its end."""
     blocks = []
     for section in (*sections(calibration), *extra):
         rows = [section.header, *section.rows] if section.header else section.rows
@@ -42,6 +45,7 @@ def as_text(calibration: Calibration, extra: Sequence[CalibrationSection] = ()) 
 
 
 def sections(calibration: Calibration) -> Iterator[CalibrationSection]:
+    """Yield the report's sections in order, beginning with the summary."""
     curve, choice, p = calibration.curve, calibration.choice, calibration.p
     yield _summary(calibration)
     k, variances = t_factor(p, curve.dof), np.diag(curve.covariance)
@@ -106,7 +110,7 @@ def _summary(calibration: Calibration) -> CalibrationSection:
     weighted = ", weighted" if fit.points.uy is not None or fit.points.weight is not None else ""
     rows = [
         ("model", f"{curve.model}: {formula}"),
-        ("method", f"{fit.method}{weighted if fit.method is Method.LEAST_SQUARES else ''}"),
+        ("method", f"{fit.method}{weighted if fit.method is FitMethod.LEAST_SQUARES else ''}"),
         ("points", f"{len(fit.residuals)}, with {fit.dof} degrees of freedom"),
         *(("valid for", _with_unit(f"{x.name} from {x.low:.12g} to {x.high:.12g}", x)) for x in curve.x),
         ("uncertainty", "from the stated uncertainties" if fit.absolute else "from the residuals"),

@@ -18,6 +18,7 @@ _BLUE, _BAND, _DARK, _RED = "#1f66b0", "rgba(31,102,176,0.18)", "#1c2430", "#c83
 
 
 def as_page(calibration: Calibration, source: str, extra: Sequence[CalibrationSection] = ()) -> HtmlReport:
+    """Build the HTML report of a calibration. `source` names the file that the points came from."""
     page = HtmlReport(f"Calibration: {source}")
     for warning in calibration.warnings():
         page.warning(warning)
@@ -39,6 +40,7 @@ def _add(page: HtmlReport, section: CalibrationSection) -> None:
 
 
 def _plot(page: HtmlReport, calibration: Calibration, factor: int) -> None:
+    """Add two figures against one factor: the curve with its points, and the residuals."""
     curve, fit = calibration.curve, calibration.choice.fit
     own, x = curve.x[factor], fit.points.x[:, factor]
     grid = np.linspace(own.low, own.high, 400)

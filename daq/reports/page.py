@@ -42,9 +42,10 @@ _SHOWN = frozenset(
 
 
 class HtmlReport:
-    """Give everything as plain text, in figures too: it is escaped here.
+    """An HTML file that is built up from headings, paragraphs, tables and figures.
 
-    Only a `hovertemplate` is markup, so text from a file must not be put in one.
+    Give everything as plain text, in figures too, because it is escaped here. Only a `hovertemplate` is
+    markup, so text from a file must not be put in one.
     """
 
     def __init__(self, title: str) -> None:
@@ -67,7 +68,10 @@ class HtmlReport:
         self._body.append(f'<div class="table"><table>{head}<tbody>{body}</tbody></table></div>')
 
     def figure(self, figure: Figure, height: int = 380) -> None:
-        """A line end in a label starts a new line. The figure's own layout overrides the page's."""
+        """Add a plot.
+
+        A line end in a label starts a new line. The figure's own margins and legend override the page's.
+        """
         styled = Figure(figure).update_layout(template="plotly_white")
         content = _as_text(json.loads(styled.to_json()))
         layout = content["layout"]
@@ -81,6 +85,7 @@ class HtmlReport:
         self._has_figures = True
 
     def render(self) -> str:
+        """Return the whole page as HTML, with the plotting library inside it if there are figures."""
         scripts = [f"<script>{code}</script>" for code in (get_plotlyjs(), _DRAW) if self._has_figures]
         head = (
             '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -104,6 +109,7 @@ def _row(tag: str, cells: Sequence[str]) -> str:
 
 
 def _as_text(node: Any, shown: bool = False) -> Any:
+    """Escape every string that plotly would show, throughout a figure's JSON."""
     if isinstance(node, dict):
         return {key: _as_text(value, key in _SHOWN) for key, value in node.items()}
     if isinstance(node, list):

@@ -21,32 +21,39 @@ _DATE_AND_TIME = re.compile(r"(?<!\d)(\d+[-/.]\d+[-/.]\d+) (\d+:\d\S*(?: [AP]M\b
 
 
 def normal(name: str) -> str:
-    """A column's name without regard to case, spaces and underscores."""
+    """Return a column's name in lower case and without spaces or underscores, for comparing."""
     return re.sub(r"[\s_]+", "", name).casefold()
 
 
 def place(name: str, count: int) -> int | None:
-    """The index that `name` gives as a number from 1, among `count` columns or sheets."""
+    """Read `name` as a number from 1 among `count` columns or sheets. Return its index, or None."""
     return int(name) - 1 if name.isdecimal() and len(name) < 10 and 1 <= int(name) <= count else None
 
 
 def is_numeric(cell: str) -> bool:
-    """Whether it begins as a number, a date or a time does."""
+    """Whether a cell begins as a number, a date or a time does."""
     return _NUMERIC.fullmatch(cell.strip()) is not None
 
 
 def is_value(cell: str) -> bool:
-    """Whether it is a number, a date or a time, and nothing more."""
+    """Whether a cell is a number, a date or a time, and nothing more."""
     return kind(cell) in ("number", "time")
 
 
 def kind(cell: str) -> str:
+    """Tell what a cell holds: "empty", "number", "time" or "text"."""
     if not (text := cell.strip()):
         return "empty"
-    return "number" if _NUMBER.fullmatch(text) else "time" if _MOMENT.fullmatch(text) else "text"
+    if _NUMBER.fullmatch(text):
+        return "number"
+    return "time" if _MOMENT.fullmatch(text) else "text"
 
 
 def split_rows(lines: Iterable[str], separator: str, *, join_dates: bool = False) -> list[list[str]]:
+    """Split each line into its cells.
+
+    With `join_dates`, a date and the time after it stay one cell where blanks are the separator.
+    """
     if separator != BLANKS:
         return list(csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t"))
     if join_dates:
@@ -55,16 +62,18 @@ def split_rows(lines: Iterable[str], separator: str, *, join_dates: bool = False
 
 
 def is_blank(line: str) -> bool:
+    """Whether a line holds nothing but white space, separators and quotation marks."""
     return not line.strip(' \t\r\n,;|"\x1a\xa0')
 
 
 def is_data(line: str) -> bool:
+    """Whether a line is neither blank nor a comment."""
     text = line.lstrip(' \t"')
     return not (is_blank(line) or (text.startswith(COMMENT) and not SHEET_ERROR.match(text)))
 
 
 def width(cells: Sequence[str]) -> int:
-    """The number of cells, less the empty ones at the end."""
+    """Count a row's cells, less the empty ones at its end."""
     count = len(cells)
     while count and not cells[count - 1].strip():
         count -= 1

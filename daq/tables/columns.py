@@ -27,13 +27,18 @@ _MAY_COUNT = ("", "n", "i", "id", "count", "reading", "sample", "row", "point")
 
 
 class Wanted(NamedTuple):
+    """A column that a command asks for."""
+
     name: str | None  # None: the only column of readings that is not otherwise wanted
     option: str  # that names it, for messages: "--column"
 
 
 @dataclass(frozen=True)
 class Columns:
-    """The rows in which every wanted cell is usable. All arrays have one length, of at least 1."""
+    """The wanted columns of a file, over the rows in which every wanted cell is usable.
+
+    All the arrays have the same length, which is at least 1.
+    """
 
     names: tuple[str, ...]  # of `numbers`, as the file spells them
     units: tuple[str | None, ...]  # of `numbers`, from a name such as `v (mV)` or from a row of units
@@ -56,7 +61,10 @@ def read_columns(
     labels: Sequence[Wanted] = (),
     timed: bool = False,
 ) -> Columns:
-    """A row with an empty cell, `nan` or an overload in a wanted column is left out, with a warning."""
+    """Read the wanted columns of numbers and of labels, and with `timed` the rows' times too.
+
+    A row with an empty cell, `nan` or an overload in a wanted column is left out, with a warning.
+    """
     with Table(path, [each.name for each in (*numbers, *labels) if each.name], options) as table:
         chunks = table.chunks()
         first = next(chunks)
@@ -111,6 +119,7 @@ def read_columns(
 def _usable(
     table: Table, lines: Ints, faults: dict[tuple[int, str], Mask], warn: Callable[[str], None]
 ) -> Mask:
+    """Mark the rows that have none of the `faults`, and warn of the others."""
     kept = np.ones(len(lines), dtype=bool)
     for (index, fault), where in faults.items():
         if where.any():
@@ -127,6 +136,7 @@ def _usable(
 def _only_readings(
     table: Table, first: Rows, taken: Collection[int], options: FileOptions, option: str
 ) -> int:
+    """Find the one column that is not `taken` and looks like readings, or raise `InputError`."""
     time = table.find(options.time_column) if options.time_column else None
     free = [index for index in range(len(table.names)) if index not in taken and index != time]
     found = [index for index in free if _holds_readings(table.names[index], first.column(index))]
@@ -153,7 +163,10 @@ def _holds_readings(name: str, column: list[str]) -> bool:
 
 
 class _Clock:
-    """Statistics can do without times, so unusable ones are a warning unless their column was named."""
+    """Gathers the rows' times.
+
+    Statistics can do without times, so unusable ones are only a warning, unless their column was named.
+    """
 
     def __init__(
         self,
@@ -190,7 +203,10 @@ class _Clock:
 
 
 def _usual_pause(times: Ints) -> float | None:
-    """The mean of the pauses that are not holes; coarse time stamps would make the median zero."""
+    """Return the usual time between rows in seconds, or None if the times never advance.
+
+    It is the mean of the pauses that are not holes, since coarse time stamps would make the median zero.
+    """
     pauses = np.diff(times)
     if not (pauses > 0).any():
         return None

@@ -18,11 +18,15 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def has_date(text: str) -> bool:
+    """Whether the text begins with a date."""
     return re.match(_DATE, text.strip()) is not None
 
 
 def order_shown_by(texts: Iterable[str]) -> DateOrder | None:
-    """A part above 12 is the day; so is the first part of a date with points."""
+    """Tell from some dates whether the day or the month comes first, or return None if none shows it.
+
+    A part above 12 is the day. So is the first part of a date that is written with points.
+    """
     for text in texts:
         if (match := re.match(_DATE, text.strip())) and len(match["a"]) <= 2:
             if int(match["a"]) > 12 or match["mark"] == ".":
@@ -33,7 +37,10 @@ def order_shown_by(texts: Iterable[str]) -> DateOrder | None:
 
 
 class TimeParser:
-    """Reads successive times. One with no date is on the day of the one before, or on the next."""
+    """Reads successive dates and times.
+
+    A time with no date is on the day of the one before, or on the next day.
+    """
 
     def __init__(self, zone: tzinfo, order: DateOrder | None, start: int | None = None) -> None:
         self.order = order
@@ -41,7 +48,7 @@ class TimeParser:
         self.previous = start
 
     def read(self, text: str) -> int:
-        """Nanoseconds since 1970. Raises `ValueError` with the remedy."""
+        """Return the time in nanoseconds since 1970, or raise `ValueError` with the remedy."""
         text = text.strip()
         if not text or not (match := _MOMENT.fullmatch(text)):
             raise ValueError(
@@ -54,7 +61,7 @@ class TimeParser:
                 afternoon = match["half"].upper() == "PM"
                 if hour > (23 if afternoon else 12):
                     raise ValueError(f"there is no hour {hour} {match['half']}")
-                hour = hour % 12 + 12 * afternoon
+                hour = hour % 12 + (12 if afternoon else 0)
             if int(match["zh"] or 0) > 23 or int(match["zm"] or 0) > 59:
                 raise ValueError("there is no such offset from UTC")
             local = datetime(*day, hour, int(match["m"] or 0), int(match["s"] or 0), tzinfo=self.zone)

@@ -28,6 +28,7 @@ Messages = Iterable[tuple[bytes, dict[str, Any]]]  # each as published, and pars
 
 
 def as_jsonl(messages: Messages) -> Iterator[bytes]:
+    """Yield each message as one line, exactly as it was published."""
     return (payload + b"\n" for payload, _ in messages)
 
 
@@ -40,7 +41,10 @@ def events_as_csv(messages: Messages) -> Iterator[bytes]:
 
 
 def inert(text: str) -> str:
-    """On one line, and with an apostrophe wherever a spreadsheet would calculate or convert."""
+    """Make text safe for a spreadsheet's cell.
+
+    It is put on one line, with an apostrophe wherever a spreadsheet would calculate or convert.
+    """
     guard = "'" if _FORMULA.match(text) or _NUMBER_LIKE.fullmatch(text) else ""
     if not text.isprintable():
         text = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)

@@ -1,4 +1,7 @@
-"""A whole column of ISO 8601 times at once. `TimeParser` is the authority: what is unusual is left to it."""
+"""Reads a whole column of ISO 8601 times at once.
+
+This is only a short cut. `TimeParser` is the authority, and whatever is unusual is left to it.
+"""
 
 import re
 from datetime import date, datetime, time, timedelta, tzinfo
@@ -19,7 +22,7 @@ _FIRST_DAY = date(1970, 1, 1)
 
 
 def iso_times(cells: Characters, lengths: Ints, zone: tzinfo) -> Ints | None:
-    """Nanoseconds since 1970, from a row of characters for each time."""
+    """Return nanoseconds since 1970 for each row of characters, or None if any time is unusual."""
     times = np.empty(len(cells), np.int64)
     # Many writers leave out a fraction's last zeros.
     for length in np.flatnonzero(np.bincount(lengths)).tolist():
@@ -31,7 +34,7 @@ def iso_times(cells: Characters, lengths: Ints, zone: tzinfo) -> Ints | None:
 
 
 def _of_one_form(places: Characters, zone: tzinfo) -> Ints | None:
-    """`places` has a column for each time."""
+    """Read times that all have one length, or return None. `places` has a column for each time."""
     if not (form := _FORM.fullmatch(places[:, 0].tobytes().translate(_DIGITS_AS_ZEROS))):
         return None
     model = np.frombuffer(form[0], np.uint8)
@@ -69,7 +72,10 @@ def _of_one_form(places: Characters, zone: tzinfo) -> Ints | None:
 
 
 def _midnight(digits: int, zone: tzinfo | None) -> int | None:
-    """Seconds since 1970. None if there is no such day, or the clocks change on it."""
+    """Return the start of the day YYYYMMDD in seconds since 1970.
+
+    Return None if there is no such day, or if the clocks change on it.
+    """
     try:
         day = date(digits // 10_000, digits // 100 % 100, digits % 100)
     except ValueError:

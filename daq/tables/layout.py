@@ -34,6 +34,8 @@ _STRD = re.compile(r"\s*Data\s*[:(]\s*lines\s+\d+\s+to\s+\d+")
 
 @dataclass(frozen=True)
 class Layout:
+    """Where a table begins in its file, how its cells are separated, and what its columns are called."""
+
     header: int  # index of the line; with no header, of the first row
     body: int  # index of the first line below the header, its units and its rule
     separator: str
@@ -78,6 +80,11 @@ class _Score(NamedTuple):
 
 
 def find_layout(lines: Sequence[str], wanted: Iterable[str], separators: Sequence[str]) -> Layout | None:
+    """Find the table in the first `lines` of a file, or return None if there is none.
+
+    `wanted` are the names by which a header is recognised. A NIST data set is tried first, then a table
+    with a header, and then one without.
+    """
     data = [index for index, line in enumerate(lines) if is_data(line)]
     return (
         _nist(lines)
@@ -87,7 +94,10 @@ def find_layout(lines: Sequence[str], wanted: Iterable[str], separators: Sequenc
 
 
 def _nist(lines: Sequence[str]) -> Layout | None:
-    """A NIST reference data set has tables of certified values above its last `Data:` line."""
+    """Recognise a NIST reference data set, whose readings follow its last `Data:` line.
+
+    The tables of certified values above that line must not be taken for them.
+    """
     labelled = [index for index, line in enumerate(lines) if line.startswith("Data:")]
     if not (labelled and any(map(_STRD.match, lines[: labelled[-1]]))):
         return None
@@ -188,11 +198,15 @@ def _score(candidate: _Candidate, trial: _Trial, rank: int) -> _Score:
 
 
 def _shape(cells: Sequence[str], separator: str) -> tuple[str, ...]:
+    """Describe a row by its separator and the kind of each cell."""
     return separator, *map(kind, cells[: width(cells)])
 
 
 def _may_be_names(names: Sequence[str], first: Sequence[str], separator: str) -> bool:
-    """Channel numbers may be names, as in `time,101,102`, if a word beside them stands above a value."""
+    """Whether these cells could be the names of columns, above the row `first`.
+
+    Channel numbers may be names, as in `time,101,102`, if a word beside them stands above a value.
+    """
     if not (numbers := [name for name in names if is_numeric(name) and not re.match(r"\d+[^\W\d]", name)]):
         return not any(map(is_value, names))
     return (
@@ -206,15 +220,16 @@ def _may_be_names(names: Sequence[str], first: Sequence[str], separator: str) ->
 def _beneath(
     lines: Sequence[str], names: Sequence[str], separator: str, named: bool
 ) -> tuple[int, tuple[str, ...]]:
-    """How many of the `lines` beneath a header are rules or its row of units, and the units."""
+    """Return how many of the `lines` beneath a header are rules or its row of units, and those units."""
     units: tuple[str, ...] = ()
     for count, line in enumerate(lines):
         if _RULE.fullmatch(line):
             continue
         cells = line.split() if separator == BLANKS else split_rows([line], separator)[0]
         known = [bool(_UNIT.fullmatch(cell.strip())) for cell in cells if cell.strip()]
-        aligned = width(cells) <= len(names) <= len(cells) + (separator != BLANKS)
-        if units or not aligned or any(map(is_numeric, cells)) or not (any if named else all)(known):
+        aligned = _has_width(cells, len(names), separator)
+        like_units = any(known) if named else all(known)
+        if units or not aligned or any(map(is_numeric, cells)) or not like_units:
             return count, units
         if len(names) == 1 and line.strip() == "-":  # more likely a lost reading
             return count, units
@@ -222,20 +237,25 @@ def _beneath(
     return len(lines), units
 
 
+def _has_width(cells: Sequence[str], count: int, separator: str) -> bool:
+    """Whether a row has `count` columns. An empty last one may lack its separator, except between blanks."""
+    return width(cells) <= count <= (len(cells) if separator == BLANKS else len(cells) + 1)
+
+
 def _fit(names: Sequence[str], lines: Sequence[str], separator: str, join_dates: bool) -> tuple[float, bool]:
-    """The share of rows that have the header's width and a number; second, a tie-breaker against joining."""
+    """Return the share of the rows that have the header's width and hold a number, or 0 if the first fails.
+
+    The second value breaks a tie in favour of not joining dates.
+    """
     rows = split_rows(lines, separator, join_dates=join_dates)
     # Under a wrong separator any row is one cell that begins with a digit.
     holds_number = is_numeric if len(names) > 1 else is_value
-    fitting = [
-        width(row) <= len(names) <= len(row) + (separator != BLANKS) and any(map(holds_number, row))
-        for row in rows
-    ]
+    fitting = [_has_width(row, len(names), separator) and any(map(holds_number, row)) for row in rows]
     return (sum(fitting) / len(rows) if fitting and fitting[0] else 0.0), not join_dates
 
 
 def _bare(lines: Sequence[str], data: Sequence[int], separators: Sequence[str]) -> Layout | None:
-    """A table with no header begins at the first line that is like those below it."""
+    """Find a table that has no header. It begins at the first line that is like those below it."""
     for position, index in enumerate(data):
         sample = [lines[row] for row in data[position : position + _SAMPLE]]
         found = []
@@ -255,7 +275,10 @@ def _bare(lines: Sequence[str], data: Sequence[int], separators: Sequence[str]) 
 
 
 def _common_width(rows: Sequence[Sequence[str]]) -> int:
-    """Zero unless the first row has values, and most rows have cells of the same kinds."""
+    """Return the number of columns in these rows.
+
+    It is 0 unless the first row has values, and most rows have cells of the same kinds.
+    """
     count = max(width(row) for row in rows if len(row) == len(rows[0]))
     first = [kind(cell) for cell in rows[0][:count]]
     if "number" not in first or any(is_numeric(cell) and not is_value(cell) for cell in rows[0]):

@@ -9,7 +9,7 @@ Lines = list[tuple[int, str]]
 
 
 class Stretch(NamedTuple):
-    """Successive lines that have not been split."""
+    """Successive lines as one text that has not been split yet. `first` is the first one's number."""
 
     first: int
     text: str
@@ -19,10 +19,11 @@ class Stretch(NamedTuple):
 
 
 def take(lines: Iterator[tuple[int, str]], count: int, characters: int) -> Lines:
-    """`count` lines, or fewer if they are long."""
+    """Take the next `count` lines, or fewer if they reach so many `characters` first."""
     taken = []
     for pair in itertools.islice(lines, count):
         taken.append(pair)
-        if (characters := characters - len(pair[1])) <= 0:
+        characters -= len(pair[1])
+        if characters <= 0:
             break
     return taken

@@ -21,7 +21,10 @@ _MAY_BE_THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2}[.,]\d{3}\s*")
 
 
 class NumberColumn:
-    """The decimal mark is settled by the first cells that have one, and must then stay the same."""
+    """Reads one column's numbers, a chunk of rows at a time.
+
+    The decimal mark is settled by the first cells that have one, and must then stay the same.
+    """
 
     def __init__(self, table: Table, index: int, decimal: DecimalMark | None = None) -> None:
         self._table = table
@@ -29,6 +32,7 @@ class NumberColumn:
         self._decimal = decimal
 
     def read(self, rows: Rows) -> Numbers:
+        """Return this column's numbers in `rows`, with an infinity for each overload."""
         values, empty = rows.numbers(self._index, self._decimal) or self._from_cells(rows)
         values[np.abs(values) >= OVERLOAD_MARKER] = np.inf
         return Numbers(values, empty)
@@ -48,6 +52,7 @@ class NumberColumn:
         return Numbers(values, empty)
 
     def _decide(self, rows: Rows, cells: list[str]) -> DecimalMark:
+        """Tell the decimal mark from the cells that have a mark, or raise `InputError` if it is in doubt."""
         marked = [
             (line, cell) for line, cell in zip(rows.lines, cells, strict=True) if "," in cell or "." in cell
         ]
@@ -64,7 +69,7 @@ class NumberColumn:
         return "point" if cell.rfind(".") > cell.rfind(",") else "comma"
 
     def _in_doubt(self, mark: str, rows: Rows, cells: list[str]) -> bool:
-        """For a column in which every `mark` has three digits after it."""
+        """Whether `mark` may stand for thousands, in a column where it always has three digits after it."""
         separator = self._table.separator
         if mark == "," and separator != ";":
             return True
@@ -78,7 +83,10 @@ class NumberColumn:
         return mark == "." and separator == ";" and any(map(_HUNDREDS.fullmatch, cells))  # 750, 1.000
 
     def _quickly(self, cells: list[str], joined: str) -> Floats | None:
-        """None unless every cell is a plain number. Python's `float` takes more than those."""
+        """Convert all the cells at once, or return None unless each is a plain number.
+
+        Python's `float` accepts more than plain numbers, so the text is checked first.
+        """
         if not joined.isascii() or "_" in joined:
             return None
         if self._decimal == "comma":

@@ -11,6 +11,8 @@ DecimalMark = Literal["point", "comma"]
 
 @dataclass(frozen=True)
 class FileOptions:
+    """What the user has said about how to read a data file. Where one is None, the file must show it."""
+
     time_column: str | None = None
     zone: tzinfo = UTC
     date_order: DateOrder | None = None

@@ -22,7 +22,10 @@ _MAY_BEGIN_BLANK = np.array([is_blank(chr(code)) for code in range(128)])
 
 
 def _to_json(mark: bytes) -> bytes:
-    """For `translate`. JSON has no use for a `?`, so the parser refuses whatever is no part of a number."""
+    """Build a table for `bytes.translate` that turns lines of numbers into the inside of a JSON list.
+
+    Whatever is no part of a number becomes a `?`, which the parser refuses.
+    """
     table = bytearray(b"?" * 256)
     for code, becomes in zip(b"0123456789eE+- \n" + mark, b"0123456789eE+- ,.", strict=False):
         table[code] = becomes
@@ -33,6 +36,8 @@ _TO_JSON = {None: _to_json(b""), "point": _to_json(b"."), "comma": _to_json(b","
 
 
 class PlainRows(Rows):
+    """Rows that stay one piece of text, from which whole columns are read by the short cuts of `Rows`."""
+
     def __init__(
         self, first: int, text: str, separator: str, data: Characters, edges: Ints, width: int
     ) -> None:
@@ -46,7 +51,10 @@ class PlainRows(Rows):
 
     @classmethod
     def of(cls, first: int, text: str, separator: str, width: int) -> Self | None:
-        """None unless every line is `width` cells of ASCII, unquoted, and neither blank nor a comment."""
+        """Make rows of the text, whose first line has the number `first`.
+
+        Return None unless every line is `width` cells of ASCII, unquoted, and neither blank nor a comment.
+        """
         if separator == BLANKS or not text.isascii() or '"' in text or COMMENT in text or "\0" in text:
             return None
         text = text if text.endswith("\n") else text + "\n"
@@ -100,7 +108,8 @@ class PlainRows(Rows):
         texts, found, left = cells.view(f"S{size}")[:, 0], np.zeros(len(cells), np.int64), len(cells)
         for word, code in words.items():
             if left:
-                found[same := texts == word.encode().ljust(size)] = code
+                same = texts == word.encode().ljust(size)
+                found[same] = code
                 left -= int(np.count_nonzero(same))
         if left:
             return None
@@ -124,10 +133,14 @@ class PlainRows(Rows):
         return [self._text[start : end + 1] for start, end in spans]
 
     def _filled(self, index: int) -> tuple[Characters, Ints, Mask] | None:
-        """The cells that are not empty, each padded with a space or more; their lengths; the empty ones."""
+        """Return a column's cells that are not empty, their lengths, and a mask of the empty ones.
+
+        Each cell is padded with one space or more. Return None if any is too wide for a short cut.
+        """
         starts = self._ends[:, index - 1] + 1 if index else self._line_starts
         lengths = self._ends[:, index] - starts
-        if (longest := int(lengths.max())) > _WIDEST:
+        longest = int(lengths.max())
+        if longest > _WIDEST:
             return None
         if (empty := lengths == 0).any():
             starts, lengths = starts[~empty], lengths[~empty]
@@ -141,7 +154,10 @@ class PlainRows(Rows):
 
 
 def _parsed(cells: Characters, decimal: DecimalMark | None, form: str) -> bytes | None:
-    """Packed in `struct`'s `form`. orjson rounds as `float` does, several times as fast as numpy's reader."""
+    """Parse the cells as numbers, packed in `struct`'s `form`. Return None if any is no such number.
+
+    orjson rounds as `float` does, and is several times as fast as numpy's reader.
+    """
     if not len(cells):
         return b""
     cells[:, -1] = _END

@@ -17,19 +17,25 @@ _PIECE = 16_384  # characters; under MAX_LINE, so that only a piece's last line 
 
 
 class LineSource(Protocol):
+    """A file that gives numbered lines: first its head by `lines`, and then all of it by `batches`."""
+
     separators: Sequence[str]  # that its lines may have
     is_grid: bool  # a cell cannot slip into the next column, so a row's width tells nothing
     length: int | None  # in the measure of `position`; None if too short for a progress bar
 
     def lines(self) -> Iterator[tuple[int, str]]: ...
     def batches(self, begun: Lines, count: int, characters: int) -> Iterator[Lines | Stretch]:
-        """The last that `lines` gave, and the rest, cut as `take` would cut them."""
+        """Yield the rest of the file, in batches that are cut as `take` would cut them.
+
+        The first begins with `begun`, the last of the lines that `lines` has given.
+        """
 
     def position(self) -> int: ...
     def close(self) -> None: ...
 
 
 def open_source(path: Path, options: FileOptions) -> LineSource:
+    """Open a file as a worksheet if it is a zip archive, as xlsx is, and otherwise as text."""
     if _is_zip(path):
         from daq.tables.workbook import Worksheet  # openpyxl is slow to load
 
@@ -74,10 +80,11 @@ class _Text:
                 if not (piece := rest or self._read(_PIECE)):
                     break
                 end = piece.find("\n", room - 1) + 1 or len(piece)
-                if (ends := piece.count("\n", 0, end)) >= wanted:
+                ends = piece.count("\n", 0, end)
+                if ends >= wanted:
                     end, ends = len(piece) - len(piece.split("\n", wanted)[-1]), wanted
                 piece, rest = piece[:end], piece[end:]
-                self._number += ends - piece.endswith("\n")
+                self._number += ends - 1 if piece.endswith("\n") else ends  # `_count` adds the last line
                 self._count(piece[piece.rfind("\n", 0, -1) + 1 :])
                 pieces.append(piece)
                 room -= end
@@ -86,7 +93,7 @@ class _Text:
             yield Stretch(first, "".join(pieces))
 
     def _read(self, characters: int) -> str:
-        """So many, and on to the end of a line."""
+        """Read so many characters, and then on to the end of a line."""
         try:
             return self._file.read(characters) + self._file.readline(MAX_LINE)
         except (OSError, UnicodeError) as error:

@@ -36,7 +36,10 @@ def _without_unit(name: str) -> str:
 
 
 class Table:
-    """A context manager. `wanted` are the names by which the header is recognised."""
+    """An open data file, with its header found. Use it as a context manager.
+
+    `wanted` are the names by which the header is recognised.
+    """
 
     def __init__(self, path: Path, wanted: Iterable[str], options: FileOptions) -> None:
         self.path = path
@@ -66,11 +69,16 @@ class Table:
         self._stack.close()
 
     def error(self, line: int, message: str, column: int | None = None) -> InputError:
+        """Make an `InputError` that names the file, the line and, if it is given, the column."""
         where = "" if column is None else f"column {legible(self.names[column], 100)}: "
         return InputError(f"{self.path}:{line}: {where}{legible(message)}")
 
     def find(self, name: str) -> int | None:
-        """By its exact name; else without its unit; else in other case or spacing; else by its number."""
+        """Return the index of the column that `name` stands for, or None if there is none.
+
+        The exact name is tried first, then the name without its unit, then in other case or spacing, and
+        last the column's number.
+        """
         forms = list(enumerate((own, _without_unit(own)) for own in self.names))
         found = (
             [index for index, (own, _) in forms if own == name]
@@ -84,13 +92,14 @@ class Table:
         return found[0] if found else place(name, len(self.names))
 
     def unit(self, index: int) -> str | None:
-        """From the row of units, else from brackets after the column's name, as in `v (mV)`."""
+        """Return a column's unit from the row of units, or else from its name, as in `v (mV)`."""
         if self._layout.units and self._layout.units[index] not in ("", "-"):
             return self._layout.units[index]
         named = _UNIT_IN_NAME.fullmatch(self.names[index])
         return named[2] if named else None
 
     def require(self, name: str, remedy: str) -> int:
+        """Return a column's index as `find` does, or raise an `InputError` that gives the `remedy`."""
         if (index := self.find(name)) is not None:
             return index
         if not self.has_header:
@@ -102,7 +111,10 @@ class Table:
         raise self.error(self.header_line, f"there is no column {name!r}. {choices} {remedy}")
 
     def chunks(self) -> Iterator[Rows]:
-        """The rows, each as wide as the header. Comments, blank rows and repeated headers are passed over."""
+        """Yield the rows in chunks, each row as wide as the header.
+
+        Comments, blank rows and repeated headers are passed over.
+        """
         shortest: int | None = None
         for batch in self._batches():
             if isinstance(batch, Stretch):
@@ -122,7 +134,8 @@ class Table:
             rows = self._split(numbers, lines)
             if shortest is None:  # an empty last column may lack its separator throughout
                 lacking = len(rows[0]) == len(self.names) - 1 and self.separator != BLANKS
-                shortest = len(self.names) - (lacking and all(len(row) == len(rows[0]) for row in rows[:20]))
+                throughout = lacking and all(len(row) == len(rows[0]) for row in rows[:20])
+                shortest = len(self.names) - 1 if throughout else len(self.names)
             for number, row in zip(numbers, rows, strict=True):
                 if len(row) != len(self.names):
                     self._mend_width(number, row, shortest)
@@ -132,7 +145,7 @@ class Table:
             raise self.error(self.header_line, "there are no readings below the header. Check the export.")
 
     def _plain(self, stretch: Stretch) -> Rows | None:
-        """None if any line may need passing over, mending or refusing."""
+        """Return the lines as `PlainRows`, or None if any may need passing over, mending or refusing."""
         first, text = stretch
         if any(line in text for line in self._header) or (self.is_recording and not text.endswith("\n")):
             return None
@@ -149,7 +162,10 @@ class Table:
         return whole
 
     def _refuse_summary(self, numbers: Sequence[int], rows: Sequence[Sequence[str]]) -> None:
-        """A total beneath a spreadsheet's table would pass for a reading. A word that recurs is a label."""
+        """Refuse a total beneath a spreadsheet's table, which would pass for a reading.
+
+        A word that recurs in its column is a label, and is allowed.
+        """
         for number, row in zip(numbers[1:][-_FOOT:], rows[1:][-_FOOT:], strict=True):
             for index, cell in enumerate(row):
                 if _SUMMARY.fullmatch(normal(cell)) and sum(each[index] == cell for each in rows) == 1:
@@ -157,7 +173,7 @@ class Table:
                     raise self.error(number, message)
 
     def _check_comments(self, batch: Lines) -> None:
-        """A log that was appended to may announce other columns."""
+        """Refuse a comment that announces other columns, as in a log that was appended to."""
         own = [normal(name) for name in self.names]
         distinct = set(own)
         for number, line in batch:
@@ -209,6 +225,7 @@ class Table:
         return rows
 
     def _mend_width(self, number: int, row: list[str], shortest: int) -> None:
+        """Pad or cut a row to the header's width, or refuse it if cells may have slipped."""
         expected = len(self.names)
         if not self._source.is_grid and (width(row) > expected or len(row) < shortest):
             remedy = "Mend or remove the line."

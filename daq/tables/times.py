@@ -26,12 +26,15 @@ _LATEST = 7.25e18  # the year 2200, within a 64-bit count of nanoseconds
 
 
 def is_time_name(name: str) -> bool:
-    """A capital T is more likely a temperature."""
+    """Whether a column's name says that it holds times. A capital T is more likely a temperature."""
     return name != "T" and _TIME_NAME.fullmatch(normal(name)) is not None
 
 
 class Times:
-    """`taken` are the columns that hold readings. `first` is the table's first chunk."""
+    """Finds where a table keeps its times, and reads them a chunk at a time.
+
+    `taken` are the columns that hold readings. `first` is the table's first chunk.
+    """
 
     def __init__(self, table: Table, first: Rows, taken: Collection[int], options: FileOptions) -> None:
         self._table = table
@@ -55,10 +58,14 @@ class Times:
 
     @property
     def known(self) -> bool:
+        """Whether the file tells its times, by a column or by a sample interval."""
         return bool(self._columns or self.interval)
 
     def read(self, rows: Rows) -> Ints:
-        """Nanoseconds since 1970. Where the times are not `known`, the rows' numbers from zero."""
+        """Return the rows' times in nanoseconds since 1970.
+
+        Where the times are not `known`, the rows are numbered from zero instead.
+        """
         numbers = self._rows_read + np.arange(len(rows.lines))
         self._rows_read += len(rows.lines)
         if self._table.is_recording:  # whole nanoseconds, and in order only within each channel
@@ -95,7 +102,7 @@ class Times:
         return NumberColumn(self._table, found[0], self._decimal) if found else None
 
     def _time_columns(self, first: Rows, options: FileOptions) -> list[int]:
-        """One column, or a date column and a time-of-day column."""
+        """Find the columns that give the time: none, one, or a date and a time of day."""
         if options.time_column:
             named = [self._table.require(options.time_column, "Correct --time-column.")]
         else:
@@ -130,6 +137,7 @@ class Times:
         return times
 
     def _numeric_unit(self, first: Rows) -> int:
+        """Return the nanoseconds in one unit of a column of plain numbers, from its name or their size."""
         name = normal(self._table.names[self._columns[0]])
         if (match := _TIME_NAME.fullmatch(name)) and match["unit"] in _NANOSECONDS:
             return _NANOSECONDS[match["unit"]]
@@ -164,7 +172,10 @@ class Times:
         )
 
     def _from_preamble(self, options: FileOptions) -> tuple[int | None, int | None]:
-        """The start and the interval, as a Keysight Truevolt writes them. Its dates have the month first."""
+        """Read the start and the sample interval from above the header, or give None for each.
+
+        They are looked for as a Keysight Truevolt writes them. Its dates have the month first.
+        """
         start = interval = None
         for number, line in enumerate(self._table.preamble, 1):
             text = line.replace('"', "")

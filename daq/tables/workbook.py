@@ -27,6 +27,8 @@ _BATCH = 1000  # rows
 
 
 class Worksheet:
+    """A `LineSource` for the sheet of that `name`, or for the only sheet that holds numbers."""
+
     separators: Sequence[str] = ("\t",)
     is_grid = True
 
@@ -90,7 +92,10 @@ class Worksheet:
         return InputError(f"{self._path}{f':{row}' if row else ''}: {legible(message)}")
 
     def _unpacked_size(self) -> int:
-        """Counted, since the archive's own word may be wrong and openpyxl reads some parts whole."""
+        """Measure the workbook's unpacked size, and refuse one that is far too large.
+
+        It is counted, since the archive's own word may be wrong and openpyxl reads some parts whole.
+        """
         size, most = 0, max(_ALWAYS_UNPACKED, MAX_INFLATION * self._path.stat().st_size)
         with zipfile.ZipFile(self._path) as archive:
             for part in archive.infolist():
@@ -99,14 +104,18 @@ class Worksheet:
                 part.file_size = 2**62
                 with archive.open(part) as file:
                     while block := file.read(2**20):
-                        if (size := size + len(block)) > most:
+                        size += len(block)
+                        if size > most:
                             raise self._error(f"unpacks to over {most} bytes. Save the sheet as CSV.")
                         if b"<!ENTITY" in block and part.filename.endswith((".xml", ".rels")):
                             raise zipfile.BadZipFile
         return size
 
     def _bounded_rows(self, sheet: Any) -> Iterator[Sequence[Any]]:
-        """A few bytes can name a far row or column, or repeat a long text."""
+        """Yield a sheet's rows, and refuse a sheet that gives far more than its file could hold.
+
+        A few bytes can name a far row or column, or repeat a long text.
+        """
         left = _ALWAYS_FILLED + _FILLED_A_BYTE * self._unpacked
         for number, row in enumerate(sheet.iter_rows(), 1):
             if number > MAX_ROWS:
@@ -114,13 +123,14 @@ class Worksheet:
             size = len(row) + sum(len(cell.value) for cell in row if isinstance(cell.value, str))
             if size >= MAX_LINE:
                 raise self._error(f"the row is over {MAX_LINE} characters. Is this a table?", number)
-            if (left := left - size) < 0:
+            left -= size
+            if left < 0:
                 message = "the sheet is mostly empty cells or repeated text. Copy the table to a new one."
                 raise self._error(message, number)
             yield row
 
     def _has_numbers(self, sheet: Any) -> bool:
-        """Not so a sheet of notes."""
+        """Whether any cell of the sheet is a number. A sheet of notes has none."""
         values = (cell.value for row in self._bounded_rows(sheet) for cell in row if cell is not EMPTY_CELL)
         return any(kind(_text(value)) == "number" for value in values)
 
@@ -165,7 +175,7 @@ class Worksheet:
         return self._number, "\t".join(cells + [""] * (self._widest - len(cells))) + "\n"
 
     def _as_written(self) -> Any:
-        """The present row with its formulas. openpyxl gives them or their values, never both."""
+        """Return the present row with its formulas. openpyxl gives them or their values, never both."""
         if self._formulas is None:
             sheet = self._sheets(data_only=False)[self._name]
             sheet.reset_dimensions()

@@ -16,9 +16,10 @@ Plan = list[tuple[Phase, int]]  # positions, and the number of readings at each
 
 
 class Switching:
-    """`rivals` are other channels' positions that lead to the same input, and must be open too.
+    """Works the switch for one channel, and knows when its corrections are due.
 
-    So must the `strays`, which earlier settings had there.
+    `rivals` are other channels' positions that lead to the same input. They must be open while this channel
+    is read, and so must the `strays`, which earlier settings had there.
     """
 
     def __init__(
@@ -43,7 +44,10 @@ class Switching:
         self.astray = False  # sent away from the signal, and not known to be back
 
     def go(self, phase: Phase) -> bool:
-        """False if the switch failed. The next correction is then due as soon as it is back."""
+        """Connect the input for `phase`, and return whether that worked.
+
+        If the switch failed, the next correction is due as soon as it is back.
+        """
         if not self.switch.is_there():
             done = False
         else:
@@ -56,7 +60,10 @@ class Switching:
         return done
 
     def settled_at(self, phase: Phase) -> int | None:
-        """The monotonic time from which readings are of `phase`; None unless it is known to be there."""
+        """Return the monotonic time from which readings are of `phase`.
+
+        Return None unless the switch is known to be in that position.
+        """
         since = self.switch.steady_since(*self._position(phase))
         return None if since is None else since + self.settings.settle
 
@@ -67,7 +74,10 @@ class Switching:
         return not (elsewhere or self._multiplexed or self._spec.reversal)
 
     def watch(self, value: float) -> None:
-        """A new result of the channel named in `on_change`. Called from another thread."""
+        """Take a new result of the channel named in `on_change`, which may make a correction due.
+
+        It is called from another thread.
+        """
         self._watched_value = value
         if self._value_at_correction is None:
             self._value_at_correction = value
@@ -75,14 +85,17 @@ class Switching:
             self._due = 0
 
     def correction_due(self) -> Plan:
-        """The periodic correction to make now, if any."""
+        """Return the steps of the periodic correction to make now. The list is empty if none is due."""
         spec = self._spec
         if (spec.is_paired and not (spec.reversal and spec.reference)) or time.monotonic_ns() < self._due:
             return []
         return [(phase, self.settings.samples) for phase in self._standards()]
 
     def corrected(self, began: int) -> None:
-        """The signal gets at least as long as the correction took, however short `every` is."""
+        """Note that the correction which `began` then is done, and plan the next.
+
+        The signal gets at least as long as the correction took, however short `every` is.
+        """
         every, now = self._spec.every, time.monotonic_ns()
         if every and every >= _LONG and self._corrections < KNOWN_AFTER - 1:  # so that drift is soon known
             every >>= KNOWN_AFTER - 1 - self._corrections
@@ -91,7 +104,7 @@ class Switching:
         self._value_at_correction = self._watched_value
 
     def next_sample(self) -> list[Phase]:
-        """The positions for one sample. Alternate samples run backwards, which makes the order symmetric."""
+        """Return the positions for one sample. Every other sample runs backwards, for symmetry."""
         if not self._spec.is_paired:
             return [Phase.SIGNAL]
         self._backwards = not self._backwards
@@ -99,7 +112,7 @@ class Switching:
         return order if self._backwards else order[::-1]
 
     def restart(self) -> None:
-        """After a break in the readings, in which the converter may have been switched off."""
+        """Make a correction due after a break in the readings, since the converter may have been off."""
         self._due, self._backwards = 0, False
 
     def _standards(self) -> list[Phase]:

@@ -22,7 +22,7 @@ class Route(NamedTuple):
     positions: tuple[str, ...]  # the signal first
 
     def rivals(self, others: Iterable["Route"]) -> list[str]:
-        """The positions of those that reach the same input through the same switch."""
+        """List the positions of the `others` that reach the same input through the same switch."""
         return [
             position
             for other in others
@@ -34,6 +34,7 @@ class Route(NamedTuple):
 
 
 def route_of(settings: Settings, channel: ChannelSettings) -> Route:
+    """Work out the route of a channel that has a switch."""
     assert channel.switching
     assert channel.input
     board, meter = (
@@ -46,7 +47,7 @@ def route_of(settings: Settings, channel: ChannelSettings) -> Route:
 
 
 class RouteMemory:
-    """The routes that may have a relay closed, kept across restarts as far as the disk allows."""
+    """Remembers the routes that may have a relay closed, across restarts as far as the disk allows."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -57,7 +58,7 @@ class RouteMemory:
             self.routes = self._format.validate_json(path.read_bytes())
 
     def note(self, used: list[Route]) -> None:
-        """A route that is in use has opened the earlier ones to its input."""
+        """Remember the routes in use, and forget earlier ones to the same inputs, which they have opened."""
         if used == self._used:
             return
         self._used = used

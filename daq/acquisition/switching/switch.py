@@ -14,10 +14,12 @@ _RETRY = SECOND
 
 
 class Switch:
-    """Hold `turn` for as long as the relays must stay as they are.
+    """Works a set of relays, and remembers what each is known to be doing.
 
-    A relay board is opened here. A meter that switches its own input has no `health` of its own: its
-    worker opens it, and its errors are that worker's.
+    Hold `turn` for as long as the relays must stay as they are.
+
+    A relay board is opened here. A meter that switches its own input has no `health` of its own: its worker
+    opens it, and its errors are that worker's.
     """
 
     def __init__(self, driver: SwitchDriver[Any, Any], health: Health | None) -> None:
@@ -33,6 +35,7 @@ class Switch:
         self._changed_at: dict[str, int] = {}
 
     def forget(self) -> None:
+        """Take every relay's state to be unknown from now on."""
         self._closed = {}
 
     def close(self) -> None:
@@ -42,13 +45,14 @@ class Switch:
             self._lock.release()
 
     def steady_since(self, position: str, others: Collection[str]) -> int | None:
-        """The monotonic time since which `position` alone has been closed; None unless it is known to be."""
+        """Return the monotonic time since which `position` alone has been closed, or None if unknown."""
         with self._lock:
             if not self._closed.get(position) or any(self._closed.get(other, True) for other in others):
                 return None
             return max(self._changed_at[relay] for relay in (position, *others))
 
     def was_sent_elsewhere(self, position: str, others: Collection[str]) -> bool:
+        """Whether the last commands, even failed ones, opened `position` or closed one of the `others`."""
         return not self._told.get(position, True) or any(self._told.get(other) for other in others)
 
     def is_there(self) -> bool:
@@ -68,7 +72,10 @@ class Switch:
             return self._is_open
 
     def route(self, position: str, others: Collection[str]) -> bool:
-        """Open the `others`, and only then close `position`: the reference must never meet the short."""
+        """Open the `others`, and only then close `position`: the reference must never meet the short.
+
+        Return False if the board has failed.
+        """
         with self._lock:
             if not self.is_there():
                 return False
@@ -96,7 +103,5 @@ class Switch:
         self._driver.close()
         self.forget()
         now = time.monotonic_ns()
-        self._is_open, self._retry_at = (
-            False,
-            now + _RETRY + 5 * (now - began),
-        )  # trying holds up the readings
+        self._is_open = False
+        self._retry_at = now + _RETRY + 5 * (now - began)  # trying holds up the readings

@@ -1,4 +1,4 @@
-"""What every command that reads a data file takes."""
+"""The arguments of every command that reads a data file."""
 
 from argparse import ArgumentParser
 

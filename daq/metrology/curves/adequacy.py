@@ -20,6 +20,8 @@ _EXACT_RUNS_UP_TO = 400
 
 
 class Verdict(NamedTuple):
+    """The outcome of one statistical test of a curve."""
+
     statistic: float
     probability: float  # of a statistic this extreme, if the curve is right
 
@@ -29,13 +31,15 @@ class Verdict(NamedTuple):
 
 
 class Agreement(NamedTuple):
+    """How a fitted curve compares with a nominal one."""
+
     verdict: Verdict
     largest: float  # of the curve less the nominal, at the points
     at: Floats
 
 
 def adequacy(fit: Fit) -> dict[str, Verdict | None]:
-    """None for a test that these points do not allow."""
+    """Test a fit's residuals in four ways. A test that these points do not allow gives None."""
     ordered = fit.residuals[np.argsort(fit.points.x[:, 0], kind="stable")]
     positive = ordered[np.abs(ordered) > fit.rounding] > 0
     enough = len(positive) >= _FEWEST_SIGNS
@@ -48,16 +52,22 @@ def adequacy(fit: Fit) -> dict[str, Verdict | None]:
 
 
 def is_misfit(tests: dict[str, Verdict | None]) -> bool:
+    """Whether any of the tests has failed beyond doubt."""
     return any(each.probability < BEYOND_DOUBT for each in tests.values() if each)
 
 
 def signs(positive: Mask) -> Verdict:
+    """Test whether about as many residuals lie above the curve as below it."""
     n, count = len(positive), int(positive.sum())
     return Verdict(count, min(1.0, 2 * float(special.bdtr(min(count, n - count), n, 0.5))))
 
 
 def runs(positive: Mask) -> Verdict:
-    """Only too few runs fail, at the two-sided test's lower bound: fitting itself makes signs alternate."""
+    """Test whether the residuals' signs change often enough.
+
+    Only too few runs fail, at the two-sided test's lower bound, because fitting itself makes signs
+    alternate.
+    """
     n, up = len(positive), int(positive.sum())
     down, count = n - up, 1 + int(np.count_nonzero(positive[1:] != positive[:-1]))
     if count == 1:
@@ -76,7 +86,10 @@ def runs(positive: Mask) -> Verdict:
 
 
 def lack_of_fit(fit: Fit) -> Verdict | None:
-    """The scatter of the means of repeated points about the curve, over the scatter within them."""
+    """Test the scatter of the means of repeated points about the curve against the scatter within them.
+
+    Return None if the points do not allow that.
+    """
     kept = ~fit.set_aside
     residuals, weights = fit.residuals[kept], fit.spread[kept] ** -2.0
     levels, level = np.unique(fit.points.x[kept], axis=0, return_inverse=True)
@@ -90,7 +103,10 @@ def lack_of_fit(fit: Fit) -> Verdict | None:
 
 
 def _chi_squared(fit: Fit) -> Verdict | None:
-    """A point set aside counts as up to three times its uncertainty: left out, it could never fail."""
+    """Test the residuals against the stated uncertainties, if there are any.
+
+    A point that was set aside counts as up to three times its uncertainty. Left out, it could never fail.
+    """
     dof = len(fit.residuals) - len(fit.curve.weights)
     if not fit.absolute or dof < 1:
         return None
@@ -100,7 +116,10 @@ def _chi_squared(fit: Fit) -> Verdict | None:
 
 @np.errstate(all="ignore")
 def agreement(fit: Fit, nominal: tuple[float, ...]) -> Agreement:
-    """Tests all the coefficients at once. Those left off are zero; a table is compared with a polynomial."""
+    """Test all the coefficients at once against the `nominal` ones.
+
+    Coefficients that are left off are zero. A table is compared with a polynomial.
+    """
     curve, x, given = fit.curve, fit.points.x, np.array(nominal)
     form, size = curve.form, len(curve.weights)
     if isinstance(curve.basis, KnotTable):

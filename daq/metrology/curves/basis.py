@@ -16,7 +16,7 @@ MAX_KNOTS = 200
 
 
 def terms_up_to(degree: int, factors: int) -> tuple[Term, ...]:
-    """By degree, then in the order of the factors: 1, x, z, x², x·z, z²."""
+    """List a polynomial's terms by degree, and then in the order of the factors: 1, x, z, x², x·z, z²."""
     return tuple(
         tuple(chosen.count(factor) for factor in range(factors))
         for total in range(degree + 1)
@@ -25,6 +25,7 @@ def terms_up_to(degree: int, factors: int) -> tuple[Term, ...]:
 
 
 def divides(low: Term, high: Term) -> bool:
+    """Whether the term `low` is a proper factor of `high`, as x is of x·z."""
     return low != high and all(a <= b for a, b in zip(low, high, strict=True))
 
 
@@ -40,7 +41,7 @@ def complete(terms: tuple[Term, ...]) -> bool:
 
 @dataclass(frozen=True)
 class Polynomials:
-    """Products of Chebyshev polynomials over `spans`, or of plain powers if there are none.
+    """A basis of products of Chebyshev polynomials over `spans`, or of plain powers if there are none.
 
     Powers of an x far from zero are nearly the same function, and their sum cancels most of its digits.
     """
@@ -49,7 +50,7 @@ class Polynomials:
     spans: tuple[tuple[float, float], ...] | None = None
 
     def design(self, points: Floats, by: int | None = None) -> Floats:
-        """Each function at each point; with `by`, its derivative by that factor."""
+        """Return each function's value at each point, or with `by` its derivative by that factor."""
         product = np.ones((len(points), len(self.terms)), points.dtype)
         for factor, powers in enumerate(np.array(self.terms).T):
             x, degree, half = points[:, factor], int(powers.max()), 1.0
@@ -66,7 +67,7 @@ class Polynomials:
         return product
 
     def to_powers(self) -> Floats:
-        """The matrix that takes weights to coefficients of powers, in extended precision."""
+        """Return the matrix that takes weights to coefficients of powers, in extended precision."""
         matrix = np.ones((len(self.terms),) * 2, np.longdouble)
         if not self.spans:
             return np.eye(len(self.terms))
@@ -88,11 +89,15 @@ class Polynomials:
 
 @dataclass(frozen=True, eq=False)
 class KnotTable:
-    """Straight lines between `knots`, continued past the ends. The weights are the values at the knots."""
+    """A basis of straight lines between `knots`, continued past the ends.
+
+    The weights are the values at the knots.
+    """
 
     knots: Floats
 
     def design(self, points: Floats, by: int | None = None) -> Floats:
+        """Return each knot's share in the value at each point, or with `by` its share in the slope."""
         x, rows = points[:, 0], np.arange(len(points))
         left = self._segment(x)
         width = np.diff(self.knots)[left]
@@ -106,7 +111,10 @@ class KnotTable:
         return np.eye(len(self.knots))
 
     def interpolation(self, x: Floats, values: Floats) -> Floats:
-        """How far the chord is from the more bent of the parabolas through a neighbouring knot."""
+        """Estimate the error of interpolating along a straight line at each `x`.
+
+        It is the chord's distance from the more bent of the two parabolas through a neighbouring knot.
+        """
         if len(self.knots) < 3:
             return np.zeros_like(x)
         bends = np.diff(np.diff(values) / np.diff(self.knots)) / (self.knots[2:] - self.knots[:-2])

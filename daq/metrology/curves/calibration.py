@@ -24,6 +24,8 @@ _DOUBTS = {
 
 @dataclass(frozen=True)
 class Calibration:
+    """A fitted curve with its tests and predictions: all that `daq calibrate` reports."""
+
     curve: Curve  # dated
     choice: Choice
     tests: dict[str, Verdict | None]
@@ -35,12 +37,13 @@ class Calibration:
 
     @property
     def adequate(self) -> bool | None:
+        """Whether the curve passed every test that could be made, or None if none could."""
         made = [each.passed for each in self.tests.values() if each]
         return all(made) if made else None
 
     @property
     def labels(self) -> list[str]:
-        """What each coefficient is."""
+        """The name of each coefficient, for people to read."""
         curve = self.curve
         if isinstance(curve.basis, KnotTable):
             return [f"at {knot:.12g}" for knot in curve.basis.knots]
@@ -50,9 +53,11 @@ class Calibration:
 
     @property
     def set_aside(self) -> list[int]:
+        """The file's lines of the points that were trimmed or given less weight."""
         return [self.lines[row] for row in np.flatnonzero(self.choice.fit.set_aside)]
 
     def warnings(self) -> list[str]:
+        """Return a message for each reason to doubt the curve."""
         fit = self.choice.fit
         found = [_DOUBTS[name] for name, verdict in self.tests.items() if verdict and not verdict.passed]
         if self.curve.misfit:
@@ -64,6 +69,7 @@ class Calibration:
         return found
 
     def fields(self) -> dict[str, Any]:
+        """Return the whole calibration as values for JSON."""
         curve, fit = self.curve, self.choice.fit
         nominal = self.nominal and {
             **(_verdict(self.nominal.verdict) or {}),

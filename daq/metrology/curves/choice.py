@@ -18,12 +18,15 @@ TERM_LEVEL = 0.05
 
 
 class Choice(NamedTuple):
+    """The fit that was chosen, the reasons for it in words, and the fits that it was compared with."""
+
     fit: Fit
     reasons: tuple[str, ...] = ()
     candidates: tuple[Fit, ...] = ()
 
 
 def term_name(term: Term, names: list[str]) -> str:
+    """Write a term with the factors' names, as in x^2·z."""
     parts = [
         name + (f"^{power}" if power > 1 else "") for name, power in zip(names, term, strict=True) if power
     ]
@@ -31,7 +34,10 @@ def term_name(term: Term, names: list[str]) -> str:
 
 
 def choose(points: Points, model: str, recipe: Recipe, select: bool = False) -> Choice:
-    """`model` may be `auto`; `select` drops a polynomial's insignificant terms."""
+    """Fit `model` to the points, or find the best model if it is `auto`.
+
+    With `select`, a polynomial's insignificant terms are dropped.
+    """
     if model != "auto" and not select:
         return Choice(fit(points, model, recipe))
     if recipe.method not in (FitMethod.LEAST_SQUARES, FitMethod.YORK, FitMethod.ORTHOGONAL):
@@ -51,7 +57,7 @@ def _misfit(of: Fit) -> float:
 
 
 def _chance(simple: Fit, rich: Fit) -> float:
-    """The probability that noise alone lets `rich` fit so much better."""
+    """Return the probability that noise alone lets `rich` fit so much better than `simple`."""
     gain, extra = max(_misfit(simple) - _misfit(rich), 0.0), max(simple.dof - rich.dof, 1)
     # Stated uncertainties that the residuals contradict would make every further term look real.
     if rich.absolute and (not rich.dof or special.chdtrc(rich.dof, rich.chi_squared) > TERM_LEVEL):
@@ -60,11 +66,12 @@ def _chance(simple: Fit, rich: Fit) -> float:
 
 
 def _stands(simple: Fit, rivals: list[Fit]) -> bool:
-    """The nearest rival comes first."""
+    """Whether no rival fits significantly better than `simple`. The nearest rival must come first."""
     return all(_chance(simple, each) >= (FURTHER_LEVEL if k else NEXT_LEVEL) for k, each in enumerate(rivals))
 
 
 def _form_and_degree(points: Points, recipe: Recipe) -> Choice:
+    """Choose among the polynomials and the other forms, for one factor."""
     polynomials, forms = [fit(points, "line", recipe)], []
     with suppress(FitError):
         for degree in range(2, min(HIGHEST_DEGREE, len(points.y) - 2) + 1):
@@ -100,6 +107,7 @@ def _form_and_degree(points: Points, recipe: Recipe) -> Choice:
 
 
 def _surface(points: Points, recipe: Recipe) -> Choice:
+    """Choose the degree and the terms of a polynomial in several factors."""
     factors, levels = points.x.shape[1], [len(np.unique(column)) for column in points.x.T]
     fits = [fit(points, "line", recipe, terms_of("line", factors))]
     with suppress(FitError):
@@ -118,7 +126,10 @@ def _surface(points: Points, recipe: Recipe) -> Choice:
 
 
 def _select(current: Fit, recipe: Recipe) -> Choice:
-    """Drops the weakest term, one at a time. x stays while x² or x·z does, or the zero of z would matter."""
+    """Drop the weakest term, one at a time, until it is significant.
+
+    x stays while x² or x·z does, or else the zero of z would matter.
+    """
     names, reasons = [each.name for each in current.curve.x], []
     while True:
         curve = current.curve

@@ -20,7 +20,10 @@ _EDGE = 1e-9  # of the range: rounding must not put a calibration point outside 
 
 @dataclass(frozen=True)
 class Variable:
-    """`low` to `high` is the valid range of a factor; for y, the range of the curve over the points."""
+    """The name, unit and range of a factor or of y.
+
+    `low` to `high` is a factor's valid range. For y it is the range of the curve over the points.
+    """
 
     name: str
     low: float
@@ -30,10 +33,11 @@ class Variable:
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """V(y) = basis(U(x)) · weights, where U and V change nothing unless `model` is one of `FORMS`.
+    """A calibration curve of the form V(y) = basis(U(x)) · weights.
 
-    `root` times its transpose is the covariance of `weights`: each column is one independent error.
-    `coefficients` and `covariance` say the same in the model's own formula, and are only for people.
+    U and V change nothing unless `model` is one of `FORMS`. `root` times its transpose is the covariance of
+    `weights`, so each of its columns is one independent error. `coefficients` and `covariance` say the same
+    in the model's own formula, and are only for people.
     """
 
     model: str
@@ -59,6 +63,7 @@ class Curve:
 
     @np.errstate(all="ignore")
     def slope(self, *x: ArrayLike, factor: int = 0) -> Floats:
+        """Return the derivative of y by one factor."""
         points, shape = self._points(x)
         inner = self.basis.design(self.form.x.forward(points), factor) @ self.weights
         chain = self.form.x.slope(points[:, factor]) / self.form.y.slope(self._value(points))
@@ -79,6 +84,7 @@ class Curve:
         return np.reshape(parts, (*shape, parts.shape[1]))
 
     def u(self, *x: ArrayLike) -> Floats:
+        """Return the curve's own standard uncertainty in y."""
         return np.asarray(np.hypot.reduce(self.components(*x), axis=-1, initial=0.0))
 
     def covers(self, *x: ArrayLike) -> Mask:
@@ -96,9 +102,10 @@ class Curve:
         return self.form.y is RECIPROCAL and not np.prod(np.sign(self.value([first.low, first.high]))) > 0
 
     def direction(self, factor: int = 0) -> int:
-        """1 if y rises with `factor` throughout the valid range, -1 if it falls; 0 if it has no inverse.
+        """Return 1 if y rises with `factor` throughout the valid range, -1 if it falls, and otherwise 0.
 
-        The test is exact along `factor`, and made on a grid of the other factors.
+        With 0 the curve has no inverse. The test is exact along `factor`, and is made on a grid of the
+        other factors.
         """
         if self.has_pole():
             return 0
@@ -112,14 +119,16 @@ class Curve:
             grid = [np.linspace(each.low, each.high, steps) for each in self.x if each is not own]
             slopes = np.concatenate([self._extreme_slopes(factor, at) for at in itertools.product(*grid)])
         least = 1e-12 * np.abs(slopes).max()
-        return 1 if (slopes > least).all() else -1 if (slopes < -least).all() else 0
+        if (slopes > least).all():
+            return 1
+        return -1 if (slopes < -least).all() else 0
 
     @np.errstate(all="ignore")
     def invert(self, y: ArrayLike, *others: ArrayLike, factor: int = 0) -> Floats:
-        """The value of `factor` that gives `y`, with the other factors, in their order, at `others`.
+        """Find the value of `factor` that gives `y`, with the other factors, in their order, at `others`.
 
-        For a curve whose `direction` is not 0. Past the valid range the curve is followed until it
-        turns; a `y` that it does not reach gives NaN.
+        The curve's `direction` must not be 0. Past the valid range the curve is followed until it turns,
+        and a `y` that it does not reach gives NaN.
         """
         target, *rest = np.broadcast_arrays(*(np.asarray(each, float) for each in (y, *others)))
         shape, own = target.shape, self.x[factor]
@@ -160,7 +169,7 @@ class Curve:
         return np.reshape(self._same_branch(self.form.x.back(found), target), shape)
 
     def _same_branch(self, x: Floats, changed_y: Floats) -> Floats:
-        """NaN where the solution lies beyond a pole of the form."""
+        """Replace each solution by NaN if it lies beyond a pole of the form."""
         own = self.x[0]
         if self.form.x is not SAME:
             near = [self.form.x.holds(min(each, own.low), max(each, own.high)) for each in x]
@@ -188,7 +197,7 @@ class Curve:
 
 
 def spans_of(model: str, x: tuple[Variable, ...]) -> tuple[tuple[float, float], ...]:
-    """The valid ranges, after the model's change of variable."""
+    """Return the factors' valid ranges after the model's change of variable."""
     change = FORMS.get(model, PLAIN).x
     ends = (np.sort(change.forward(np.array([each.low, each.high], float))) for each in x)
     return tuple((float(low), float(high)) for low, high in ends)
@@ -198,7 +207,7 @@ def spans_of(model: str, x: tuple[Variable, ...]) -> tuple[tuple[float, float], 
 def stated(
     model: str, basis: Polynomials | KnotTable, weights: Floats, root: Floats
 ) -> tuple[Floats, Floats]:
-    """The coefficients of the model's own formula, and their covariance."""
+    """Return the coefficients of the model's own formula, and their covariance."""
     matrix = basis.to_powers()
     coefficients, jacobian = FORMS.get(model, PLAIN).stated(matrix @ weights)
     spread = jacobian @ matrix @ root

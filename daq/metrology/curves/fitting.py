@@ -1,4 +1,4 @@
-"""From points, a model and a method to a curve."""
+"""Fits a curve to points, for a given model and method."""
 
 import math
 from dataclasses import replace
@@ -19,28 +19,32 @@ _ORDINARY = Recipe()
 
 
 def usual_method(points: Points) -> FitMethod:
+    """Choose the method that suits the uncertainties that the points state."""
     if points.ux is None:
         return FitMethod.LEAST_SQUARES
     return FitMethod.KNOWN_VARIANCE if points.uy is None else FitMethod.YORK
 
 
 def terms_of(model: str, factors: int) -> tuple[Term, ...]:
+    """List the terms of a polynomial model in so many factors. `origin` has no constant term."""
     degree = int(model.removeprefix("poly:")) if model.startswith("poly:") else 1
     if math.comb(degree + factors, degree) > MAX_TERMS:
         raise FitError(f"{model} in {factors} factors has over {MAX_TERMS} terms. Lower the degree.")
-    return terms_up_to(degree, factors)[model == "origin" :]
+    terms = terms_up_to(degree, factors)
+    return terms[1:] if model == "origin" else terms
 
 
 @np.errstate(all="ignore")
 def fit(points: Points, model: str, recipe: Recipe = _ORDINARY, terms: tuple[Term, ...] = ()) -> Fit:
-    """`terms` keeps only some of a polynomial's. Raises `FitError`."""
+    """Fit `model` to the points, or raise `FitError`. If `terms` are given, a polynomial keeps only those."""
     form, method, n = FORMS.get(model, PLAIN), recipe.method, len(points.y)
     _check_method(points, model, method)
     x = _factors(points, model)
     basis = _basis(points, model, x, terms)
     size = len(basis.knots if isinstance(basis, KnotTable) else basis.terms)
     absolute = points.uy is not None and method is not FitMethod.KNOWN_VARIANCE
-    if n < size + (not absolute or method not in (FitMethod.LEAST_SQUARES, FitMethod.YORK)):
+    needs_scatter = not absolute or method not in (FitMethod.LEAST_SQUARES, FitMethod.YORK)
+    if n < (size + 1 if needs_scatter else size):
         other = "give their uncertainty with --uy or --uy-value" if n == size else "use a simpler --model"
         raise FitError(
             f"{model} has {size} coefficients, and there are only {n} points, which leaves nothing to show "
@@ -105,7 +109,7 @@ def _solve(
 
 
 def _check_method(points: Points, model: str, method: FitMethod) -> None:
-    """Nothing that was given may be ignored in silence."""
+    """Refuse a method that does not suit the model, or that would ignore something that was given."""
     has_ux, has_uy = points.ux is not None, points.uy is not None
     if points.x.shape[1] > 1 and (model == "table" or model in FORMS):
         raise FitError(f"the model {model} has one factor. Give one --x, or use line or poly:N.")
@@ -148,7 +152,8 @@ def _basis(
     points: Points, model: str, x: tuple[Variable, ...], terms: tuple[Term, ...]
 ) -> Polynomials | KnotTable:
     if model == "table":
-        if len(knots := np.unique(points.x)) > MAX_KNOTS:
+        knots = np.unique(points.x)
+        if len(knots) > MAX_KNOTS:
             raise FitError(f"a table holds up to {MAX_KNOTS} values of x, not {len(knots)}. Use poly:N.")
         return KnotTable(knots)
     terms = terms or terms_of(model, len(x))

@@ -9,6 +9,8 @@ from daq.metrology.arrays import Floats
 
 
 class Change(NamedTuple):
+    """A change of variable, with its inverse, its derivative and the values for which it holds."""
+
     forward: Callable[[Floats], Floats]
     back: Callable[[Floats], Floats]
     slope: Callable[[Floats], Floats]
@@ -35,19 +37,22 @@ RECIPROCAL_LOG = Change(
 
 
 class CurveForm(NamedTuple):
+    """A formula with two coefficients, and the changes of x and y that make it a straight line."""
+
     formula: str
     x: Change = SAME
     y: Change = SAME
     swapped: bool = False  # the formula's a is the line's slope
 
     def stated(self, line: Floats) -> tuple[Floats, Floats]:
-        """The coefficients of the formula from those of the line, and their derivatives by those."""
+        """Return the formula's coefficients from the line's, and their derivatives by the line's."""
         if self.y is LOG:
             return np.array([np.exp(line[0]), line[1]]), np.diag([np.exp(line[0]), 1.0])
         order = slice(None, None, -1 if self.swapped else 1)
         return line[order], np.eye(len(line))[order]
 
     def line(self, stated: Floats) -> Floats:
+        """Return the line's coefficients from the formula's."""
         if self.y is LOG:
             return np.array([np.log(stated[0]), stated[1]])
         return stated[::-1] if self.swapped else stated

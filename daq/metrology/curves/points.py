@@ -10,7 +10,7 @@ from daq.metrology.curves.curve import Curve
 
 
 class FitError(ValueError):
-    """The points cannot give what was asked for. `row` is the first at fault, where one is."""
+    """The points cannot give what was asked for. `row` is the first point at fault, if any one is."""
 
     def __init__(self, message: str, row: int | None = None) -> None:
         super().__init__(message)
@@ -18,6 +18,8 @@ class FitError(ValueError):
 
 
 class FitMethod(StrEnum):
+    """The way in which a curve is fitted. `solvers` holds the mathematics of each."""
+
     LEAST_SQUARES = "least-squares"
     HUBER = "huber"
     TRIMMED = "trimmed"
@@ -31,6 +33,8 @@ class FitMethod(StrEnum):
 
 @dataclass(frozen=True)
 class Recipe:
+    """A fitting method with its options."""
+
     method: FitMethod = FitMethod.LEAST_SQUARES
     trim: float = 0.1  # the share of points that `trimmed` leaves out
     variance_ratio: float = 1.0  # of the errors of y to those of x, for `orthogonal`
@@ -38,7 +42,11 @@ class Recipe:
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """`x` and `ux` have a column for each factor. `uy` is absolute; `weight` only relative."""
+    """The points that a curve is fitted to.
+
+    `x` and `ux` have a column for each factor. `uy` is an absolute uncertainty, while `weight` is only
+    relative.
+    """
 
     x: Floats
     y: Floats
@@ -49,6 +57,7 @@ class Points:
     units: tuple[str | None, ...] = ()
 
     def name(self, index: int) -> str:
+        """Return the name of the factor at `index`, or of y for -1."""
         return self.names[index] if self.names else "y" if index == -1 else f"x{index + 1}"
 
     def unit(self, index: int) -> str | None:
@@ -64,6 +73,8 @@ class Points:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """A curve, with the points that it was fitted to and what their residuals show."""
+
     curve: Curve
     points: Points
     method: FitMethod
@@ -77,12 +88,15 @@ class Fit:
 
     @property
     def residual_sd(self) -> float | None:
-        """In the unit of y, for a point of average weight."""
+        """The residuals' standard deviation, in the unit of y, for a point of average weight.
+
+        It is None if there is no point to spare.
+        """
         return self.scale / float(np.sqrt(np.mean(self.spread**-2.0))) if self.dof else None
 
     @property
     def rounding(self) -> float:
-        """A residual below this is made by the arithmetic."""
+        """The size below which a residual is only the rounding of the arithmetic."""
         return 1e-14 * float(np.abs(self.points.y).max())
 
     @property

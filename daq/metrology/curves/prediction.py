@@ -10,6 +10,8 @@ from daq.metrology.distributions import t_factor
 
 
 class Prediction(NamedTuple):
+    """A point that was read off a curve, forwards or inverted, with its uncertainty."""
+
     x: tuple[float, ...]
     y: float
     u: float  # of y; of the first x, if inverted
@@ -20,7 +22,7 @@ class Prediction(NamedTuple):
 
 
 def predict(fit: Fit, x: tuple[float, ...], p: float) -> Prediction:
-    """The curve's own uncertainty, without the scatter of a new reading."""
+    """Give y at `x`. Its uncertainty is the curve's own, without the scatter of a new reading."""
     curve = fit.curve
     y, u = float(curve.value(*x)), float(curve.u(*x))
     reached = curve.form.x.holds(min(x[0], curve.x[0].low), max(x[0], curve.x[0].high))
@@ -30,7 +32,10 @@ def predict(fit: Fit, x: tuple[float, ...], p: float) -> Prediction:
 
 
 def invert(fit: Fit, y: float, others: tuple[float, ...], u_reading: float | None, p: float) -> Prediction:
-    """The first x, from a reading. With no `u_reading`, the reading is like those of the points near it."""
+    """Find the first factor from a reading `y`, with the other factors at `others`.
+
+    With no `u_reading`, the reading is taken to be as uncertain as the points near it.
+    """
     curve = fit.curve
     if not curve.direction():
         raise FitError("--inverse: the curve turns or is flat within its range. Fit one side of the turn.")

@@ -20,6 +20,8 @@ _MOST_STEPS = 500
 
 
 class Solution(NamedTuple):
+    """The weights that a solver has found, a root of their covariance, and what the residuals show."""
+
     weights: Floats
     root: Floats
     scale: float  # of the residuals over `spread`
@@ -29,10 +31,11 @@ class Solution(NamedTuple):
 
 
 def least_squares(design: Floats, y: Floats, spread: Floats) -> Solution:
-    """The basis is made orthogonal over the weighted points, by Gram and Schmidt applied twice.
+    """Solve by weighted least squares.
 
-    That is done in extended precision where the machine has it, since the conversion of the result to
-    powers of x cancels several digits.
+    The basis is made orthogonal over the weighted points, by Gram and Schmidt applied twice. That is done
+    in extended precision where the machine has it, since the conversion of the result to powers of x
+    cancels several digits.
     """
     q = np.array((design / spread[:, None]).T, np.longdouble, order="C")
     size, n = q.shape
@@ -59,7 +62,10 @@ def least_squares(design: Floats, y: Floats, spread: Floats) -> Solution:
 
 
 def huber(design: Floats, y: Floats, spread: Floats, absolute: bool) -> Solution:
-    """Reweighted least squares; the covariance is from Huber, Robust Statistics, 7.6."""
+    """Solve by reweighted least squares, in which far points count for less.
+
+    The covariance is from Huber, Robust Statistics, 7.6.
+    """
     (n, size), solution = design.shape, least_squares(design, y, spread)
     sigma, least = 1.0, max(1e-15 * float(np.abs(y / spread).max()), 1e-300)
     plain, z = solution, (y - design @ solution.weights) / spread
@@ -76,7 +82,8 @@ def huber(design: Floats, y: Floats, spread: Floats, absolute: bool) -> Solution
         raise FitError("Huber's iteration does not settle. Add points, or use --method trimmed.")
     limit = HUBER_LIMIT * sigma
     clipped = np.abs(z) > limit
-    if (inside := 1 - float(clipped.mean())) < 0.5:
+    inside = 1 - float(clipped.mean())
+    if inside < 0.5:
         raise FitError("most points are too far from the curve to count in full. Check --model and --uy.")
     small_sample = 1 + size / n * (1 - inside) / inside
     scale = small_sample * math.sqrt(np.sum(np.clip(z, -limit, limit) ** 2) / (n - size)) / inside
@@ -85,10 +92,15 @@ def huber(design: Floats, y: Floats, spread: Floats, absolute: bool) -> Solution
 
 
 def trimmed(design: Floats, y: Floats, spread: Floats, share: float) -> Solution:
-    """The points kept scatter less than the errors do, so the scale is from winsorised residuals (Yuen)."""
+    """Solve by least squares without the `share` of points that have the highest and lowest residuals.
+
+    The points that are kept scatter less than the errors do, so the scale is from winsorised residuals
+    (Yuen).
+    """
     n, size = design.shape
     cut = max(1, math.floor(n * share / 2 + 1e-9))
-    if (dof := n - 2 * cut - size) < 2:
+    dof = n - 2 * cut - size
+    if dof < 2:
         raise FitError(f"{n} points are too few to trim. Add points, or use --method huber.")
     z = (y - design @ huber(design, y, spread, absolute=False).weights) / spread
     kept = np.zeros(n, bool)
@@ -100,7 +112,7 @@ def trimmed(design: Floats, y: Floats, spread: Floats, share: float) -> Solution
 
 
 def york(basis: Polynomials | KnotTable, x: Floats, y: Floats, ux: Floats, uy: Floats) -> Solution:
-    """The least weighted distance in x and y together: York's line, and its like for any basis."""
+    """Solve for the least weighted distance in x and y together. This is York's line, for any basis."""
     solution, nearest = least_squares(basis.design(x), y, uy), x
     for _ in range(_MOST_STEPS):
         slopes = np.column_stack([basis.design(nearest, by) @ solution.weights for by in range(x.shape[1])])
@@ -117,7 +129,10 @@ def york(basis: Polynomials | KnotTable, x: Floats, y: Floats, ux: Floats, uy: F
 
 
 def known_variance(t: Floats, y: Floats, of_t: float | None, of_y: float | None) -> Solution:
-    """The line a + b·t, with one error variance known; its own variance is from Fuller (1987), 1.2."""
+    """Fit the line a + b·t where the error variance of either t or y is known.
+
+    The line's own variance is from Fuller (1987), 1.2.
+    """
     n = len(y)
     (tt, ty), (_, yy) = np.cov(t, y)
     known, total = (of_t, tt) if of_t is not None else (of_y or 0.0, yy)
@@ -134,7 +149,7 @@ def known_variance(t: Floats, y: Floats, of_t: float | None, of_y: float | None)
 
 
 def grouped(method: FitMethod, t: Floats, y: Floats, ut: Floats, uy: Floats) -> Solution:
-    """The line a + b·t with b = Σωy/Σωt, where ω depends only on the order of the points."""
+    """Fit the line a + b·t with b = Σωy/Σωt, where ω depends only on the order of the points."""
     n = len(y)
     _, level, counts = np.unique(t, return_inverse=True, return_counts=True)
     place = np.arange(n) - (n - 1) / 2

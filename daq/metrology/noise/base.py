@@ -100,7 +100,8 @@ def typical(powers: Floats, dof: float) -> float:
     """Estimate the mean of χ²-distributed `powers` from a quantile, so that a few wild ones do not count."""
     for level in _TYPICAL_QUANTILES:  # coarse readings make most powers zero
         rank = int(level * len(powers))
-        if (quantile := float(np.partition(powers, rank)[rank])) > 0:
+        quantile = float(np.partition(powers, rank)[rank])
+        if quantile > 0:
             return quantile * dof / _chi_square_quantile(dof, level)
     return 0.0
 

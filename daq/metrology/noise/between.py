@@ -49,7 +49,8 @@ def scatter_between(results: Floats, steps: Mask, neighbours_only: bool = False)
     successive results count, so anything slower is left out.
     """
     moves = differences(results)[~steps]
-    if (dof := len(moves)) < max(_FEWEST_MOVES, len(steps) // _MOVES_ONE_IN):
+    dof = len(moves)
+    if dof < max(_FEWEST_MOVES, len(steps) // _MOVES_ONE_IN):
         return None
     successive = float(moves @ moves) / (2 * dof)
     if neighbours_only:

@@ -137,7 +137,7 @@ def _as_felt(power: Floats, k_per_bin: float, octaves: list[Octave], floor: Floo
         (k >= _FAST_K / _MEASURED_FROM) & (power <= _LINE * noise) & floor.correlated, power, noise
     )
     is_hum = lines.sum() < _HUM_POWER * noise.sum()
-    return float((noise + lines * is_hum) @ response)
+    return float((noise + lines if is_hum else noise) @ response)
 
 
 @lru_cache(maxsize=16)
@@ -180,9 +180,10 @@ def noise_octaves(power: Floats, k_per_bin: float) -> list[Octave]:
     octaves: list[Octave] = []
     around = ndimage.median_filter(power, _AROUND, mode="mirror") / math.log(2)
     end, edge, beside_signal = len(power), 0.0, False
-    while (start := max(end // 2, LOBE)) <= end - _FEWEST_BINS and (
-        not octaves or start * k_per_bin >= _LOWEST_K
-    ):
+    while True:
+        start = max(end // 2, LOBE)
+        if start > end - _FEWEST_BINS or (octaves and start * k_per_bin < _LOWEST_K):
+            break
         k, band, end = start * k_per_bin, slice(start, end), start
         bins = power[band]
         # Fast noise may have any shape, so only lines are left out. Slow noise must follow on from it.

@@ -65,8 +65,10 @@ class PowerLevels(NamedTuple):
 
     def excess(self, power: float) -> float:
         """Return how many times louder than usual `power` is, or 1 if it is within the usual scatter."""
-        if power > 0 and (above := math.log(power) - self.centre) > _LOUDER * self.spread:
-            return math.exp(min(above, _LARGEST_LOG))
+        if power > 0:
+            above = math.log(power) - self.centre
+            if above > _LOUDER * self.spread:
+                return math.exp(min(above, _LARGEST_LOG))
         return 1.0
 
 
@@ -97,9 +99,9 @@ def since_rise(powers: Floats, dof: int) -> int:
     It notices a rise sooner than `still_valid` does, but needs powers that are χ²-distributed with `dof`.
     """
     for recent in _RISE_STRETCHES:
-        if (earlier := len(powers) - recent) < _FEWEST_BEFORE_RISE or not (
-            level := mean_of(powers[:earlier])
-        ):
+        earlier = len(powers) - recent
+        level = mean_of(powers[:earlier]) if earlier >= _FEWEST_BEFORE_RISE else 0.0
+        if not level:
             break
         ratio = mean_of(np.minimum(powers[earlier:] / level, _MOST_CHI_SQUARED / dof))
         if z_score(ratio, dof * recent, dof * earlier) > _RISE_Z:

@@ -28,6 +28,8 @@ _LOUD = 2.5
 # A brief rise is over after so many dof of samples in a row that are not loud. With more, one spike would
 # widen many intervals. With less, one quiet sample would end a real rise.
 _CALM_DOF = 1.5
+# A rise that has lasted is more likely to be real, so it takes a longer calm to end it.
+_CALM_DOF_IF_LASTING = 2 * _CALM_DOF
 # At this many times the pooled variance, or 25 standard deviations, a sample is a step or a spike, unless it
 # goes on. A much lower bound would overlook the start of a real rise, and a much higher one would widen
 # intervals for steps.
@@ -95,7 +97,7 @@ class RecentVariance:
         self._calm = 0.0 if ratio > _LOUD else self._calm + sample.dof
         if self._rise > _CONVINCED and self.lasts:
             self._begin_with(self._rising)
-        elif self._rise <= 0 or self._calm >= _CALM_DOF * (1 + self.lasts):
+        elif self._rise <= 0 or self._calm >= (_CALM_DOF_IF_LASTING if self.lasts else _CALM_DOF):
             settled, self._rising, self._rise = self._rising, [], 0.0
             self._keep(settled)
             self._fall = max(self._fall + _evidence(ratio, sample.dof, _QUIETER), 0.0)

@@ -85,9 +85,11 @@ class SteadyNoise:
             if not (history and (learned := history.learned)):
                 return UNKNOWN
             u = math.sqrt(learned.variance + (0 if learned.white else learned.between.variance))
-            return RandomError(u, learned.windows, u, u * learned.slow, not learned.white, 0.0, Cause.SLOW)
+            doubt = u if learned.slow else 0.0
+            return RandomError(u, learned.windows, u, doubt, not learned.white, 0.0, Cause.SLOW)
         spectrum = Spectrum(deviations)
-        if short := spectrum.n < _SHORT:
+        short = spectrum.n < _SHORT
+        if short:
             self._recent.add(spectrum.variance, spectrum.n - 1)
         if not (history and (learned := history.learned)):
             error = _from_window(spectrum, centre, _FIRST_RISK)
@@ -112,18 +114,21 @@ class SteadyNoise:
         variance, dof = recent.pooled
         noise = max(learned.variance, variance, own - spectrum.tilt**2 / (n - 1))
         moved = (mean - self._last_mean) ** 2 * n / 2
+        ratio = history.n * learned.between.variance / learned.variance if learned.variance else 0.0
         if risen := recent.risen:
             variance, dof = risen
-            noise = max(noise, variance * recent.lasts)
+            if recent.lasts:
+                noise = max(noise, variance)
         elif own > _MOVED * variance or _MOVED * variance < moved < EVENT * variance:
             variance, dof = max(own, variance), n - 1
-        elif learned.variance and (ratio := history.n * learned.between.variance / learned.variance) > 1:
+        elif ratio > 1:
             # A slight correlation is hard to prove in short windows, and the scatter between them is a fact.
             variance, dof = variance * ratio, min(dof, learned.between.dof)
         if own > EVENT * variance / _MOVED:  # a step or a spike, which the pool leaves out
             variance, dof = own, n - 1
         drifts = _is_significant(spectrum.tilt, noise, learned.windows * (history.n - 1))
-        return RandomError(math.sqrt(variance / n), dof, math.sqrt(variance), drift=spectrum.change * drifts)
+        drift = spectrum.change if drifts else 0.0
+        return RandomError(math.sqrt(variance / n), dof, math.sqrt(variance), drift=drift)
 
     def _learn(self, spectrum: Spectrum, mean: float, centre: float, apart: bool) -> None:
         history = self._history
@@ -164,7 +169,9 @@ def _as_white(
         error = _as_learned(spectrum, history, learned)._replace(correlated=False)
     noise = max(learned.variance, spectrum.variance - spectrum.tilt**2 / (spectrum.n - 1))
     drifts = _is_significant(spectrum.tilt, noise, learned.windows * (history.n - 1))
-    return error._replace(drift=spectrum.change * drifts) if drifts or error.drift else error
+    if drifts:
+        return error._replace(drift=spectrum.change)
+    return error._replace(drift=0.0) if error.drift else error
 
 
 def _as_learned(spectrum: Spectrum, history: WindowHistory, learned: Learned) -> RandomError:
@@ -175,8 +182,8 @@ def _as_learned(spectrum: Spectrum, history: WindowHistory, learned: Learned) ->
     variance = min(variance * max(1.0, history.n / spectrum.n), variance + learned.variance)
     if not history.fits(spectrum.n):
         own = _from_window(spectrum, None, _FIRST_RISK)
-        u = max(math.sqrt(variance), own.u * own.correlated)
-        return RandomError(u, learned.between.dof, scatter, u * learned.slow, True, 0.0, Cause.SLOW)
+        u = max(math.sqrt(variance), own.u if own.correlated else 0.0)
+        return RandomError(u, learned.between.dof, scatter, u if learned.slow else 0.0, True, 0.0, Cause.SLOW)
 
     def loudness(bands: Floats) -> float:
         return learned.loudness.excess(float(bands.dot(learned.weights)))
@@ -186,9 +193,10 @@ def _as_learned(spectrum: Spectrum, history: WindowHistory, learned: Learned) ->
         louder = loudness(history.bands(spectrum.detrended))
         if _is_significant(spectrum.tilt, learned.tilt_variance * louder, learned.windows - 1):
             rest, drift = spectrum.detrended, spectrum.change
-    louder = loudness(bands := history.bands(rest))
+    bands = history.bands(rest)
+    louder = loudness(bands)
     u, dof = math.sqrt(variance * louder), learned.between.dof
-    doubt = max(u, scatter) * learned.slow
+    doubt = max(u, scatter) if learned.slow else 0.0
     low = float(history.low_power(bands))
     if low > _SURPRISE * louder * learned.low_power and low > u * u * spectrum.n:
         u, dof = math.sqrt(low / spectrum.n), min(_SURPRISE_DOF, spectrum.n - 1)

@@ -72,7 +72,8 @@ class Surge:
             self._recent.add(square, _DOF_A_READING)
         # Only once for each learning, or noise that comes and goes would never be learned again.
         outgrown = self._recent.changes > before and self._recent.pooled.variance > self._usual
-        first, self._outgrown = outgrown and not self._outgrown, outgrown or self._outgrown
+        first = outgrown and not self._outgrown
+        self._outgrown = outgrown or self._outgrown
         return first
 
     def louder(self, at_once: bool) -> Sample | None:
@@ -84,7 +85,7 @@ class Surge:
         now = recent.risen if at_once or recent.lasts else None
         if now is None and recent.changes > self._changes:
             now = recent.pooled
-        least = self._usual * (1 if at_once else _NOTABLE)
+        least = self._usual if at_once else self._usual * _NOTABLE
         return (
             Sample(now.variance / self._usual, max(now.dof, 1.0))
             if now and now.variance > least > 0

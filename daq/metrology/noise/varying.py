@@ -185,7 +185,8 @@ class VaryingNoise:
         due = min(len(self._record) // _RELEARN_ONE_IN, _RELEARN_AFTER * self._stretch // self._block)
         enough = max(MIN_RECORD, min(self._learned_from, _ENOUGH_TO_REPLACE * self._stretch // self._block))
         if len(self._record) >= enough and self._new_points >= due:
-            if (valid := still_valid(self._roughness)) < len(self._roughness):
+            valid = still_valid(self._roughness)
+            if valid < len(self._roughness):
                 self._roughness = self._roughness[-valid:]
                 self._record = self._record[-valid * self._stretch // self._block - 1 :]
             self._floor = self._learn()

@@ -30,7 +30,10 @@ class _Seen(NamedTuple):
 
 
 class _Spectrum:
-    """Holes are closed up: to a band they are just more shifts of phase."""
+    """The power spectrum of a series, less its slow sines and its slope.
+
+    Holes are closed up, because to a band they are just more shifts of phase.
+    """
 
     def __init__(self, slots: Ints, values: Floats, slow: Sines) -> None:
         rest = values - slow.at(slots.astype(float))
@@ -46,6 +49,7 @@ class _Spectrum:
         return self.between(frequency / _BAND, frequency * _BAND)
 
     def hump(self) -> float | None:
+        """Return the frequency of the highest peak if its band stands out from the rest, or else None."""
         peak = (_PERIODS + int(self._powers[_PERIODS:].argmax())) / self._size
         band, below = self.around(peak), self.between(peak / 4, peak / _BAND)
         widths = (min(peak * _BAND, 0.5) - peak / _BAND) / (peak / _BAND - peak / 4)
@@ -53,13 +57,18 @@ class _Spectrum:
 
 
 class JitteredSines:
+    """Finds the sines that jitter hides from a fit, and remembers them from one series to the next."""
+
     def __init__(self) -> None:
         self._seen: list[_Seen] = []
         self._last = np.empty(0)  # the frequencies of the fit before
 
     def __call__(self, slots: Ints, values: Floats, fitted: Sines, fresh: int, memory: int) -> Sines:
-        """Those that `fitted` lacks, with no phases. `fresh` of the readings are new since the last call,
-        and a sine is remembered for `memory` readings after its last line or hump."""
+        """Return the sines in the series that `fitted` lacks. They have sizes but no phases.
+
+        `fresh` of the readings are new since the last call. A sine is remembered for `memory` readings
+        after its last line or hump.
+        """
         if len(values) < _STRETCH:
             return Sines.none()
         slowest = _PERIODS / len(values)
@@ -110,7 +119,10 @@ def _among(frequency: float, seen: list[_Seen]) -> bool:
 
 
 def _in_a_stretch(slots: Ints, values: Floats, hump: float) -> tuple[float, float] | None:
-    """The frequency and power of a sine that is nearly all there is to some stretch of a few periods."""
+    """Find a sine near `hump` that is nearly all there is to some stretch of a few periods.
+
+    Return its frequency and power, or None.
+    """
     size = max(_STRETCH, round(2.5 / hump))
     count = min(4 * (len(values) - size) // size + 1, _STRETCHES)
     for first in np.linspace(len(values) - size, 0, count).astype(int):

@@ -22,7 +22,10 @@ _WANDER = 20  # bins below which noise may rise as a random walk does
 
 
 class Sines(NamedTuple):
-    """Σ Re(amplitude·exp(2πi·frequency·t)) + slope·t, with t in sampling intervals."""
+    """A sum of sines and a slope.
+
+    Its value is Σ Re(amplitude·exp(2πi·frequency·t)) + slope·t, with t in sampling intervals.
+    """
 
     frequencies: Floats
     amplitudes: NDArray[np.complex128]
@@ -33,12 +36,12 @@ class Sines(NamedTuple):
         return Sines(np.empty(0), np.empty(0, complex), 0.0)
 
     def at(self, t: Floats, gains: NDArray[np.complex128] | Floats | float = 1.0) -> Floats:
-        """Without the slope, and with each sine multiplied by its gain."""
+        """Return the sum of the sines at the times `t`, each times its gain. The slope is left out."""
         waves = np.exp(2j * math.pi * np.outer(t, self.frequencies)) @ (self.amplitudes * gains)
         return np.asarray(waves.real)
 
     def peak(self, gains: NDArray[np.complex128] | Floats, t: Floats, plus: float = 0.0) -> float:
-        """The largest magnitude at the times `t`, once each sine is multiplied by its gain."""
+        """Return the largest magnitude of `at`, with `plus` added, over the times `t`."""
         return float(np.abs(self.at(t, gains) + plus).max())
 
     def slower_than(self, frequency: float) -> "Sines":
@@ -47,7 +50,10 @@ class Sines(NamedTuple):
 
 
 def fit_sines(slots: Ints, values: Floats) -> Sines:
-    """`slots` number the sampling instants from zero, with holes where readings were lost."""
+    """Fit a slope and the sines that stand out from the noise, the strongest first.
+
+    `slots` number the sampling instants from zero, with holes where readings were lost.
+    """
     t, y, span = slots.astype(float), values - values.mean(), int(slots[-1]) + 1
     frequencies = np.empty(0)
     coefficients, residuals = _solve(t, y, frequencies)
@@ -89,15 +95,14 @@ def _solve(t: Floats, y: Floats, frequencies: Floats) -> tuple[Floats, Floats]:
 
 
 def _refine(t: Floats, y: Floats, frequencies: Floats) -> Floats:
-    """Gauss–Newton, for as long as it helps."""
+    """Improve the frequencies by Gauss–Newton steps, for as long as that helps."""
     span, count = t[-1] + 1, len(frequencies)
     coefficients, residuals = _solve(t, y, frequencies)
     for _ in range(8):
         design = _design(t, frequencies)
         cosines, sines = design[:, 2 : 2 + count], design[:, 2 + count :]
-        turning = (coefficients[2 + count :] * cosines - coefficients[2 : 2 + count] * sines) * (t / span)[
-            :, None
-        ]
+        by_phase = coefficients[2 + count :] * cosines - coefficients[2 : 2 + count] * sines
+        turning = by_phase * (t / span)[:, None]
         size = float(np.abs(turning).max()) or 1.0
         step = np.linalg.lstsq(np.hstack((design, turning / size)), residuals, rcond=1e-9)[0][-count:] / size
         moved = np.clip(
@@ -111,7 +116,7 @@ def _refine(t: Floats, y: Floats, frequencies: Floats) -> Floats:
 
 
 def _spectrum(slots: Ints, residuals: Floats) -> tuple[Floats, Floats]:
-    """The power in each bin, and how much a line would need there."""
+    """Return the power in each bin, and how much a line would need there to stand out."""
     series = np.zeros(int(slots[-1]) + 1)
     series[slots] = residuals
     taper = np.sin(math.pi * (np.arange(len(series)) + 0.5) / len(series)) ** 4

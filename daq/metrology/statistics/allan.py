@@ -12,6 +12,8 @@ _FEWEST_BLOCKS = 4
 
 @dataclass(frozen=True)
 class AllanPoint:
+    """The Allan deviation at one length of averaging."""
+
     readings: int
     seconds: float | None
     deviation: float
@@ -20,12 +22,18 @@ class AllanPoint:
 
 @dataclass(frozen=True)
 class Allan:
+    """The Allan deviation at each octave, and the point up to which averaging pays."""
+
     points: list[AllanPoint]
     useful: AllanPoint
     floor_reached: bool  # if not, averaging for longer than `useful` may still pay
 
 
 def allan_of(deviations: Floats, interval: float | None) -> Allan | None:
+    """Work out the Allan deviation of evenly spaced readings, `interval` seconds apart.
+
+    Return None if they are too few, or do not scatter.
+    """
     n = len(deviations)
     if n < _FEWEST_BLOCKS or not deviations.any():
         return None

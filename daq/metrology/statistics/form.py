@@ -24,12 +24,16 @@ _FAR = (0.1, 0.45)  # from a law's counter-kurtosis and entropy coefficient: som
 
 @dataclass(frozen=True)
 class Histogram:
+    """The number of readings in each bar. There is one more edge than there are bars."""
+
     edges: list[float]
     counts: list[int]
 
 
 @dataclass(frozen=True)
 class DistributionForm:
+    """The figures that describe the form of a distribution, and the law that is nearest to them."""
+
     n: int
     skewness: float
     kurtosis: float
@@ -42,7 +46,7 @@ class DistributionForm:
 
 
 def step_of(values: Floats) -> float:
-    """The spacing of readings that keep falling on the same levels; else 0."""
+    """Return the spacing of the levels on which coarse readings keep falling, or 0 if they do not."""
     levels = np.unique(values)
     if not 2 <= len(levels) <= 0.7 * len(values):
         return 0.0
@@ -53,7 +57,10 @@ def step_of(values: Floats) -> float:
 
 
 def histogram(values: Floats) -> Histogram:
-    """An odd number of bars by formula 5-11, each a whole number of steps wide, or they would beat."""
+    """Count the readings into bars. Their number is odd, by formula 5-11.
+
+    For coarse readings each bar is a whole number of steps wide instead, or bars and steps would beat.
+    """
     n, low, high = len(values), float(values.min()), float(values.max())
     bars = max(3, int(min((kurtosis(values - low) + 1.5) / 6, 1.25) * n**0.4) // 2 * 2 + 1)
     width, span = (high - low) / bars, high - low
@@ -68,6 +75,7 @@ def histogram(values: Floats) -> Histogram:
 
 
 def form_of(values: Floats) -> DistributionForm | None:
+    """Describe the distribution of the readings. Return None if they are too few, or do not scatter."""
     n, deviations = len(values), values - values[0]
     if n < _FEWEST or not (s := float(deviations.std(ddof=1))):
         return None
@@ -83,7 +91,10 @@ def form_of(values: Floats) -> DistributionForm | None:
 
 
 def _nearest(counter_kurtosis: float, coefficient: float) -> str | None:
-    """On the chart of section 5-7. Bars blur the entropy of a law with sharp edges, so it weighs less."""
+    """Name the nearest law on the chart of section 5-7, or return None if none is near.
+
+    Bars blur the entropy of a law with sharp edges, so the entropy weighs less.
+    """
     distances = {
         name: math.hypot((counter_kurtosis - peak**-0.5) / _FAR[0], (coefficient - entropy) / _FAR[1])
         for name, (peak, entropy) in LAWS.items()
@@ -93,6 +104,9 @@ def _nearest(counter_kurtosis: float, coefficient: float) -> str | None:
 
 
 def _is_possible(law: str, found: float, n: int) -> bool:
-    """Within 2.5 standard deviations of the law's counter-kurtosis, whose scatter section 5-6 gives."""
+    """Whether `n` readings of this law could well show the kurtosis that was `found`.
+
+    The counter-kurtosis must be within 2.5 standard deviations of the law's. Section 5-6 gives its scatter.
+    """
     peak = LAWS[law][0]
     return bool(abs(math.sqrt(peak / found) - 1) < 2.5 * (peak**2 - 1) ** 0.75 / math.sqrt(29 * n))

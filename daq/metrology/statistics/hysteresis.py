@@ -12,7 +12,7 @@ HYSTERESIS_P = 0.95  # the probability of the interval for the mean difference
 
 
 class Visit(NamedTuple):
-    """One stay at one value."""
+    """What was read during one stay of the source at one value."""
 
     x: float  # what the source realised
     y: float  # the mean of the readings
@@ -21,7 +21,10 @@ class Visit(NamedTuple):
 
 
 class SweepPoint(NamedTuple):
-    """One value, approached from both sides. Their mean is free of hysteresis and of linear drift."""
+    """One value of the source, approached from below and from above.
+
+    The mean of the two visits is free of hysteresis and of linear drift.
+    """
 
     setting: float
     up: Visit
@@ -45,7 +48,7 @@ class SweepPoint(NamedTuple):
 
 
 class Hysteresis(NamedTuple):
-    """Of the differences, up less down."""
+    """A summary of the differences between the readings on the way up and those on the way down."""
 
     mean: float
     expanded: float  # of the mean, at 95 %
@@ -55,7 +58,10 @@ class Hysteresis(NamedTuple):
 
 
 def hysteresis_of(points: Sequence[SweepPoint]) -> Hysteresis:
-    """The two ends are reached from one side only, so they stay out of the mean."""
+    """Work out the hysteresis of three or more points, given in the order of their settings.
+
+    The two ends are reached from one side only, so they stay out of the mean.
+    """
     inner = points[1:-1]
     differences, n = np.array([point.difference for point in inner]), len(inner)
     mean = float(differences.mean())

@@ -31,6 +31,8 @@ _DOMINANT = 0.7  # a lag-1 correlation: slow noise is then most of what the seri
 
 
 class Noise(NamedTuple):
+    """The noise that disturbs the mean of a series."""
+
     level: float  # the spectrum near zero frequency: n·u²
     dof: int
     correlated: bool
@@ -39,6 +41,8 @@ class Noise(NamedTuple):
 
 @dataclass(frozen=True)
 class Mean:
+    """The mean of a series with its uncertainty. What one reading cannot show is None."""
+
     n: int
     mean: float
     s: float | None = None
@@ -55,25 +59,26 @@ class Mean:
 
 
 def centred(values: Floats) -> tuple[float, Floats]:
-    """The mean and the deviations from it, with the digits that a large mean would cancel."""
+    """Return the mean and the deviations from it, keeping the digits that a large mean would cancel."""
     origin = float(np.partition(values, len(values) // 2)[len(values) // 2])
     offset = float(np.mean(values - origin))
     return origin + offset, values - origin - offset
 
 
 def powers(deviations: Floats) -> Floats:
-    """The share of the variance at each frequency."""
+    """Return the share of the variance at each frequency."""
     cumulative = Spectrum(deviations).cumulative
     return np.asarray(np.diff(cumulative, prepend=0) / cumulative[-1])
 
 
 def lag1(deviations: Floats) -> float | None:
+    """Return the correlation between successive readings, or None if they do not scatter."""
     squares = float(deviations @ deviations)
     return float(deviations[1:] @ deviations[:-1]) / squares if squares else None
 
 
 def noise_of(deviations: Floats) -> Noise:
-    """Of two readings or more, whose spectrum is taken to level off."""
+    """Estimate the noise of two readings or more, on the assumption that its spectrum levels off."""
     n, variance = len(deviations), float(deviations @ deviations) / (len(deviations) - 1)
     white = Noise(variance, n - 1, False)
     if n < FEWEST_TO_JUDGE or (neighbours := lag1(deviations)) is None:
@@ -94,7 +99,10 @@ def noise_of(deviations: Floats) -> Noise:
 
 
 def _noise_of_mean(deviations: Floats) -> Noise:
-    """As `noise_of`, unless the spectrum may go on rising below the lowest frequency that the series has."""
+    """Estimate the noise as `noise_of` does, but allow for a spectrum that never levels off.
+
+    It may go on rising below the lowest frequency that the series has.
+    """
     band, n = noise_of(deviations), len(deviations)
     if n < FEWEST_TO_JUDGE or not band.level:
         return band
@@ -106,11 +114,15 @@ def _noise_of_mean(deviations: Floats) -> Noise:
 
 
 def _is_level(spectrum: Spectrum, count: int) -> bool:
-    """The risk is spread over the octaves, or a long series would often fail by chance."""
+    """Whether the first `count` coefficients of the spectrum are flat.
+
+    The risk is spread over the octaves, or a long series would often fail by chance.
+    """
     return spectrum.is_flat(_BAND_RISK * min(1, 3 / len(octaves(count))), count)
 
 
 def mean_of(values: Floats, p: float) -> Mean:
+    """Work out the mean and its interval of probability `p`, allowing for correlated noise."""
     n = len(values)
     mean, deviations = centred(values)
     if n < 2:

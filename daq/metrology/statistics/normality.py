@@ -19,6 +19,8 @@ _TRIALS = 40_000  # gives the limits of d to about 0.001
 
 @dataclass(frozen=True)
 class Composite:
+    """The outcome of the test for a short series: Geary's d, and the count of readings in the tails."""
+
     n: int
     normal: bool
     d: float
@@ -32,6 +34,8 @@ class Composite:
 
 @dataclass(frozen=True)
 class Pearson:
+    """The outcome of Pearson's χ² test, which is used for a long series."""
+
     n: int
     normal: bool
     chi2: float
@@ -41,6 +45,7 @@ class Pearson:
 
 
 def normality_of(values: Floats) -> Composite | Pearson | None:
+    """Test the readings by the method that suits their number. Return None if no test can be made."""
     deviations = values - values[0]
     if len(values) < _FEWEST or not (s := float(deviations.std(ddof=1))):
         return None
@@ -53,7 +58,10 @@ def _geary(rows: Floats) -> Floats:
 
 
 def _composite(scores: Floats) -> Composite:
-    """The law of d has no closed form, so its limits are simulated, always from the same seed."""
+    """Make the composite test.
+
+    The law of d has no closed form, so its limits are simulated, always from the same seed.
+    """
     n, d = len(scores), float(_geary(scores))
     simulated = _geary(np.random.default_rng(0).standard_normal((_TRIALS, n)))
     low, high = np.quantile(simulated, (_D_RISK / 2, 1 - _D_RISK / 2)).tolist()
@@ -65,7 +73,10 @@ def _composite(scores: Floats) -> Composite:
 
 
 def _pearson(scores: Floats) -> Pearson | None:
-    """Classes of about equal probability, so that a wild reading cannot crowd the rest into one."""
+    """Make Pearson's test, or return None if there are too few classes.
+
+    The classes have about equal probability, so that a wild reading cannot crowd the rest into one.
+    """
     n, step = len(scores), step_of(scores)
     classes = min(int(1.9 * n**0.4), n // (_LEAST_EXPECTED + 2))  # Novitsky and Zograf, 5-6
     edges = special.ndtri(np.arange(1, classes) / classes)
@@ -73,7 +84,8 @@ def _pearson(scores: Floats) -> Pearson | None:
         levels = np.unique(scores)
         above = np.unique(np.clip(np.searchsorted(levels, edges), 1, len(levels) - 1))
         edges = (levels[above - 1] + levels[above]) / 2
-    if (dof := len(edges) - 2) < 1:
+    dof = len(edges) - 2
+    if dof < 1:
         return None
     sigma = math.sqrt(max(1 - step**2 / 12, 0.5))  # Sheppard's correction
     expected = n * np.diff(special.ndtr(edges / sigma), prepend=0, append=1)

@@ -16,6 +16,8 @@ RISK = 0.05  # of each test
 
 @dataclass(frozen=True)
 class GroupSummary:
+    """One group's label, size, mean and standard deviation."""
+
     name: str
     n: int
     mean: float
@@ -24,6 +26,8 @@ class GroupSummary:
 
 @dataclass(frozen=True)
 class Welch:
+    """The outcome of Welch's test, which compares the means of groups whose variances differ."""
+
     f: float
     dof: float
     p_value: float
@@ -31,6 +35,8 @@ class Welch:
 
 @dataclass(frozen=True)
 class PooledMean:
+    """The one result that all the groups give together, and the method by which they were joined."""
+
     method: str  # "all_readings", "weighted" or "group_means"
     mean: float
     u: float
@@ -40,6 +46,8 @@ class PooledMean:
 
 @dataclass(frozen=True)
 class Groups:
+    """The analysis of variance of several groups, with the verdicts and the pooled mean."""
+
     count: int
     f: float | None
     f_p_value: float | None
@@ -62,6 +70,7 @@ class Groups:
 
 
 def groups_of(groups: Mapping[str, Floats], p: float) -> Groups:
+    """Test whether the groups' variances and means agree, and pool them in the way that this allows."""
     moments = moments_of(list(groups.values()))
     found, sizes, count = compare_moments(moments), moments.sizes, len(groups)
     n, between, within = int(sizes.sum()), moments.between, moments.within
@@ -110,14 +119,15 @@ def _members(names: Sequence[str], moments: GroupMoments) -> list[GroupSummary]:
 
 
 def _weighting(moments: GroupMoments) -> tuple[Floats, float, Floats]:
-    """The weights of the means, their weighted mean, and each one's share of the weight."""
+    """Return the weights of the means, their weighted mean, and each one's share of the weight."""
     weights = moments.sizes / moments.variances
     shares = weights / weights.sum()
     return weights, float(shares @ moments.means), shares
 
 
 def _welch(moments: GroupMoments) -> Welch | None:
-    if (count := len(moments.sizes)) < 2 or not moments.variances.all():
+    count = len(moments.sizes)
+    if count < 2 or not moments.variances.all():
         return None
     weights, mean, shares = _weighting(moments)
     doubt = float(np.sum((1 - shares) ** 2 / (moments.sizes - 1))) / (count**2 - 1)

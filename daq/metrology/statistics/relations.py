@@ -14,6 +14,8 @@ from daq.metrology.statistics.mean import centred, noise_of, powers
 
 @dataclass(frozen=True)
 class Trend:
+    """The slope of a line through a series, and whether it is significant."""
+
     slope: float
     per: str  # "s" or "reading"
     u: float
@@ -27,6 +29,8 @@ class Trend:
 
 @dataclass(frozen=True)
 class Correlation:
+    """How closely a series follows another. `low` and `high` bound the correlation `r`."""
+
     n: int
     r: float
     spearman: float
@@ -38,7 +42,11 @@ class Correlation:
 
 
 def trend_of(deviations: Floats, seconds: Floats | None, p: float) -> Trend | None:
-    """The slope is judged against the slow noise about the line; Abbe's test fires on either."""
+    """Fit a line against `seconds`, or against the readings' numbers if there are no times.
+
+    The slope is judged against the slow noise about the line. Abbe's test, which is given too, cannot tell
+    the two apart. Return None for under three readings, or with no scatter.
+    """
     n = len(deviations)
     if n < 3 or not deviations.any():
         return None
@@ -54,8 +62,12 @@ def trend_of(deviations: Floats, seconds: Floats | None, p: float) -> Trend | No
 
 
 def correlation_of(values: Floats, other: Floats, p: float) -> Correlation | None:
-    """Two series that each wander look related by chance; Bartlett's effective n allows for that."""
-    if (n := len(values)) < 3:
+    """Correlate two series. Return None for under three pairs, or if either does not scatter.
+
+    Two series that each wander look related by chance, and Bartlett's effective n allows for that.
+    """
+    n = len(values)
+    if n < 3:
         return None
     y, x = centred(values)[1], centred(other)[1]
     if not (x @ x and y @ y):
@@ -79,6 +91,6 @@ def _pearson(x: Floats, y: Floats) -> float:
 
 
 def _ranks(values: Floats) -> Floats:
-    """About their mean; ties share theirs."""
+    """Return each value's rank less the mean rank. Equal values share their ranks."""
     _, level, counts = np.unique(values, return_inverse=True, return_counts=True)
     return np.asarray((np.cumsum(counts) - (counts + len(values)) / 2)[level])

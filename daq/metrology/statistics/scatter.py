@@ -32,6 +32,8 @@ class Hint(Enum):
 
 
 class SeriesScatter(NamedTuple):
+    """The random error of the mean of a series of results, as their scatter shows it."""
+
     u: float = 0.0  # of the mean, from all noise; 0 where the stated noise explains the scatter
     dof: int = 0
     doubtful: bool = False  # even this u may be too small, or the values may be those of a moving signal
@@ -40,9 +42,10 @@ class SeriesScatter(NamedTuple):
 def judge(
     values: Floats, noise: float, whole: float, *, steady: bool, hint: Hint = Hint.NONE
 ) -> SeriesScatter:
-    """`values` are in order of time. `noise` and `whole` are one value's random and whole uncertainty.
+    """Estimate the error of the mean of `values` from their scatter, where the stated noise falls short.
 
-    Unless the quantity is known to be `steady`, a change that is plainly not noise is taken for signal.
+    `values` are in order of time. `noise` and `whole` are one value's random and whole uncertainty. Unless
+    the quantity is known to be `steady`, a change that is plainly not noise is taken for signal.
     """
     n, deviations = len(values), centred(values)[1]
     if n < 2 or not (size := float(np.abs(deviations).max())):
@@ -66,11 +69,12 @@ def judge(
 
 
 def _between(deviations: Floats) -> float:
-    """The variance as neighbours show it."""
+    """Return the variance as the differences between neighbours show it."""
     return float(np.mean(np.diff(deviations) ** 2)) / 2
 
 
 def _is_signal(deviations: Floats, variance: float, noise: float) -> bool:
+    """Whether the series moves in jumps far beyond its stated noise, or in a large smooth change."""
     between = _between(deviations)
     if noise and between > _JUMPS * noise**2 and variance > _WANDERS * between:
         return True

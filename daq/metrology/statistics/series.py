@@ -1,4 +1,4 @@
-"""Everything that is said of one series."""
+"""Gathers all the statistics of one series into one analysis."""
 
 import math
 from collections.abc import Sequence
@@ -20,12 +20,16 @@ from daq.metrology.statistics.spread import Sigma, ToleranceInterval, spread_of
 
 @dataclass(frozen=True)
 class Located:
+    """The value of one centre of the series, with its uncertainty where that can be given."""
+
     value: float
     u: float | None  # its formula is for independent readings
 
 
 @dataclass(frozen=True)
 class Analysis:
+    """All the statistics of one series. A part that cannot be computed, or was not asked for, is None."""
+
     mean: Mean
     centres: dict[str, Located]
     outliers: Mask
@@ -51,7 +55,12 @@ def analyse(
     other: Floats | None = None,
     labels: Sequence[str] | None = None,
 ) -> Analysis:
-    """Only `form` and `without_outliers` leave the outliers out: one would crowd a histogram into a bar."""
+    """Work out all the statistics of a series of readings.
+
+    `other` is a series to correlate with, and `labels` sort the readings into groups. Outliers count
+    everywhere but in `without_outliers` and in `form`, where one would crowd the histogram into a single
+    bar.
+    """
     mean, deviations = mean_of(values, p), centred(values)[1]
     outliers = find_outliers(deviations, rule)
     sigma, tolerance = spread_of(deviations, mean, p, content) or (None, None)
@@ -86,7 +95,10 @@ def _centres(values: Floats, mean: Mean) -> dict[str, Located]:
 
 
 def _by_label(values: Floats, labels: Sequence[str]) -> dict[str, Floats]:
-    """In the order of first appearance, which Abbe's test takes for the order in time."""
+    """Sort the readings into groups by their labels.
+
+    The groups are in order of first appearance, which Abbe's test takes for the order in time.
+    """
     places: dict[str, list[int]] = {}
     for place, label in enumerate(labels):
         places.setdefault(label, []).append(place)

@@ -30,6 +30,8 @@ _MOST_DOF = 200
 
 
 class Kind(IntEnum):
+    """A kind of noise, by how its spectrum behaves towards zero frequency."""
+
     WHITE = 0
     FAST = 1  # it levels off well within the series
     SLOW = 2  # it levels off late, or never, as flicker and a random walk
@@ -46,12 +48,14 @@ class _Models(NamedTuple):
 
 
 class NoiseLevel(NamedTuple):
+    """The noise's level at zero frequency, with its degrees of freedom."""
+
     level: float  # n·u²
     dof: int
 
     @property
     def reach(self) -> float:
-        """In proportion to the half-width of the interval."""
+        """A number in proportion to the half-width of the interval that this level gives."""
         return math.sqrt(self.level) * t_factor(_P, self.dof)
 
 
@@ -73,7 +77,10 @@ def _models(n: int) -> _Models:
 
 
 class Evidence:
-    """Of two values or more that differ. The white part may be `known` as a variance with `dof`."""
+    """How well each of the model spectra explains a series of two or more values that differ.
+
+    The white part may be `known` beforehand, as a variance with `dof`.
+    """
 
     def __init__(self, deviations: Floats, known: float = 0.0, dof: float = 0.0) -> None:
         self._models = models = _models(len(deviations))
@@ -85,20 +92,26 @@ class Evidence:
         self._weights: Floats = models.priors * np.exp(logs - logs.max())
 
     def chances(self, priors: tuple[float, ...]) -> Floats:
-        """Of each kind, from their chances beforehand."""
+        """Return the chance of each `Kind`, given their chances beforehand."""
         return np.asarray(np.bincount(self._models.kinds, self._posterior(priors), len(Kind)), float)
 
     def odds(self, priors: tuple[float, ...]) -> float:
-        """Of the other kinds, mixed as in `priors`, against white noise. Beforehand they are even."""
+        """Return the odds of the other kinds, mixed as in `priors`, against white noise.
+
+        The odds beforehand are taken as even.
+        """
         white, *others = np.bincount(self._models.kinds, self._weights).tolist()
         return float(np.average(others, weights=priors[1:])) / max(white, 1e-300)
 
     def height(self, priors: tuple[float, ...]) -> float:
-        """The slower part at its highest over the white part, as a geometric mean."""
+        """Return the peak of the slower part over the white part, as a geometric mean over the models."""
         return math.exp(float(self._posterior(priors) @ np.log1p(self._models.heights))) - 1
 
     def level(self, priors: tuple[float, ...]) -> NoiseLevel:
-        """A Student's law with the mixture's 95 % interval, and about its typical width."""
+        """Return the level and dof of a Student's law that stands in for the mixture of models.
+
+        It has the mixture's 95 % interval, and about its typical width.
+        """
         weights = self._posterior(priors)
         likely = weights > 1e-5
         weights = weights[likely] / weights[likely].sum()

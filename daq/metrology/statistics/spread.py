@@ -13,6 +13,8 @@ from daq.metrology.statistics.mean import Mean, powers
 
 @dataclass(frozen=True)
 class Sigma:
+    """A confidence interval for the standard deviation σ."""
+
     low: float
     high: float
     dof: float
@@ -20,6 +22,8 @@ class Sigma:
 
 @dataclass(frozen=True)
 class ToleranceInterval:
+    """An interval that holds a given share of all readings, with a given confidence."""
+
     content: float  # the share of all readings that it holds
     factor: float  # of s
     low: float
@@ -29,6 +33,7 @@ class ToleranceInterval:
 def spread_of(
     deviations: Floats, mean: Mean, p: float, content: float
 ) -> tuple[Sigma, ToleranceInterval] | None:
+    """Return the interval for σ and the tolerance interval, or None if the readings do not scatter."""
     if not (mean.s and mean.n_eff):
         return None
     n, dof, bias = mean.n, float(mean.n - 1), 1.0
@@ -44,7 +49,10 @@ def spread_of(
 
 
 def tolerance_factor(n: float, dof: float, p: float, content: float) -> float:
-    """The exact two-sided factor, by integrating over the error of the mean."""
+    """Return the multiple of s about the mean that holds `content` of all readings, with confidence `p`.
+
+    The factor is exact, being integrated over the error of the mean.
+    """
     nodes, weights = np.polynomial.hermite_e.hermegauss(40)
     # The squared half-width, in σ, that holds `content` about a mean which is off by each node.
     needed = special.chndtrix(content, 1, nodes**2 / n)

@@ -1,4 +1,4 @@
-"""The page: each section of the text, with its plot."""
+"""The HTML report of an analysis: each section of the text, with its plot."""
 
 import math
 from collections.abc import Callable
@@ -16,6 +16,7 @@ _BLUE, _ORANGE, _RED = "#2563a8", "#d98e00", "#c62828"
 
 
 def page_of(study: Study) -> HtmlReport:
+    """Build the HTML report of a study."""
     page = HtmlReport(title(study))
     for text in study.warnings().values():
         page.warning(text)
@@ -31,8 +32,12 @@ def page_of(study: Study) -> HtmlReport:
 
 
 def thinned(values: Floats) -> Ints:
-    """The places of the lowest and highest reading of each stretch, so that no spike is lost."""
-    if (n := len(values)) <= _MOST:
+    """Choose the readings to draw, and return their indices.
+
+    A long series keeps the lowest and the highest of each stretch, so that no spike is lost.
+    """
+    n = len(values)
+    if n <= _MOST:
         return np.arange(n)
     size = math.ceil(2 * n / _MOST)
     stretches = np.pad(values, (0, -n % size), mode="edge").reshape(-1, size)

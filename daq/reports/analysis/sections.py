@@ -20,6 +20,8 @@ Rows = list[tuple[str, ...]]
 
 
 class AnalysisSection(NamedTuple):
+    """One titled part of the report: named facts, and perhaps a table below them."""
+
     title: str
     facts: Rows
     header: Sequence[str] = ()
@@ -27,6 +29,7 @@ class AnalysisSection(NamedTuple):
 
 
 def sections(study: Study) -> Iterator[AnalysisSection]:
+    """Yield the report's sections in order, less those that have nothing to say."""
     for part in (_mean, _centres, _outliers, _spread, _distribution, _trend, _correlation, _groups, _allan):
         if section := part(study):
             yield section
@@ -38,6 +41,7 @@ def title(study: Study) -> str:
 
 
 def as_text(study: Study) -> str:
+    """Lay the whole report out for a terminal."""
     lines = [_printable(title(study)), *(f"Note: {text}" for text in study.warnings().values())]
     for section in sections(study):
         lines += ["", section.title, *_aligned(section.facts)]
@@ -47,7 +51,7 @@ def as_text(study: Study) -> str:
 
 
 def _printable(text: str) -> str:
-    """A name from a file must not steer the terminal."""
+    """Replace control characters by spaces, so that a name from a file cannot steer the terminal."""
     return "".join(each if each.isprintable() else " " for each in text)
 
 
@@ -63,7 +67,7 @@ def _short(value: float | None, digits: int = 4) -> str:
 
 
 def _level(value: float, scale: float | None) -> str:
-    """With the digits that show a hundredth of `scale`."""
+    """Write a value with enough digits to show a hundredth of `scale`."""
     digits = 3 + math.ceil(math.log10(abs(value)) - math.log10(scale)) if value and scale else 15
     return f"{value:.{min(15, max(3, digits))}g}"
 
@@ -240,6 +244,5 @@ def _allan(study: Study) -> AnalysisSection | None:
         (str(each.readings), *([_short(each.seconds)] if each.seconds else []), _short(each.deviation, 3))
         for each in allan.points
     ]
-    return AnalysisSection(
-        "Allan deviation", rows, ("readings", *["seconds"] * bool(best.seconds), "deviation"), listed
-    )
+    header = ("readings", "seconds", "deviation") if best.seconds else ("readings", "deviation")
+    return AnalysisSection("Allan deviation", rows, header, listed)

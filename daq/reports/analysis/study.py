@@ -15,6 +15,8 @@ _FEW = 50  # readings, among which a lag-1 correlation of 0.5 can go unseen
 
 @dataclass(frozen=True)
 class Study:
+    """All that `daq analyze` reports: the readings, where they came from, and their analysis."""
+
     file: str
     column: str
     unit: str | None
@@ -32,12 +34,12 @@ class Study:
     analysis: Analysis
 
     def outliers(self, most: int) -> list[tuple[int, float]]:
-        """Lines and values."""
+        """Return the line number and the value of each of the first `most` outliers."""
         where = np.flatnonzero(self.analysis.outliers)[:most]
         return list(zip(self.lines[where].tolist(), self.values[where].tolist(), strict=True))
 
     def warnings(self) -> dict[str, str]:
-        """By flag."""
+        """Return a message for each reason to doubt the figures, under the name of its flag."""
         found, mean = self.analysis, self.analysis.mean
         cases = {
             "rows_left_out": self.left_out and f"Rows left out for want of a usable cell: {self.left_out}.",
