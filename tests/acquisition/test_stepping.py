@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 from daq.acquisition.stepping import Plan, take_points
-from daq.acquisition.sweep import Sweep, SweepPoint
+from daq.acquisition.sweep import Sweep
 from daq.errors import InputError, RunError
-from daq.metrology.statistics.hysteresis import Visit
+from daq.metrology.statistics.hysteresis import SweepPoint, Visit
 from drivers.sim.decade_boxes import QrBox
 from drivers.sim.lines import LinePrinter
 from drivers.sim.scpi import ScpiDevice, number
