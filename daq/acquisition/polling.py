@@ -34,9 +34,11 @@ _REST = 10  # times as long as a channel's failure held up the others
 
 
 class Poller(Reader[PolledDriver[Any, Any]]):
-    """A reply that comes twice can put every later one a question behind, and so swap channels. So the
-    readings of several inputs are held until the driver confirms that it is still in step. So are all the
-    readings of an instrument that may have lost its set-up.
+    """Reads an instrument that gives a reading only when it is asked.
+
+    A reply that comes twice can put every later one a question behind, and so swap channels. So the
+    readings of several inputs stay unconfirmed until the driver shows that it is still in step. So do all
+    the readings of an instrument that may have lost its set-up.
     """
 
     def __init__(
@@ -47,12 +49,12 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         clock: WallClock | None = None,
     ) -> None:
         super().__init__(driver, taps, health, clock)
-        self._held = UnconfirmedReadings(taps)
+        self._unconfirmed = UnconfirmedReadings(taps)
         self._busy_since = 0
         self._confirming_took = deque([0], maxlen=3)
         self._hold_for = _HOLD
         self._unpaced = any(tap.interval is None for tap in taps)
-        self._most_held = math.inf
+        self._most_unconfirmed = math.inf
         self._failures = [0] * len(taps)  # in a row
         self._rest_until = [0] * len(taps)
         self._agenda = Agenda([tap.off_grid for tap in taps])
@@ -61,9 +63,9 @@ class Poller(Reader[PolledDriver[Any, Any]]):
 
     def run(self) -> None:
         self._resume()
-        self._held.drop()
-        # A fault costs what is held. So hold little at first, or frequent faults would let nothing through.
-        self._most_held = 1 if self.driver.forgets else math.inf
+        self._unconfirmed.drop()
+        # A fault costs all that is unconfirmed. So confirm early, or frequent faults let nothing through.
+        self._most_unconfirmed = 1 if self.driver.forgets else math.inf
         if not any(self._failures):
             self.driver.select(0)
         self._start_schedules()
@@ -71,22 +73,23 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         while not self.driver.cancelled.is_set():
             self.alive()
             if self.leaving:
-                if self._held.count:
+                if self._unconfirmed.count:
                     self._confirm()
                 return
             while self.afresh:
                 self._begin_afresh(self.afresh.popleft())
-            if not unread and not (self.driver.forgets and self._held.count):
+            if not unread and not (self.driver.forgets and self._unconfirmed.count):
                 self.health.working()
             if self.driver.upkeep_due():
                 self._upkeep()
             due, index, off_grid = self._agenda.first()
-            if (wait := due - time.monotonic_ns()) > 0:
-                if self._held.count and wait > min(self._confirming_took[-1], _HOLD):
+            wait = due - time.monotonic_ns()
+            if wait > 0:
+                if self._unconfirmed.count and wait > min(self._confirming_took[-1], _HOLD):
                     self._confirm()
                 else:
                     self.driver.cancelled.wait(min(wait, _NAP) / SECOND)
-                    if not self._held.count:
+                    if not self._unconfirmed.count:
                         self._busy_since = time.monotonic_ns()
                 continue
             if self._attend(index, off_grid):
@@ -99,11 +102,11 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         return self._unsettled_since is not None
 
     def _loses_by_stopping(self) -> bool:
-        """Else the schedules go on, and count what is missed."""
+        """Only readings under way are lost. The schedules go on, and count what is missed."""
         return self.is_busy()
 
     def _begin_afresh(self, tap: Tap) -> None:
-        """The wall clock, to which the ticks are aligned, may have been set."""
+        """Give a channel a new schedule, since the wall clock that aligns its ticks may have been set."""
         index, now = next(at for at, each in enumerate(self._taps) if each is tap), time.monotonic_ns()
         tap.schedule = Schedule(tap.interval, now, now + utc_offset())
         self._agenda.replace(index, tap.schedule)
@@ -111,7 +114,10 @@ class Poller(Reader[PolledDriver[Any, Any]]):
             tap.switching.restart()
 
     def _upkeep(self) -> None:
-        """Unlike a correction this can take many minutes, so a window that it cuts has a gap."""
+        """Let the instrument calibrate itself.
+
+        Unlike a correction this can take many minutes, so a window that it cuts has a gap.
+        """
         log.info("%s is calibrating itself, and gives no readings meanwhile", self.health.name)
         self._confirm()
         self._mark_loss(time.monotonic_ns())
@@ -123,7 +129,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         self._start_schedules()
 
     def _start_schedules(self) -> None:
-        """A channel that keeps failing rests, so that it does not starve the others."""
+        """Start each channel's schedule. One that keeps failing rests, so as not to starve the others."""
         now = time.monotonic_ns()
         utc = now + utc_offset()
         rests = [0 if all(self._failures) else max(until - now, 0) for until in self._rest_until]
@@ -136,7 +142,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         self._busy_since = now
 
     def _attend(self, index: int, off_grid: bool) -> bool:
-        """Whether a reading was got."""
+        """Take the reading that is due on one channel, and return whether any was got."""
         began, readings = time.monotonic_ns(), self.health.readings
         try:
             self.driver.select(index)
@@ -160,12 +166,13 @@ class Poller(Reader[PolledDriver[Any, Any]]):
                 now = time.monotonic_ns()
                 self._rest_until[index] = now + _REST * max(now - began, SECOND)
             # A question behind, a reply would have come. But silence says nothing for the set-up.
-            if isinstance(error, LinkTimeout) and self._held.count and not self.driver.forgets:
+            if isinstance(error, LinkTimeout) and self._unconfirmed.count and not self.driver.forgets:
                 self._release()
             raise
         return self.health.readings > readings
 
     def _tick(self, index: int) -> None:
+        """Use up the channel's tick, and mark a loss if earlier ones had to be skipped."""
         if skipped := self._agenda.take(index, time.monotonic_ns()):
             self._taps[index].missed += skipped
             self._mark(index, Phase.SIGNAL)
@@ -177,11 +184,11 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         if 2 * self._stalled(asked, answered) > answered - asked:  # the middle says nothing of its time
             value = math.nan
         scale, lost = self._taps[index].scale, math.isnan(value)
-        self._held.add(index, pack((asked + answered) // 2, value * scale, in_force * scale, phase))
-        self._count(index, 1 - lost, lost)
+        self._unconfirmed.add(index, pack((asked + answered) // 2, value * scale, in_force * scale, phase))
+        self._count(index, 0 if lost else 1, 1 if lost else 0)
 
     def _read_burst(self, index: int) -> None:
-        """Each reading is stamped in the middle of its share of the burst."""
+        """Read a burst, and stamp each reading in the middle of its share of the time."""
         asked, offset = self._stamp(), utc_offset()
         values, began, ended = self.driver.read_burst(index)
         began, ended, answered = began - offset, ended - offset, time.monotonic_ns()
@@ -192,7 +199,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         if 2 * self._stalled(began, ended) > ended - began:
             scaled[:] = math.nan
         stamps = began + (ended - began) * np.arange(1, 2 * count, 2) // (2 * count)
-        self._held.add(index, pack_block(Block.of(stamps, scaled)))
+        self._unconfirmed.add(index, pack_block(Block.of(stamps, scaled)))
         lost = int(np.isnan(scaled).sum())
         self._count(index, count - lost, lost)
 
@@ -203,19 +210,20 @@ class Poller(Reader[PolledDriver[Any, Any]]):
             self._failures[index] = self._rest_until[index] = 0
 
     def _mark(self, index: int, phase: Phase) -> None:
-        self._held.add(index, pack(self._stamp(), math.nan, math.nan, phase))
+        self._unconfirmed.add(index, pack(self._stamp(), math.nan, math.nan, phase))
 
     def _confirm_if_due(self) -> None:
-        held = self._held
-        if held.count >= self._most_held:
-            self._most_held *= 2
+        waiting = self._unconfirmed
+        if waiting.count >= self._most_unconfirmed:
+            self._most_unconfirmed *= 2
             self._confirm()
-        elif held.crowded or time.monotonic_ns() - self._busy_since > (
-            self._hold_for if held.count else _CONFIRM_ALONE
+        elif waiting.crowded or time.monotonic_ns() - self._busy_since > (
+            self._hold_for if waiting.count else _CONFIRM_ALONE
         ):
             self._confirm()
 
     def _confirm(self) -> None:
+        """Have the driver show that it is in step, and release the readings that waited for that."""
         began = time.monotonic_ns()
         self.driver.confirm()
         self._release()
@@ -223,13 +231,15 @@ class Poller(Reader[PolledDriver[Any, Any]]):
         took = self._confirming_took
         took.append(self._busy_since - began)
         # The least of late: one hiccup should not keep the next results waiting.
-        self._hold_for = min(max(_HOLD, 10 * took[-1], self._unpaced * _UNPACED * min(took)), _LONGEST_HOLD)
+        unpaced = _UNPACED * min(took) if self._unpaced else 0
+        self._hold_for = min(max(_HOLD, 10 * took[-1], unpaced), _LONGEST_HOLD)
 
     def _release(self) -> None:
-        self._held.release(self._taps)
+        self._unconfirmed.release(self._taps)
         self._unsettled_since = None
 
     def _switched(self, index: int, switching: Switching, off_grid: bool) -> None:
+        """Take one sample of a channel that has a switch, after any correction that is due."""
         if off_grid:
             if self._go(switching, Phase.SIGNAL):
                 self._read(index, Phase.OFF_GRID)
@@ -254,6 +264,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
             self._read(index, phase)
 
     def _go(self, switching: Switching, phase: Phase) -> bool:
+        """Move the switch and wait for the input to settle. Return False if the switch failed."""
         if not switching.go(phase):
             return False
         wait = (switching.settled_at(phase) or 0) - time.monotonic_ns()
@@ -270,7 +281,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
 
     @contextmanager
     def _pause(self) -> Iterator[None]:
-        """All the instrument's channels wait meanwhile, and that is no loss of readings."""
+        """Mark a pause in which all the instrument's channels wait, so that it counts as no loss."""
         for index in range(len(self._taps)):
             self._mark(index, Phase.SETTLE)
         yield
@@ -280,6 +291,7 @@ class Poller(Reader[PolledDriver[Any, Any]]):
 
     @contextmanager
     def _turn(self, switching: Switching) -> Iterator[None]:
+        """Have the switch to ourselves. A long wait for it is marked as a pause."""
         turn = switching.switch.turn
         if not turn.acquire(timeout=0.1):
             with self._pause():

@@ -26,7 +26,7 @@ Model = Callable[[Mapping[str, Floats]], tuple[Floats, bool]]
 
 
 class Simulated(NamedTuple):
-    """As deviations from the formula's value."""
+    """The u and the interval that a simulation gave, as deviations from the formula's value."""
 
     u: float
     low: float
@@ -34,7 +34,7 @@ class Simulated(NamedTuple):
     median: float | None  # given where there is no variance
 
 
-class _Variable(NamedTuple):
+class _RandomVariable(NamedTuple):
     shape: Shape
     estimate: str | None
     weights: dict[str, float]  # on each input
@@ -48,7 +48,10 @@ def simulate(
     p: float,
     draws: int,
 ) -> Simulated | None:
-    """None where the tangent will do. Deviations within `floor` are rounding."""
+    """Propagate the inputs' distributions through `model`. Return None where the tangent will do.
+
+    `slopes` are the tangent's. Deviations from it within `floor` are taken for rounding.
+    """
     total = weighted_sum((slopes[name], each) for name, each in inputs.items())
     variables, u = _variables(inputs, total), total.u
     for count in (min(_SCREENING_DRAWS, draws // 4), draws):
@@ -75,21 +78,24 @@ def simulate(
     return Simulated(math.sqrt(variance), low, high, None)
 
 
-def _variables(inputs: Mapping[str, Uncertain], total: Uncertain) -> list[_Variable]:
-    """A group is one variable, and so is a family. A source has the same share of it in every input."""
-    variables: dict[Source | str, _Variable] = {}
+def _variables(inputs: Mapping[str, Uncertain], total: Uncertain) -> list[_RandomVariable]:
+    """List the independent random variables that must be drawn.
+
+    A group is one variable, and so is a family. A source has the same share of it in every input.
+    """
+    variables: dict[Source | str, _RandomVariable] = {}
     shares = _worst_shares(total)
     for name, each in inputs.items():
         for source, u in each.parts.items():
             if u:
                 key = source.group or (source.place.family if source.place else source)
-                variable = variables.setdefault(key, _Variable(source.shape, source.estimate, {}))
+                variable = variables.setdefault(key, _RandomVariable(source.shape, source.estimate, {}))
                 variable.weights[name] = variable.weights.get(name, 0.0) + shares.get(source, 1.0) * u
     return list(variables.values())
 
 
 def _worst_shares(total: Uncertain) -> dict[Source, float]:
-    """Factors between −1 and 1, with which the contributions add up to the terms of `total`."""
+    """Return factors between −1 and 1 with which the contributions add up to the terms of `total`."""
     shares = {source: math.copysign(1, u or 1) for source, u in total.parts.items() if source.group}
     for family in total.families().values():
         whole, of_lighter = at_worst(members_of(family))
@@ -100,7 +106,7 @@ def _worst_shares(total: Uncertain) -> dict[Source, float]:
 
 
 def _deviations(
-    variables: list[_Variable], inputs: Mapping[str, Uncertain], count: int, *, with_dof: bool
+    variables: list[_RandomVariable], inputs: Mapping[str, Uncertain], count: int, *, with_dof: bool
 ) -> dict[str, Floats]:
     deviations = {name: np.zeros(count) for name in inputs}
     factors: dict[str | int, Floats] = {}
@@ -109,7 +115,8 @@ def _deviations(
             Distribution.NORMAL if shape.is_gaussian_family else shape.distribution, shape.beta, place, count
         )
         if with_dof and shape.is_gaussian_family and math.isfinite(shape.dof):
-            if (key := estimate or place) not in factors:  # one estimate has one t factor
+            key = estimate or place
+            if key not in factors:  # one estimate has one t factor
                 factors[key] = np.sqrt(
                     shape.dof / np.random.default_rng([1, place]).chisquare(shape.dof, count)
                 )

@@ -8,7 +8,7 @@ import numpy as np
 from daq.metrology.arrays import Floats, Ints
 from daq.metrology.times import SECOND
 from daq.tables.cells import normal
-from daq.tables.dates import Moments, has_date, order_shown_by
+from daq.tables.dates import TimeParser, has_date, order_shown_by
 from daq.tables.numbers import NumberColumn
 from daq.tables.options import FileOptions
 from daq.tables.rows import Rows
@@ -26,12 +26,15 @@ _LATEST = 7.25e18  # the year 2200, within a 64-bit count of nanoseconds
 
 
 def is_time_name(name: str) -> bool:
-    """A capital T is more likely a temperature."""
+    """Whether a column's name says that it holds times. A capital T is more likely a temperature."""
     return name != "T" and _TIME_NAME.fullmatch(normal(name)) is not None
 
 
 class Times:
-    """`taken` are the columns that hold readings. `first` is the table's first chunk."""
+    """Finds where a table keeps its times, and reads them a chunk at a time.
+
+    `taken` are the columns that hold readings. `first` is the table's first chunk.
+    """
 
     def __init__(self, table: Table, first: Rows, taken: Collection[int], options: FileOptions) -> None:
         self._table = table
@@ -41,9 +44,9 @@ class Times:
         self._columns = self._time_columns(first, options)
         self._fraction = self._number_column("fractionalseconds") if self._columns else None
         self._counter = None if self._columns or not self.interval else self._number_column(*_COUNTERS)
-        self._moments = Moments(options.zone, options.date_order, self.start)
-        if "fractionalseconds" in self._free and self._moments.order is None:
-            self._moments.order = "mdy"  # a Keithley buffer export
+        self._parser = TimeParser(options.zone, options.date_order, self.start)
+        if "fractionalseconds" in self._free and self._parser.order is None:
+            self._parser.order = "mdy"  # a Keithley buffer export
         self._seconds: NumberColumn | None = None
         self._unit = SECOND
         self._rows_read = 0
@@ -55,10 +58,14 @@ class Times:
 
     @property
     def known(self) -> bool:
+        """Whether the file tells its times, by a column or by a sample interval."""
         return bool(self._columns or self.interval)
 
     def read(self, rows: Rows) -> Ints:
-        """Nanoseconds since 1970. Where the times are not `known`, the rows' numbers from zero."""
+        """Return the rows' times in nanoseconds since 1970.
+
+        Where the times are not `known`, the rows are numbered from zero instead.
+        """
         numbers = self._rows_read + np.arange(len(rows.lines))
         self._rows_read += len(rows.lines)
         if self._table.is_recording:  # whole nanoseconds, and in order only within each channel
@@ -95,7 +102,7 @@ class Times:
         return NumberColumn(self._table, found[0], self._decimal) if found else None
 
     def _time_columns(self, first: Rows, options: FileOptions) -> list[int]:
-        """One column, or a date column and a time-of-day column."""
+        """Find the columns that give the time: none, one, or a date and a time of day."""
         if options.time_column:
             named = [self._table.require(options.time_column, "Correct --time-column.")]
         else:
@@ -109,7 +116,7 @@ class Times:
         return named[:1]
 
     def _calendar(self, rows: Rows) -> Ints:
-        times = rows.times(self._columns[0], self._moments) if len(self._columns) == 1 else None
+        times = rows.times(self._columns[0], self._parser) if len(self._columns) == 1 else None
         if times is None:
             times = self._from_cells(rows)
         if self._fraction:
@@ -120,16 +127,17 @@ class Times:
         texts = [
             " ".join(map(str.strip, cells)) for cells in zip(*map(rows.column, self._columns), strict=True)
         ]
-        self._moments.order = self._moments.order or order_shown_by(texts)
+        self._parser.order = self._parser.order or order_shown_by(texts)
         times = np.empty(len(texts), np.int64)
         for position, text in enumerate(texts):
             try:
-                times[position] = self._moments.read(text)
+                times[position] = self._parser.read(text)
             except ValueError as error:
                 raise self._table.error(rows.lines[position], str(error), self._columns[-1]) from None
         return times
 
     def _numeric_unit(self, first: Rows) -> int:
+        """Return the nanoseconds in one unit of a column of plain numbers, from its name or their size."""
         name = normal(self._table.names[self._columns[0]])
         if (match := _TIME_NAME.fullmatch(name)) and match["unit"] in _NANOSECONDS:
             return _NANOSECONDS[match["unit"]]
@@ -164,7 +172,10 @@ class Times:
         )
 
     def _from_preamble(self, options: FileOptions) -> tuple[int | None, int | None]:
-        """The start and the interval, as a Keysight Truevolt writes them. Its dates have the month first."""
+        """Read the start and the sample interval from above the header, or give None for each.
+
+        They are looked for as a Keysight Truevolt writes them. Its dates have the month first.
+        """
         start = interval = None
         for number, line in enumerate(self._table.preamble, 1):
             text = line.replace('"', "")
@@ -181,7 +192,7 @@ class Times:
             if match := re.search(pattern, text, re.IGNORECASE):
                 order = options.date_order or order_shown_by([match[1]]) or "mdy"
                 try:
-                    start = Moments(options.zone, order).read(f"{match[1]} {match[2]}")
+                    start = TimeParser(options.zone, order).read(f"{match[1]} {match[2]}")
                 except ValueError as error:
                     raise self._table.error(number, str(error)) from None
         return start, interval

@@ -10,14 +10,16 @@ from daq.metrology.curves.curve import Curve
 
 
 class FitError(ValueError):
-    """The points cannot give what was asked for. `row` is the first at fault, where one is."""
+    """The points cannot give what was asked for. `row` is the first point at fault, if any one is."""
 
     def __init__(self, message: str, row: int | None = None) -> None:
         super().__init__(message)
         self.row = row
 
 
-class Method(StrEnum):
+class FitMethod(StrEnum):
+    """The way in which a curve is fitted. `solvers` holds the mathematics of each."""
+
     LEAST_SQUARES = "least-squares"
     HUBER = "huber"
     TRIMMED = "trimmed"
@@ -31,14 +33,20 @@ class Method(StrEnum):
 
 @dataclass(frozen=True)
 class Recipe:
-    method: Method = Method.LEAST_SQUARES
+    """A fitting method with its options."""
+
+    method: FitMethod = FitMethod.LEAST_SQUARES
     trim: float = 0.1  # the share of points that `trimmed` leaves out
     variance_ratio: float = 1.0  # of the errors of y to those of x, for `orthogonal`
 
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """`x` and `ux` have a column for each factor. `uy` is absolute; `weight` only relative."""
+    """The points that a curve is fitted to.
+
+    `x` and `ux` have a column for each factor. `uy` is an absolute uncertainty, while `weight` is only
+    relative.
+    """
 
     x: Floats
     y: Floats
@@ -49,6 +57,7 @@ class Points:
     units: tuple[str | None, ...] = ()
 
     def name(self, index: int) -> str:
+        """Return the name of the factor at `index`, or of y for -1."""
         return self.names[index] if self.names else "y" if index == -1 else f"x{index + 1}"
 
     def unit(self, index: int) -> str | None:
@@ -64,9 +73,11 @@ class Points:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """A curve, with the points that it was fitted to and what their residuals show."""
+
     curve: Curve
     points: Points
-    method: Method
+    method: FitMethod
     residuals: Floats  # y less the curve
     spread: Floats  # the uncertainty of each residual if `absolute`, else in proportion to it
     absolute: bool  # the covariance comes from the stated uncertainties, not from the residuals
@@ -77,12 +88,15 @@ class Fit:
 
     @property
     def residual_sd(self) -> float | None:
-        """In the unit of y, for a point of average weight."""
+        """The residuals' standard deviation, in the unit of y, for a point of average weight.
+
+        It is None if there is no point to spare.
+        """
         return self.scale / float(np.sqrt(np.mean(self.spread**-2.0))) if self.dof else None
 
     @property
     def rounding(self) -> float:
-        """A residual below this is made by the arithmetic."""
+        """The size below which a residual is only the rounding of the arithmetic."""
         return 1e-14 * float(np.abs(self.points.y).max())
 
     @property

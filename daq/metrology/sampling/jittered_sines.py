@@ -14,7 +14,7 @@ from daq.metrology.sampling.sines import Sines, fit_sines
 
 _PERIODS = 4  # in a series; with fewer, a hump cannot be told from a line
 _BAND = 1.5  # a sine's band reaches this factor to either side
-_WHOLE = 0.9  # of its band's power: what a sine holds, unless it is smeared or is noise
+_WHOLE = 0.9  # of its band's power: what a sine holds, unless jitter has spread it or it is noise
 _HUMP = 0.4  # of the power from a quarter of its frequency upwards
 _RISE = 2  # a hump's power in each bin, over that below it
 _STILL_THERE = 0.1  # of a sine's power, in its band
@@ -30,7 +30,10 @@ class _Seen(NamedTuple):
 
 
 class _Spectrum:
-    """Holes are closed up: to a band they are just more shifts of phase."""
+    """The power spectrum of a series, less its slow sines and its slope.
+
+    Holes are closed up, because to a band they are just more shifts of phase.
+    """
 
     def __init__(self, slots: Ints, values: Floats, slow: Sines) -> None:
         rest = values - slow.at(slots.astype(float))
@@ -46,6 +49,7 @@ class _Spectrum:
         return self.between(frequency / _BAND, frequency * _BAND)
 
     def hump(self) -> float | None:
+        """Return the frequency of the highest peak if its band stands out from the rest, or else None."""
         peak = (_PERIODS + int(self._powers[_PERIODS:].argmax())) / self._size
         band, below = self.around(peak), self.between(peak / 4, peak / _BAND)
         widths = (min(peak * _BAND, 0.5) - peak / _BAND) / (peak / _BAND - peak / 4)
@@ -53,13 +57,18 @@ class _Spectrum:
 
 
 class JitteredSines:
+    """Finds the sines that jitter hides from a fit, and remembers them from one series to the next."""
+
     def __init__(self) -> None:
         self._seen: list[_Seen] = []
         self._last = np.empty(0)  # the frequencies of the fit before
 
     def __call__(self, slots: Ints, values: Floats, fitted: Sines, fresh: int, memory: int) -> Sines:
-        """Those that `fitted` lacks, with no phases. `fresh` of the readings are new since the last call,
-        and a sine is remembered for `memory` readings after its last line or hump."""
+        """Return the sines in the series that `fitted` lacks. They have sizes but no phases.
+
+        `fresh` of the readings are new since the last call. A sine is remembered for `memory` readings
+        after its last line or hump.
+        """
         if len(values) < _STRETCH:
             return Sines.none()
         slowest = _PERIODS / len(values)
@@ -74,27 +83,27 @@ class JitteredSines:
             each._replace(left=memory if hump and _near(hump, each.frequency) else each.left - fresh)
             for each in self._seen
         ]
-        smeared = [
+        jittered = [
             each
             for each in aged
             if each.left >= 0
             and not _among(each.frequency, whole)
             and spectrum.around(each.frequency) > _STILL_THERE * each.power
         ]
-        if hump and not _among(hump, whole + smeared) and (line := _in_a_stretch(slots, values, hump)):
-            smeared.append(_Seen(*line, memory))
+        if hump and not _among(hump, whole + jittered) and (line := _in_a_stretch(slots, values, hump)):
+            jittered.append(_Seen(*line, memory))
         # Smooth noise may pass for a sine of a few periods, but not for a pure one, or the same one twice.
         known = np.append(self._last, [each.frequency for each in self._seen])
         self._last = fitted.frequencies
-        self._seen = smeared + [
+        self._seen = jittered + [
             each
             for each in whole
             if each.frequency > 2 * slowest
             or each.power > _PURE * (spectrum.between(each.frequency / 4) - each.power)
             or (np.abs(known - each.frequency) < _SAME / len(values)).any()
         ]
-        powers = [min(each.power, spectrum.between(each.frequency / 4)) for each in smeared]
-        return Sines(np.array([each.frequency for each in smeared]), np.sqrt(2 * np.array(powers)) + 0j, 0.0)
+        powers = [min(each.power, spectrum.between(each.frequency / 4)) for each in jittered]
+        return Sines(np.array([each.frequency for each in jittered]), np.sqrt(2 * np.array(powers)) + 0j, 0.0)
 
 
 def _lines(sines: Sines) -> list[tuple[float, float]]:
@@ -110,7 +119,10 @@ def _among(frequency: float, seen: list[_Seen]) -> bool:
 
 
 def _in_a_stretch(slots: Ints, values: Floats, hump: float) -> tuple[float, float] | None:
-    """The frequency and power of a sine that is nearly all there is to some stretch of a few periods."""
+    """Find a sine near `hump` that is nearly all there is to some stretch of a few periods.
+
+    Return its frequency and power, or None.
+    """
     size = max(_STRETCH, round(2.5 / hump))
     count = min(4 * (len(values) - size) // size + 1, _STRETCHES)
     for first in np.linspace(len(values) - size, 0, count).astype(int):

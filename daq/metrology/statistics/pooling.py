@@ -9,13 +9,15 @@ from scipy import special
 
 from daq.metrology.arrays import Floats
 from daq.metrology.distributions import t_factor
-from daq.metrology.groups import Moments, abbe_p_value, compare_moments, moments_of
+from daq.metrology.groups import GroupMoments, abbe_p_value, compare_moments, moments_of
 
 RISK = 0.05  # of each test
 
 
 @dataclass(frozen=True)
-class Member:
+class GroupSummary:
+    """One group's label, size, mean and standard deviation."""
+
     name: str
     n: int
     mean: float
@@ -24,13 +26,17 @@ class Member:
 
 @dataclass(frozen=True)
 class Welch:
+    """The outcome of Welch's test, which compares the means of groups whose variances differ."""
+
     f: float
     dof: float
     p_value: float
 
 
 @dataclass(frozen=True)
-class Pooled:
+class PooledMean:
+    """The one result that all the groups give together, and the method by which they were joined."""
+
     method: str  # "all_readings", "weighted" or "group_means"
     mean: float
     u: float
@@ -40,6 +46,8 @@ class Pooled:
 
 @dataclass(frozen=True)
 class Groups:
+    """The analysis of variance of several groups, with the verdicts and the pooled mean."""
+
     count: int
     f: float | None
     f_p_value: float | None
@@ -57,11 +65,12 @@ class Groups:
     s_between: float | None  # what the groups add, beyond the scatter within them (formula 6.8)
     variances_agree: bool | None
     means_agree: bool | None
-    pooled: Pooled | None
-    members: list[Member]
+    pooled: PooledMean | None
+    members: list[GroupSummary]
 
 
 def groups_of(groups: Mapping[str, Floats], p: float) -> Groups:
+    """Test whether the groups' variances and means agree, and pool them in the way that this allows."""
     moments = moments_of(list(groups.values()))
     found, sizes, count = compare_moments(moments), moments.sizes, len(groups)
     n, between, within = int(sizes.sum()), moments.between, moments.within
@@ -101,23 +110,24 @@ def groups_of(groups: Mapping[str, Floats], p: float) -> Groups:
     )
 
 
-def _members(names: Sequence[str], moments: Moments) -> list[Member]:
+def _members(names: Sequence[str], moments: GroupMoments) -> list[GroupSummary]:
     columns = moments.sizes.tolist(), moments.means.tolist(), moments.variances.tolist()
     return [
-        Member(name, n, moments.origin + mean, math.sqrt(variance) if n > 1 else None)
+        GroupSummary(name, n, moments.origin + mean, math.sqrt(variance) if n > 1 else None)
         for name, n, mean, variance in zip(names, *columns, strict=True)
     ]
 
 
-def _weighting(moments: Moments) -> tuple[Floats, float, Floats]:
-    """The weights of the means, their weighted mean, and each one's share of the weight."""
+def _weighting(moments: GroupMoments) -> tuple[Floats, float, Floats]:
+    """Return the weights of the means, their weighted mean, and each one's share of the weight."""
     weights = moments.sizes / moments.variances
     shares = weights / weights.sum()
     return weights, float(shares @ moments.means), shares
 
 
-def _welch(moments: Moments) -> Welch | None:
-    if (count := len(moments.sizes)) < 2 or not moments.variances.all():
+def _welch(moments: GroupMoments) -> Welch | None:
+    count = len(moments.sizes)
+    if count < 2 or not moments.variances.all():
         return None
     weights, mean, shares = _weighting(moments)
     doubt = float(np.sum((1 - shares) ** 2 / (moments.sizes - 1))) / (count**2 - 1)
@@ -125,7 +135,7 @@ def _welch(moments: Moments) -> Welch | None:
     return Welch(f, 1 / (3 * doubt), float(special.fdtrc(count - 1, 1 / (3 * doubt), f)))
 
 
-def _pool(moments: Moments, squares: float, agree: bool, weighted: bool, p: float) -> Pooled:
+def _pool(moments: GroupMoments, squares: float, agree: bool, weighted: bool, p: float) -> PooledMean:
     n, count = int(moments.sizes.sum()), len(moments.sizes)
     if not agree:  # each group has an error of its own, which more readings in it do not reduce
         method, mean, dof = "group_means", float(moments.means.mean()), float(count - 1)
@@ -137,4 +147,4 @@ def _pool(moments: Moments, squares: float, agree: bool, weighted: bool, p: floa
     else:  # formulas 6.1 and 6.2
         method, mean, variance, dof = "all_readings", moments.mean, squares / (n * (n - 1)), n - 1
     u = math.sqrt(variance)
-    return Pooled(method, moments.origin + mean, u, dof, t_factor(p, dof) * u)
+    return PooledMean(method, moments.origin + mean, u, dof, t_factor(p, dof) * u)

@@ -1,4 +1,4 @@
-"""Everything that is said of one series."""
+"""Gathers all the statistics of one series into one analysis."""
 
 import math
 from collections.abc import Sequence
@@ -10,30 +10,34 @@ from daq.metrology.arrays import Floats, Mask
 from daq.metrology.centres import FEWEST, Centre, estimate
 from daq.metrology.outliers import OutlierRule, find_outliers
 from daq.metrology.statistics.allan import Allan, allan_of
-from daq.metrology.statistics.form import Form, form_of
+from daq.metrology.statistics.form import DistributionForm, form_of
 from daq.metrology.statistics.mean import Mean, centred, mean_of
 from daq.metrology.statistics.normality import Composite, Pearson, normality_of
 from daq.metrology.statistics.pooling import Groups, groups_of
 from daq.metrology.statistics.relations import Correlation, Trend, correlation_of, trend_of
-from daq.metrology.statistics.spread import Sigma, Tolerance, spread_of
+from daq.metrology.statistics.spread import Sigma, ToleranceInterval, spread_of
 
 
 @dataclass(frozen=True)
 class Located:
+    """The value of one centre of the series, with its uncertainty where that can be given."""
+
     value: float
     u: float | None  # its formula is for independent readings
 
 
 @dataclass(frozen=True)
 class Analysis:
+    """All the statistics of one series. A part that cannot be computed, or was not asked for, is None."""
+
     mean: Mean
     centres: dict[str, Located]
     outliers: Mask
     without_outliers: Mean | None
     sigma: Sigma | None
-    tolerance: Tolerance | None
+    tolerance: ToleranceInterval | None
     normality: Composite | Pearson | None
-    form: Form | None
+    form: DistributionForm | None
     trend: Trend | None
     correlation: Correlation | None
     groups: Groups | None
@@ -51,7 +55,12 @@ def analyse(
     other: Floats | None = None,
     labels: Sequence[str] | None = None,
 ) -> Analysis:
-    """Only `form` and `without_outliers` leave the outliers out: one would crowd a histogram into a bar."""
+    """Work out all the statistics of a series of readings.
+
+    `other` is a series to correlate with, and `labels` sort the readings into groups. Outliers count
+    everywhere but in `without_outliers` and in `form`, where one would crowd the histogram into a single
+    bar.
+    """
     mean, deviations = mean_of(values, p), centred(values)[1]
     outliers = find_outliers(deviations, rule)
     sigma, tolerance = spread_of(deviations, mean, p, content) or (None, None)
@@ -86,7 +95,10 @@ def _centres(values: Floats, mean: Mean) -> dict[str, Located]:
 
 
 def _by_label(values: Floats, labels: Sequence[str]) -> dict[str, Floats]:
-    """In the order of first appearance, which Abbe's test takes for the order in time."""
+    """Sort the readings into groups by their labels.
+
+    The groups are in order of first appearance, which Abbe's test takes for the order in time.
+    """
     places: dict[str, list[int]] = {}
     for place, label in enumerate(labels):
         places.setdefault(label, []).append(place)

@@ -13,20 +13,27 @@ from daq.metrology.statistics.mean import Mean, powers
 
 @dataclass(frozen=True)
 class Sigma:
+    """A confidence interval for the standard deviation σ."""
+
     low: float
     high: float
     dof: float
 
 
 @dataclass(frozen=True)
-class Tolerance:
+class ToleranceInterval:
+    """An interval that holds a given share of all readings, with a given confidence."""
+
     content: float  # the share of all readings that it holds
     factor: float  # of s
     low: float
     high: float
 
 
-def spread_of(deviations: Floats, mean: Mean, p: float, content: float) -> tuple[Sigma, Tolerance] | None:
+def spread_of(
+    deviations: Floats, mean: Mean, p: float, content: float
+) -> tuple[Sigma, ToleranceInterval] | None:
+    """Return the interval for σ and the tolerance interval, or None if the readings do not scatter."""
     if not (mean.s and mean.n_eff):
         return None
     n, dof, bias = mean.n, float(mean.n - 1), 1.0
@@ -38,11 +45,14 @@ def spread_of(deviations: Floats, mean: Mean, p: float, content: float) -> tuple
     low, high = (mean.s * bias * math.sqrt(dof / special.chdtri(dof, (1 + sign * p) / 2)) for sign in (-1, 1))
     factor = bias * tolerance_factor(mean.n_eff, dof, p, content)
     reach = factor * mean.s
-    return Sigma(low, high, dof), Tolerance(content, factor, mean.mean - reach, mean.mean + reach)
+    return Sigma(low, high, dof), ToleranceInterval(content, factor, mean.mean - reach, mean.mean + reach)
 
 
 def tolerance_factor(n: float, dof: float, p: float, content: float) -> float:
-    """The exact two-sided factor, by integrating over the error of the mean."""
+    """Return the multiple of s about the mean that holds `content` of all readings, with confidence `p`.
+
+    The factor is exact, being integrated over the error of the mean.
+    """
     nodes, weights = np.polynomial.hermite_e.hermegauss(40)
     # The squared half-width, in σ, that holds `content` about a mean which is off by each node.
     needed = special.chndtrix(content, 1, nodes**2 / n)
