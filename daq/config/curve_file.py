@@ -19,8 +19,8 @@ from daq.metrology.curves.basis import (
     MAX_DEGREE,
     MAX_FACTORS,
     MAX_KNOTS,
+    KnotTable,
     Polynomials,
-    Table,
     complete,
     terms_up_to,
 )
@@ -89,7 +89,7 @@ def curve_text(curve: Curve, fit: dict[str, Any] | None = None) -> str:
     basis = curve.basis
     data: dict[str, Any] = {"format": FORMAT, "date": date.fromisoformat(curve.date), "model": curve.model}
     data |= {"x": [variable(each) for each in curve.x], "y": variable(curve.y)}
-    if isinstance(basis, Table):
+    if isinstance(basis, KnotTable):
         data["knots"] = basis.knots.tolist()
     elif curve.form is PLAIN:
         data["terms"] = [list(term) for term in basis.terms]
@@ -133,11 +133,11 @@ def _curve(file: _File) -> Curve:
     if file.dof is not None and file.dof < 1:
         raise Mistake(("dof",), "is below 1. Give the fit's degrees of freedom, or null for infinite.")
     form, basis = FORMS.get(file.model, PLAIN), _basis(file, x)
-    size = len(basis.knots if isinstance(basis, Table) else basis.terms)
+    size = len(basis.knots if isinstance(basis, KnotTable) else basis.terms)
     coefficients = _vector(file.coefficients, size, "coefficients")
     covariance = _matrix(file.covariance, size, "covariance")
     if file.orthogonal:
-        if isinstance(basis, Table) or not complete(basis.terms):
+        if isinstance(basis, KnotTable) or not complete(basis.terms):
             raise Mistake(("orthogonal",), "does not go with this model and its terms. Remove it.")
         basis = Polynomials(basis.terms, spans_of(file.model, x))
         weights = _vector(file.orthogonal.weights, size, "orthogonal", "weights")
@@ -164,7 +164,7 @@ def _variable(given: _Variable, *key: str | int) -> Variable:
     return Variable(given.name, ends[0], ends[1], given.unit)
 
 
-def _basis(file: _File, x: tuple[Variable, ...]) -> Polynomials | Table:
+def _basis(file: _File, x: tuple[Variable, ...]) -> Polynomials | KnotTable:
     model, form = file.model, FORMS.get(file.model)
     degrees = {"line": 1, "origin": 1} | {f"poly:{n}": n for n in range(1, MAX_DEGREE + 1)}
     known = [*degrees, "table", *FORMS]
@@ -181,7 +181,7 @@ def _basis(file: _File, x: tuple[Variable, ...]) -> Polynomials | Table:
             raise Mistake(("knots",), f"a table needs 2 to {MAX_KNOTS} values of x. List them rising.")
         if x[0].low < knots[0] or x[0].high > knots[-1]:
             raise Mistake(("x", 0, "range"), "goes beyond the knots. Narrow it.")
-        return Table(knots)
+        return KnotTable(knots)
     if form:
         if not form.x.holds(x[0].low, x[0].high):
             raise Mistake(("x", 0, "range"), f"{form.formula} needs x {form.x.needs}. Narrow the range.")

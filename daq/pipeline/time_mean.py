@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.metrology.distributions import Distribution, Shape, t_factor
-from daq.metrology.statistics.scatter import Hint, Scatter, judge
+from daq.metrology.statistics.scatter import Hint, SeriesScatter, judge
 from daq.metrology.uncertain import Source, Uncertain, combined, weighted_sum
 from daq.pipeline.random_part import MATTERS
 
@@ -36,7 +36,7 @@ def mean_over_time(series: Sequence[Sequence[Uncertain]], signal: str | None, hi
     for results in series:
         values, share = np.array([each.value for each in results]), len(results) / count
         noise = math.hypot(*map(_noise, results)) / math.sqrt(len(results))
-        found = Scatter()
+        found = SeriesScatter()
         if signal != "varying" and np.isfinite(values).all():
             found = judge(values, noise, math.hypot(noise, results[0].u), steady=bool(signal), hint=hint)
         stated = _noise(mean if len(series) == 1 else weighted_sum((1 / len(results), x) for x in results))

@@ -10,7 +10,7 @@ from daq.cli.options import calibrate as options
 from daq.config.curve_file import read_curve
 from daq.errors import InputError
 from daq.metrology.curves.forms import FORMS
-from daq.metrology.curves.points import Method
+from daq.metrology.curves.points import FitMethod
 from drivers.sim.scpi import ScpiDevice
 from drivers.sim.source import Source
 from drivers.sim.wire import TcpServer
@@ -165,7 +165,7 @@ def test_the_report_has_plots_and_keeps_names_as_text(calibrate):
 
 
 def test_the_help_lists_every_method_and_form():
-    assert options.METHODS.split() == list(Method)
+    assert options.METHODS.split() == list(FitMethod)
     assert options.FORMS.split() == list(FORMS)
 
 

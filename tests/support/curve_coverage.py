@@ -3,7 +3,7 @@
 import numpy as np
 
 from daq.metrology.curves.fitting import fit
-from daq.metrology.curves.points import Method, Points, Recipe
+from daq.metrology.curves.points import FitMethod, Points, Recipe
 from daq.metrology.curves.prediction import invert, predict
 
 SIGMA = 0.002
@@ -22,7 +22,7 @@ def coverage(model, method, trials, n=12):
     uy = np.full(n, SIGMA) if method == "york" else None
     for _ in range(trials):
         points = Points((x + rng.normal(0, sx, n))[:, None], shape(x) + rng.normal(0, SIGMA, n), ux, uy)
-        found, truth = fit(points, model, Recipe(Method(method))), rng.uniform(1.5, 6)
+        found, truth = fit(points, model, Recipe(FitMethod(method))), rng.uniform(1.5, 6)
         at = predict(found, (truth,), 0.95)
         back = invert(found, shape(truth) + rng.normal(0, SIGMA), (), None, 0.95)
         held += abs(at.y - shape(truth)) <= at.expanded, abs(back.x[0] - truth) <= back.expanded
@@ -30,5 +30,5 @@ def coverage(model, method, trials, n=12):
 
 
 if __name__ == "__main__":
-    for case in [("poly:2", "least-squares"), ("power", "least-squares"), *(("line", m) for m in Method)]:
+    for case in [("poly:2", "least-squares"), ("power", "least-squares"), *(("line", m) for m in FitMethod)]:
         print(*case, *(100 * coverage(*case, 2000)).round(1), flush=True)
