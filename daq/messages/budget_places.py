@@ -30,14 +30,14 @@ _CELSIUS = {
 
 
 def written(source: str, members: Sequence[Member]) -> dict[str, Any]:
-    """The field to add to the line of `source`, which stands for all these members of one family."""
+    """Gives the field to add to the line of `source`, which stands for all these members of one family."""
     if len(members) == 1:
         return {"place": place_fields(source, members[0].place)}
     return {"places": [{"u": each.u, **place_fields(source, each.place)} for each in members]}
 
 
 def place_fields(source: str, place: Place) -> dict[str, Any]:
-    """What has its default is left out."""
+    """Gives a place as a message has it. A field that has its default is left out."""
     fields: dict[str, Any] = {"time": place.time}
     if place.span < math.inf:
         fields["value"], fields["span"] = place.value, place.span
@@ -53,7 +53,7 @@ def place_fields(source: str, place: Place) -> dict[str, Any]:
 def read(
     source: Source, u: float, line: Mapping[str, Any], number: Callable[[object], float]
 ) -> list[tuple[Source, float]]:
-    """The errors that one line stands for. `number` checks a number. Raises `ValueError` or `KeyError`."""
+    """Gives the errors that one line stands for, checked by `number`. Raises `ValueError` or `KeyError`."""
     if (places := line.get("places")) is not None:
         if not (isinstance(places, list) and 0 < len(places) <= MAX_PLACES):
             raise ValueError(f"a budget line must have a list of 1 to {MAX_PLACES} places")
@@ -96,7 +96,7 @@ def with_usual_places(quantity: Uncertain, own: str, unit: str, time: float) -> 
 
 
 def _family(source: Source) -> str | None:
-    """None unless it is plainly a datasheet's error. A constant may have any name, but none with a blank."""
+    """Gives the family of what is plainly a datasheet's error. A constant's name never has a blank."""
     if source.type != "B" or source.estimate or " " not in source.name:
         return None
     if signed := _SIGNED.fullmatch(source.id):

@@ -8,7 +8,7 @@ import orjson
 
 from daq.messages import budget_places
 from daq.messages.common import SCHEMA
-from daq.messages.flags import FATAL, HARMLESS, Flag
+from daq.messages.flags import FATAL, HARMLESS, Flag, Quality
 from daq.messages.result import Report, Result
 from daq.metrology.coverage import Coverage
 from daq.metrology.distributions import Distribution, Shape
@@ -22,7 +22,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def decode(payload: bytes | str) -> tuple[Result, dict[str, Any]]:
-    """The result, and the message as it came. Raises `ValueError`."""
+    """Gives the result, and the message as it came. Raises `ValueError`."""
     if len(payload) > MAX_MESSAGE:
         raise ValueError(f"not a result: over {MAX_MESSAGE} bytes")
     try:
@@ -32,7 +32,8 @@ def decode(payload: bytes | str) -> tuple[Result, dict[str, Any]]:
             raise ValueError(f"its schema is not {SCHEMA}")
         return _result(message), message
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
-        raise ValueError(f"not a result: {'it lacks ' * isinstance(error, KeyError)}{error}") from None
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise ValueError(f"not a result: {reason}") from None
 
 
 def _check_depth(message: object) -> None:
@@ -49,8 +50,9 @@ def _result(message: dict[str, Any]) -> Result:
     said = _list(message["flags"], str)
     flags = {flag for flag in Flag if flag.value in said}
     quantity = None
-    if message["quality"] == "bad" or flags & FATAL:
-        flags |= set() if flags & FATAL else {Flag.NO_DATA}
+    if message["quality"] == Quality.BAD or flags & FATAL:
+        if not flags & FATAL:
+            flags.add(Flag.NO_DATA)
     else:
         if len(budget := _list(message["budget"], dict)) > MAX_BUDGET:
             raise ValueError(f"its budget has over {MAX_BUDGET} lines")
@@ -62,7 +64,7 @@ def _result(message: dict[str, Any]) -> Result:
             if len(parts) > MAX_BUDGET:
                 raise ValueError(f"its budget has over {MAX_BUDGET} lines and places")
         quantity = Uncertain(_number(message["value"]), parts)
-        if message["quality"] != "good" and flags <= HARMLESS:
+        if message["quality"] != Quality.GOOD and flags <= HARMLESS:
             flags.add(Flag.SUSPECT_INPUT)
     station, channel, epoch, unit = (_text(message[key]) for key in ("station", "channel", "epoch", "unit"))
     start, end = _time(message["start"]), _time(message["time"])

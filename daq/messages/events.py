@@ -1,13 +1,14 @@
 """Every kind of event. A class's docstring and its fields' notes go into the schema and the manual."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields
 from enum import IntEnum
 from typing import Annotated, Any, ClassVar, Protocol, TypeVar, dataclass_transform
 
 import orjson
 
-from daq.messages.common import SCHEMA, timestamp
+from daq.messages.common import NOT_NEGATIVE, SCHEMA, timestamp
+from daq.messages.status import Missed, Overruns
 
 
 class Level(IntEnum):
@@ -33,9 +34,14 @@ class Event:
 
     @property
     def fields(self) -> dict[str, Any]:
-        """The fields of its own kind. One that has a default is left out while it is None."""
-        own = ((each, getattr(self, each.name)) for each in fields(self)[len(fields(Event)) :])
+        """The values of its own fields. One whose default is None is left out while it is None."""
+        own = ((each, getattr(self, each.name)) for each in self.own_fields())
         return {each.name: value for each, value in own if value is not None or each.default is not None}
+
+    @classmethod
+    def own_fields(cls) -> tuple[Field[Any], ...]:
+        """Gives the fields that this kind adds to those of every event."""
+        return fields(cls)[len(fields(Event)) :]
 
     def __iter__(self) -> Iterator[object]:
         """An event unpacks into its name, its time, its text and its fields."""
@@ -59,12 +65,14 @@ def kind(name: str, level: Level = Level.WARNING, *, is_answer: bool = False) ->
 
 
 def encode(station: str, event: str, time: int, text: str, own: dict[str, Any]) -> bytes:
-    """The message of an event, with its `own` fields last."""
+    """Makes the message of an event, with its `own` fields last."""
     shared = {"schema": SCHEMA, "station": station, "time": timestamp(time), "event": event, "text": text}
     return orjson.dumps(shared | own)
 
 
 class EventSink(Protocol):
+    """Whatever takes events as they are, such as the daemon's queue of them."""
+
     def add(self, event: Event, /) -> None: ...
 
 
@@ -73,6 +81,7 @@ Notify = EventSink | Callable[..., None]
 
 
 def tell(notify: Notify, event: Event) -> None:
+    """Passes an event to a sink or to a function, in the form that each takes."""
     if callable(notify):
         notify(event.event, event.text, **event.fields)
     else:
@@ -81,6 +90,7 @@ def tell(notify: Notify, event: Event) -> None:
 
 _Instrument = Annotated[str, "The instrument's name in the settings."]
 _Channel = Annotated[str, "The channel's name in the settings."]
+_Names = list[Annotated[str, "The name of a channel, or of a derived, remote or other quantity."]]
 _Epoch = Annotated[str, "The epoch of the results from now on."]
 
 
@@ -93,7 +103,7 @@ class LinkLost(Event):
 
 @kind("link_back", Level.INFO)
 class LinkBack(Event):
-    """An instrument gives readings again."""
+    """An instrument gives readings again. This is told once an outage."""
 
     instrument: _Instrument
     failures: Annotated[int, "How often the link failed in this outage."]
@@ -101,11 +111,11 @@ class LinkBack(Event):
 
 @kind("gap")
 class Gap(Event):
-    """A channel has lost readings. This is told at most once a minute."""
+    """A channel's counts of lost readings have risen. This is told at most once a minute."""
 
     channel: _Channel
-    missed: Annotated[int, "Readings that were garbled, or not taken in time."]
-    overruns: Annotated[int, "Readings that were overwritten in the ring buffer."]
+    missed: Missed
+    overruns: Overruns
 
 
 @kind("correction_made", Level.DEBUG)
@@ -115,9 +125,9 @@ class CorrectionMade(Event):
     channel: _Channel
     unit: Annotated[str, "The unit of the readings."]
     zero: Annotated[float, "What the short read."]
-    u_zero: Annotated[float, "The standard uncertainty of `zero`.", {"minimum": 0}]
+    u_zero: Annotated[float, "The standard uncertainty of `zero`.", NOT_NEGATIVE]
     span: Annotated[float | None, "What the reference read."] = None
-    u_span: Annotated[float | None, "The standard uncertainty of `span`.", {"minimum": 0}] = None
+    u_span: Annotated[float | None, "The standard uncertainty of `span`.", NOT_NEGATIVE] = None
     gain: Annotated[float | None, "The instrument's gain, which is ideally 1."] = None
 
 
@@ -157,16 +167,16 @@ class ClockStep(Event):
 class Suspend(Event):
     """The computer was suspended."""
 
-    duration: Annotated[float, "How long nothing ran, in seconds.", {"minimum": 0}]
+    duration: Annotated[float, "How long nothing ran, in seconds.", NOT_NEGATIVE]
 
 
 @kind("settings_loaded", Level.INFO, is_answer=True)
 class SettingsLoaded(Event):
     """New settings are in force, after SIGHUP."""
 
-    added: Annotated[list[str], "The names of the quantities that were added."]
-    changed: Annotated[list[str], "The names of those that were changed."]
-    removed: Annotated[list[str], "The names of those that were removed."]
+    added: Annotated[_Names, "The names of the quantities that were added."]
+    changed: Annotated[_Names, "The names of those that were changed."]
+    removed: Annotated[_Names, "The names of those that were removed."]
 
 
 @kind("settings_refused", Level.ERROR, is_answer=True)

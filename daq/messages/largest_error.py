@@ -8,13 +8,15 @@ Line = Mapping[str, Any]
 
 
 class LargestError(NamedTuple):
+    """The lines of a budget that together have the largest share of the variance."""
+
     names: str
     share: float  # of the variance
     line: Line  # the first of them
 
 
 def largest_error(budget: Sequence[Line]) -> LargestError | None:
-    """Lines that are not independent count as one. None if no error is known."""
+    """Finds the largest error, or None if none is known. Lines that are not independent count as one."""
     together: dict[str, list[Line]] = {}
     for line in budget:
         key = line.get("covers") or line.get("group") or line.get("estimate") or line.get("source")

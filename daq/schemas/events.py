@@ -1,95 +1,22 @@
-"""Each kind of event, with its fields."""
+"""The schema of an event, made from the classes in `daq.messages.events`."""
 
-from daq.schemas.fields import (
-    Schema,
-    count,
-    list_of,
-    message,
-    moment,
-    number,
-    or_null,
-    record,
-    such_as,
-    text,
-    where,
-)
-from daq.schemas.messages import LOSSES
+from daq.messages import events
+from daq.messages.topics import Topic
+from daq.schemas.declared import record_of
+from daq.schemas.fields import Schema, message, moment, sent_on, such_as, text, where
 
-_INSTRUMENT = {"instrument": text("Its name in the settings.")}
-_CHANNEL = {"channel": text("Its name in the settings.")}
-_EPOCH = {"epoch": text("Of the results from now on.")}
 
-EVENTS = {
-    "link_lost": record("An instrument has failed; once an outage.", _INSTRUMENT),
-    "link_back": record("It gives readings again.", _INSTRUMENT | {"failures": count("In this outage.")}),
-    "gap": record("A channel has lost readings; at most once a minute.", _CHANNEL | LOSSES),
-    "correction_made": record(
-        "A zero, and with a reference a span, was measured and accepted.",
-        {
-            **_CHANNEL,
-            "unit": text("Of the readings."),
-            "zero": number("What the short read."),
-            "u_zero": number("Its standard uncertainty.", minimum=0),
-        },
-        {
-            "span": number("What the reference read."),
-            "u_span": number("Its standard uncertainty.", minimum=0),
-            "gain": number("The instrument's; 1 is ideal."),
-        },
-    ),
-    "correction_refused": record("A zero or span was not believed.", _CHANNEL | {"reason": text("Why not.")}),
-    "clock_step": record("The clock was set.", {"step": number("In seconds; negative is back.")}),
-    "suspend": record("The computer was suspended.", {"duration": number("In seconds.", minimum=0)}),
-    "settings_loaded": record(
-        "New settings are in force.",
-        {
-            how: list_of(f"The names that were {how}.", text("A channel, derived or remote quantity."))
-            for how in ("added", "changed", "removed")
-        },
-    ),
-    "settings_refused": record("The new settings have a mistake, and the old stay in force.", {}),
-    "disk_low": record("The disk is nearly full.", {}),
-    "store_failed": record("The store cannot be written; results are published from memory.", _EPOCH),
-    "store_back": record("Results are stored again.", _EPOCH),
-    "store_damaged": record(
-        "The store was set aside, and a new one begun.",
-        {
-            **_EPOCH,
-            "file": text("The name that the damaged store now has."),
-            "saved": count("Undelivered messages that were copied from it."),
-            "dropped": or_null(count("Those that were not; null if that is unknown.")),
-        },
-    ),
-    "epoch_changed": record("The last run ended with results in memory.", _EPOCH),
-    "results_dropped": record(
-        "Undelivered messages were given up.",
-        {"count": count("Since the last such event."), "total": count("Across restarts.")},
-    ),
-    "recording_paused": record("Raw readings cannot be written.", {}),
-    "recording_resumed": record("They are written again.", {"missed": count("Readings not recorded.")}),
-    "broker_changed": record("Another broker is in use.", {"broker": text("Its address.")}),
-    "broker_storage": record("The embedded broker has moved its files, or begun afresh.", {}),
-    "undeliverable": record(
-        "Messages were skipped, because the broker hangs up on them.",
-        {
-            "channel": or_null(text("Null for events.")),
-            "seq": or_null(count("Of the first; null for events.")),
-            "last_seq": or_null(count("Of the last; null for events.")),
-            "count": count("How many."),
-        },
-    ),
-}
+def kinds() -> dict[str, Schema]:
+    """Gives the schema of each kind's own fields, by the kind's name."""
+    return {name: record_of(kind) for name, kind in events.EVENTS.items()}
 
 
 def event() -> Schema:
-    return message(
-        "event",
-        "On <prefix>/<station>/event, not retained.",
-        {
-            "time": moment("When it happened."),
-            "event": such_as("Its kind. Ignore an unknown one.", EVENTS),
-            "text": text("For people."),
-        },
-        {},
-        [where("event", name, fields) for name, fields in EVENTS.items()],
-    )
+    """Gives the schema of an event of any kind."""
+    shared = {
+        "time": moment("When it happened."),
+        "event": such_as("The kind of event. Ignore one that you do not know.", events.EVENTS),
+        "text": text("What happened, for people."),
+    }
+    rules = [where("event", name, fields) for name, fields in kinds().items()]
+    return message("event", sent_on(Topic.EVENT), shared, {}, rules)

@@ -1,9 +1,10 @@
-"""The words in which messages are declared. Objects stay open, since a later release may add fields."""
+"""The pieces of the messages' schemas. Objects stay open, since a later release may add fields."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from daq.messages.common import SCHEMA
+from daq.messages.topics import Topic
 
 Schema = dict[str, Any]
 
@@ -20,17 +21,23 @@ def count(description: str, minimum: int = 0) -> Schema:
     return {"description": description, "type": "integer", "minimum": minimum}
 
 
+def truth(description: str) -> Schema:
+    return {"description": description, "type": "boolean"}
+
+
 def moment(description: str) -> Schema:
+    """Describes a time as messages write it."""
     form = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-9]{2}:[0-9]{2}\.[0-9]{6}Z$"
     return text(description) | {"format": "date-time", "pattern": form}
 
 
 def one_of(description: str, words: Iterable[str]) -> Schema:
+    """Describes a text that must be one of the `words`."""
     return text(description) | {"enum": [str(word) for word in words]}
 
 
 def such_as(description: str, words: Iterable[str]) -> Schema:
-    """Today's words are listed, and any other is allowed."""
+    """Describes a text that may be any word, and lists the `words` of this release."""
     return text(description) | {"examples": [str(word) for word in words]}
 
 
@@ -43,16 +50,24 @@ def list_of(description: str, items: Schema) -> Schema:
 
 
 def by_name(description: str, each: Schema) -> Schema:
+    """Describes an object whose keys are names, and whose values are all of one kind."""
     return {"description": description, "type": "object", "additionalProperties": each}
 
 
 def record(description: str, always: Mapping[str, Schema], sometimes: Mapping[str, Schema] = {}) -> Schema:
+    """Describes an object with the fields that it `always` has, and those that it has `sometimes`."""
     properties = {**always, **sometimes}
     return {"description": description, "type": "object", "properties": properties, "required": list(always)}
 
 
 def where(field: str, word: str, then: Schema) -> Schema:
+    """Makes a rule that holds only for a message whose `field` is `word`."""
     return {"if": {"properties": {field: {"const": str(word)}}, "required": [field]}, "then": then}
+
+
+def sent_on(topic: Topic) -> str:
+    """Says in a sentence where a message is published."""
+    return f"It is sent on {topic.pattern}, and is {'retained' if topic.retained else 'not retained'}."
 
 
 def message(
@@ -62,6 +77,7 @@ def message(
     sometimes: Mapping[str, Schema],
     rules: list[Schema],
 ) -> Schema:
+    """Makes the whole schema of a message, with the fields that all messages begin with."""
     shared = {
         "schema": count("The version of the message's form.") | {"const": SCHEMA},
         "station": text("The station that sent it."),

@@ -126,13 +126,15 @@ def test_a_daemons_messages_are_declared(spawn, write, mosquitto, subscribe, sta
 
 
 def test_the_docs_name_every_field_flag_and_event():
-    page = (ROOT / "docs/messages.md").read_text("utf-8")
-    named = set(re.findall(r'(?<=[`"])\w+(?=[`"])', page))
+    page, reference = (
+        (ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("messages", "message-reference")
+    )
+    named = set(re.findall(r'(?<=[`"])\w+(?=[`"])', page + reference))
     fields = {field for name in ("result", "status", "event") for field in fields_of(shipped(name))}
     assert {*fields, *KINDS, *shipped("result")["properties"]["flags"]["items"]["examples"]} - named == set()
-    for row in re.findall(r"^\|.*", page.partition("## Events")[2], re.M):
-        for kind in KINDS.keys() & set(re.findall(r"`(\w+)`", row.split("|")[1])):
-            assert set(KINDS[kind]["properties"]) <= set(re.findall(r"`(\w+)`", row)), kind
+    rows = dict(re.findall(r"^\| `(\w+)` \|(.*)", reference.partition("## Events")[2], re.M))
+    for kind, schema in KINDS.items():
+        assert set(schema["properties"]) <= set(re.findall(r"`(\w+)`", rows[kind])), kind
     assert_declared("result", [shown("Result")])
     assert_declared("status", [shown("Status")])
 

@@ -31,6 +31,15 @@ def test_the_shipped_files_are_current(write, monkeypatch):
     assert not [name for name in new if new[name] != old[name]], "Run `python -m daq.schemas schemas`."
 
 
+def test_the_generated_pages_are_current(write, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["schemas", "new", "--pages", "pages"])
+    runpy.run_module("daq.schemas", run_name="__main__")
+    pages = {path.name: path.read_bytes() for path in Path("pages").iterdir()}
+    assert "message-reference.md" in pages
+    stale = [name for name, text in pages.items() if text != (ROOT / "docs" / name).read_bytes()]
+    assert not stale, "Run `python -m daq.schemas schemas --pages docs`."
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_the_command_prints_a_valid_schema(daq, monkeypatch, name):
     monkeypatch.setattr(registry, "_installed", dict)
