@@ -21,13 +21,13 @@ class AccessError(ValueError):
 
 @dataclass(frozen=True)
 class Secret:
-    """`name` is a path, a variable or a systemd credential; or, for a `value`, the secret itself."""
+    """Where a password is: `name` is a path, a variable, a systemd credential, or the `value` itself."""
 
     source: Literal["file", "env", "credential", "value"]
     name: str = field(repr=False)
 
     def read(self, *key: str) -> str:
-        """`key` is the setting, without its ending. Raises `AccessError`."""
+        """Reads the secret. `key` is its setting, without the ending. Raises `AccessError`."""
         try:
             return self._read()
         except ValueError as error:
@@ -69,7 +69,10 @@ def _head(path: Path) -> bytes:
 
 @dataclass(frozen=True)
 class Tls:
-    """Without `ca`, the system's authorities are trusted. Without `key`, it is in the `cert` file."""
+    """The files for a TLS connection.
+
+    Without `ca`, the system's authorities are trusted. Without `key`, the key is in the `cert` file.
+    """
 
     ca: Path | str | None = None
     cert: Path | str | None = None
@@ -77,7 +80,7 @@ class Tls:
     key_password: Secret | None = None
 
     def context(self) -> ssl.SSLContext:
-        """From the files as they are now. Raises `AccessError`."""
+        """Makes a context from the files as they are now. Raises `AccessError`."""
         for name in ("ca", "cert", "key"):
             try:
                 if path := getattr(self, name):
@@ -92,15 +95,16 @@ class Tls:
             try:
                 context.load_cert_chain(self.cert, self.key, self._unlock)
             except OSError:
+                password = ", and the password of the key" if self.key_password else ""
                 message = (
                     f"cannot use {self.cert} with the key in {self.key or 'it'}. Check that both are PEM "
-                    f"and belong together{', and the password of the key' * bool(self.key_password)}."
+                    f"and belong together{password}."
                 )
                 raise AccessError(message, "tls", "cert") from None
         return context
 
     def _unlock(self) -> str:
-        """Called only for an encrypted key. Without it, OpenSSL would ask at the terminal."""
+        """Gives the password of an encrypted key, for which OpenSSL would otherwise ask at the terminal."""
         if not self.key_password:
             message = "the key is encrypted. Give `key_password_file`, or decrypt it for the embedded broker."
             raise AccessError(message, "tls", "key")
@@ -108,7 +112,7 @@ class Tls:
 
 
 class Unverified(Tls):
-    """Only for the daemon's own child, whose certificate names the machine as others see it."""
+    """TLS with no check, only for the embedded broker: its certificate names the machine as others see it."""
 
     def context(self) -> ssl.SSLContext:
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
@@ -118,6 +122,8 @@ class Unverified(Tls):
 
 @dataclass(frozen=True)
 class Broker:
+    """A broker's address, and what lets us in."""
+
     host: str = LOOPBACK
     port: int = PLAIN_PORT
     username: str | None = None
@@ -128,6 +134,6 @@ class Broker:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
     def credentials(self) -> tuple[str | None, ssl.SSLContext | None]:
-        """Read afresh, so that a renewal needs no restart. Raises `AccessError`."""
+        """Reads the password and TLS files afresh, so a renewal needs no restart. Raises `AccessError`."""
         password = self.password.read("password") if self.password else None
         return password, self.tls.context() if self.tls else None

@@ -6,24 +6,16 @@ for result in client.results("localhost", channel="v_load"):
     print(result.text)
 """
 
-import asyncio
-import logging
 import math
-import re
-import threading
 import warnings
 from collections import Counter
-from collections.abc import AsyncGenerator, Iterable, Iterator, Mapping
-from contextlib import aclosing
-from dataclasses import dataclass
-from datetime import datetime
-from pathlib import Path
-from queue import Empty, SimpleQueue
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from daq.broker_access import LOOPBACK, PLAIN_PORT, TLS_PORT, Broker, Secret, Tls
-from daq.messages.decoding import decode
+from daq.broker_access import Broker, Secret, Tls
 from daq.messages.flags import HARMLESS, Flag
+from daq.messages.received import ReceivedResult as Result
+from daq.messages.received import parse
 from daq.metrology.correlation import covariance as covariance_of
 from daq.metrology.correlation import factors
 from daq.metrology.coverage import Coverage
@@ -31,7 +23,7 @@ from daq.metrology.statistics.mean import FEWEST_TO_JUDGE
 from daq.metrology.statistics.scatter import Hint
 from daq.metrology.uncertain import Source, Uncertain, apply
 from daq.pipeline.time_mean import mean_over_time
-from daq.publish.listening import Repeats, listen
+from daq.publish.subscribing import brokers, results, subscribe
 
 __all__ = [
     "Broker", "CorrelatedNoiseWarning", "Result", "Secret", "SuspectResultWarning", "Tls", "Uncertain",
@@ -39,9 +31,6 @@ __all__ = [
     "to_gtc",
 ]  # fmt: skip
 
-log = logging.getLogger(__name__)
-
-_REMEMBERED = 100_000  # results, to know a duplicate by
 # A mean judges noise and drift anew, a gap biases nothing, and a missing accuracy shows in its budget.
 _SETTLED_IN_A_MEAN = HARMLESS | {Flag.NOISE_UNRESOLVED, Flag.DRIFT, Flag.GAP, Flag.NO_ACCURACY}
 _DOUBTS_OF_THE_VALUE = [flag.value for flag in Flag if flag not in _SETTLED_IN_A_MEAN]
@@ -50,8 +39,6 @@ _SCATTERED = (
     "these values differ by more than their noise explains, so their mean's u is in doubt. "
     'Pass signal="varying" if the quantity really changes, or signal="steady" if it should not'
 )
-
-Hosts = str | tuple[str, int] | Broker | list[Any]  # or a list of those
 
 
 class CorrelatedNoiseWarning(UserWarning):
@@ -62,153 +49,12 @@ class SuspectResultWarning(UserWarning):
     """A mean includes results whose value is in doubt."""
 
 
-@dataclass(frozen=True)
-class Result:
-    """One published result. `message` has every field."""
-
-    station: str
-    channel: str
-    time: datetime
-    unit: str
-    quality: str
-    flags: tuple[str, ...]
-    text: str
-    message: Mapping[str, Any]
-    _quantity: Uncertain | None
-
-    @property
-    def quantity(self) -> Uncertain:
-        """The number to calculate with, in `unit`. Raises `ValueError` for a bad result."""
-        if self._quantity is None:
-            raise ValueError(f"{self.channel} has no value: {', '.join(self.flags)}")
-        return self._quantity
-
-
-def parse(payload: bytes | str) -> Result:
-    """From a message, or a line of `daq replay`. Raises `ValueError`."""
-    result, message = decode(payload)
-    time, flags = datetime.fromisoformat(message["time"]), tuple(map(str, message["flags"]))
-    said = str(message["quality"]), flags, str(message.get("text"))
-    return Result(result.station, result.channel, time, result.unit, *said, message, result.quantity)
-
-
-def brokers(
-    host: Hosts = LOOPBACK,
-    port: int | None = None,
-    *,
-    username: str | None = None,
-    password: str | None = None,
-    password_file: Path | str | None = None,
-    password_env: str | None = None,
-    password_credential: str | None = None,
-    tls: bool | Tls | Mapping[str, Any] = False,
-) -> list[Broker]:
-    """`host` is one or a list, each a name, a pair of name and port, or a `Broker` with its own options.
-
-    Raises `ValueError`.
-    """
-    secret = _secret(value=password, file=password_file, env=password_env, credential=password_credential)
-    if secret and not username:
-        raise ValueError("a password needs a username")
-    if isinstance(tls, Mapping):
-        files = dict(tls)
-        given = {
-            source: files.pop(f"key_password_{source}", None) for source in ("file", "env", "credential")
-        }
-        unlock = _secret(value=files.pop("key_password", None), **given)
-        tls = Tls(**files, key_password=unlock)
-    secure = Tls() if tls is True else tls or None
-    found = []
-    for each in host if isinstance(host, list) else [host]:
-        if isinstance(each, str):
-            each = each, port or (TLS_PORT if secure else PLAIN_PORT)
-        found.append(each if isinstance(each, Broker) else Broker(each[0], each[1], username, secret, secure))
-        found[-1].credentials()
-    if not found:
-        raise ValueError("the list of brokers is empty")
-    return found
-
-
-def _secret(**given: object) -> Secret | None:
-    sources: list[Any] = [source for source, name in given.items() if name is not None]
-    if len(sources) > 1:
-        raise ValueError("give a password in one way only")
-    return Secret(sources[0], str(given[sources[0]])) if sources else None
-
-
-async def subscribe(
-    host: Hosts = LOOPBACK,
-    port: int | None = None,
-    *,
-    station: str = "+",
-    channel: str = "+",
-    prefix: str = "daq",
-    session: str | None = None,
-    **access: Any,
-) -> AsyncGenerator[Result]:
-    """Results as they come, each once, beginning with each channel's latest. It reconnects by itself.
-
-    With a `session` name, the broker keeps what comes while the subscriber is away.
-    `host`, `port` and `access` are as for `brokers`; it listens to all of them at once.
-    """
-    for name in (station, channel):
-        if not re.fullmatch(r"\+|\w+", name):
-            raise ValueError(f"{name!r} is neither a name nor +")
-    repeats, topic = Repeats(_REMEMBERED), f"{prefix}/{station}/result/{channel}"
-    async with aclosing(listen(brokers(host, port, **access), [topic], session)) as packets:
-        async for packet in packets:
-            try:
-                result = parse(packet.payload)
-            except ValueError as error:
-                log.warning("%s: %s", packet.topic, error)
-                continue
-            series, identity = (
-                (result.station, result.channel),
-                (result.message["epoch"], result.message["seq"]),
-            )
-            if repeats.is_new(series, identity, result.time.timestamp(), retained=packet.retain):
-                yield result
-
-
-def results(
-    host: Hosts = LOOPBACK, port: int | None = None, *, timeout: float | None = None, **which: Any
-) -> Iterator[Result]:
-    """`subscribe` for programs without asyncio. Raises `TimeoutError` after `timeout` seconds with none."""
-    received: SimpleQueue[Result | Exception] = SimpleQueue()
-    stream = subscribe(host, port, **which)
-
-    async def receive() -> None:
-        try:
-            async with aclosing(stream):
-                async for result in stream:
-                    received.put(result)
-        except Exception as error:  # raised again in the caller's thread
-            received.put(error)
-
-    loop = asyncio.new_event_loop()
-    task = loop.create_task(receive())
-    thread = threading.Thread(target=loop.run_until_complete, args=[asyncio.wait([task])], daemon=True)
-    thread.start()
-    try:
-        while isinstance(item := received.get(timeout=timeout), Result):
-            yield item
-        raise item
-    except Empty:
-        where = ", ".join(map(str, brokers(host, port, tls=bool(which.get("tls")))))
-        raise TimeoutError(f"no result from {where} within {timeout:g} s") from None
-    finally:
-        loop.call_soon_threadsafe(task.cancel)
-        thread.join(15)
-        if task.done():
-            loop.close()
-
-
 def _quantity(given: Result | Uncertain) -> Uncertain:
     return given.quantity if isinstance(given, Result) else given
 
 
 def average(series: Iterable[Result | Uncertain], *, signal: str | None = None) -> Uncertain:
-    """The mean over time. Errors that the results share do not shrink, and slow noise among them is added.
+    """Gives the mean over time. Errors that the results share do not shrink, and slow noise is added.
 
     `signal` is "steady" if all change between the values is error, and "varying" if none is. Without it, a
     change that is plainly not noise is taken for signal. Plain quantities must come in order of time.
@@ -224,17 +70,15 @@ def average(series: Iterable[Result | Uncertain], *, signal: str | None = None) 
         for each in sorted(published, key=lambda result: result.time):
             channels.setdefault((each.station, each.channel), []).append(each.quantity)
     flags = Counter(flag for each in published for flag in _flags_in_a_mean(each))
-    slow = sum({"correlated", "noise_unresolved"} <= set(each.flags) for each in published)
-    hint = (
-        Hint.TOO_SLOW
-        if slow > len(given) / 2
-        else Hint.CORRELATED
-        if flags["correlated"] > len(given) / 2
-        else Hint.NONE
-    )
+    slow = sum({Flag.CORRELATED, Flag.NOISE_UNRESOLVED} <= set(each.flags) for each in published)
+    hint = Hint.NONE
+    if slow > len(given) / 2:
+        hint = Hint.TOO_SLOW
+    elif flags[Flag.CORRELATED] > len(given) / 2:
+        hint = Hint.CORRELATED
     mean = mean_over_time(list(channels.values()) or [[_quantity(each) for each in given]], signal, hint)
     # Enough values show for themselves what the flags hint at, unless most results doubt their own noise.
-    hinted = 1 < len(given) < FEWEST_TO_JUDGE and flags["correlated"] + flags["noise_unresolved"]
+    hinted = 1 < len(given) < FEWEST_TO_JUDGE and flags[Flag.CORRELATED] + flags[Flag.NOISE_UNRESOLVED]
     if mean.doubtful:
         warnings.warn(_SCATTERED if signal is None else _TOO_SLOW, CorrelatedNoiseWarning, stacklevel=2)
     elif mean.noise_matters and (hinted or slow > max(1, len(given) / 2)):
@@ -252,24 +96,28 @@ def _flags_in_a_mean(result: Result) -> set[str]:
 
 
 def covariance(one: Result | Uncertain, other: Result | Uncertain) -> float:
-    """From the sources that both have. Far places of one, or a `group`, may add an unknown amount."""
+    """Gives the covariance from the sources that both have.
+
+    Far places of one source, or a `group`, may add an unknown amount.
+    """
     return covariance_of(_quantity(one), _quantity(other))
 
 
 def correlation(one: Result | Uncertain, other: Result | Uncertain) -> float:
+    """Gives the correlation coefficient, from `covariance`. It is 0 if either has no uncertainty."""
     scale = _quantity(one).u * _quantity(other).u
     return covariance(one, other) / scale if scale else 0.0
 
 
 def interval(given: Result | Uncertain, p: float = 0.95) -> tuple[float, float]:
-    """To first order, by the daemon's default method."""
+    """Gives the ends of the interval of probability `p`, to first order, by the daemon's default method."""
     quantity = _quantity(given)
     expanded = Coverage(p=p).interval(quantity.terms()).expanded
     return quantity.value - expanded, quantity.value + expanded
 
 
 def to_gtc(*given: Result | Uncertain) -> list[Any]:
-    """As GTC's uncertain reals, correlated with one another as their sources say. Needs GTC installed."""
+    """Gives GTC's uncertain reals, correlated with one another as their sources say. It needs GTC."""
     import GTC
 
     quantities = [_quantity(each) for each in given]
@@ -296,9 +144,11 @@ def to_gtc(*given: Result | Uncertain) -> list[Any]:
         for name, family in each.families().items():
             families.setdefault(name, {})[index] = family
     for shares in families.values():
-        (common, own), source = factors(list(shares.values())), next(iter(next(iter(shares.values()))))
+        common, own = factors(list(shares.values()))
+        source = next(member for family in shares.values() for member in family)
         made = [GTC.ureal(0, 1, source.shape.dof, source.name) for _ in common.T]
         for index, weights, rest in zip(shares, common.tolist(), own.tolist(), strict=True):
             totals[index] += sum(u * error for u, error in zip(weights, made, strict=True) if u)
-            totals[index] += GTC.ureal(0, rest, source.shape.dof, source.name) if rest else 0
+            if rest:
+                totals[index] += GTC.ureal(0, rest, source.shape.dof, source.name)
     return totals

@@ -24,6 +24,8 @@ from daq.config.settings import Settings
 from daq.config.web import DEFAULT_PORT
 from daq.daemon.service import serve
 from daq.errors import InputError
+from daq.messages.flags import Flag
+from daq.messages.topics import Topic
 from daq.publish.embedded import free_port, port_is_free
 from daq.publish.listening import listen
 from daq.web.sockets import listening_on
@@ -112,7 +114,7 @@ def _port(wanted: int | None) -> int:
 
 
 def _page_socket(wanted: int | None, broker: int | None) -> socket.socket:
-    """Held from now on, so that the address that is printed cannot go to another program."""
+    """Opens the page's socket now, so that the address that is printed cannot go to another program."""
     usual = 0 if broker == DEFAULT_PORT else DEFAULT_PORT
     for port in (usual, 0) if wanted is None else (wanted,):
         with suppress(OSError):
@@ -126,7 +128,7 @@ async def _demonstrate(
     stop = stop_on_signals()
     if duration is not None:
         asyncio.get_running_loop().call_later(duration, stop.set)
-    printer = asyncio.create_task(_print_results(settings.mqtt.port, as_json))
+    printer = asyncio.create_task(_print_results(settings, as_json))
     printer.add_done_callback(lambda _: stop.set())  # as when the output is closed
     try:
         await serve(settings, stop, page_socket=page)
@@ -136,15 +138,16 @@ async def _demonstrate(
             await printer
 
 
-async def _print_results(port: int, as_json: bool) -> None:
-    async with aclosing(listen([Broker(port=port)], ["daq/demo/result/+"])) as packets:
+async def _print_results(settings: Settings, as_json: bool) -> None:
+    topic = Topic.RESULT.of(settings.mqtt.prefix, settings.station, "+")
+    async with aclosing(listen([Broker(port=settings.mqtt.port)], [topic])) as packets:
         async for packet in packets:
             if not _show(packet.payload.decode() if as_json else _summary(packet.payload)):
                 return
 
 
 def _show(line: str) -> bool:
-    """False once nobody reads the output."""
+    """Prints a line, and tells whether anybody still reads the output."""
     try:
         print(line, flush=True)
     except BrokenPipeError:
@@ -154,7 +157,7 @@ def _show(line: str) -> bool:
 
 def _summary(payload: bytes) -> str:
     result = orjson.loads(payload)
-    if "undersampled" in result["flags"]:
+    if Flag.UNDERSAMPLED in result["flags"]:
         result["flags"].append(f"(needs {result['sampling']['rate_needed']:.0f} Hz)")
     return (
         f"{result['time'][11:21]}  {result['channel']:<9} {result['text']:<35} "

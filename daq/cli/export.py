@@ -99,7 +99,7 @@ def _check_channels(wanted: Selection, history: StoreReader, configured: set[str
 def _chosen(
     history: StoreReader, wanted: Selection, kinds: list[str]
 ) -> Iterator[tuple[bytes, dict[str, Any]]]:
-    """Says so if there is nothing, since an empty export looks like a fault."""
+    """Gives the wanted messages. It warns if there are none, since an empty export looks like a fault."""
     seen, found = set(), False
     for payload, message in history.messages(wanted):
         if wanted.events:

@@ -9,11 +9,12 @@ from contextlib import suppress
 from functools import partial
 
 from daq.broker_access import Broker
-from daq.cli.live.board import Board
-from daq.cli.live.sources import sources
+from daq.cli.live.board import WatchBoard
+from daq.cli.live.sources import brokers_to_watch
 from daq.cli.live.views import View, view_of
 from daq.cli.signals import on_stop
 from daq.errors import InputError, RunError
+from daq.messages.topics import Topic
 from daq.publish import mqtt
 from daq.publish.listening import follow
 
@@ -23,11 +24,11 @@ _LAST_RESORT = 5.0  # seconds after a signal, for an output that nobody reads
 
 def main(arguments: Namespace) -> None:
     stations, channels = _names(arguments.station, "--station"), _names(arguments.channel, "--channel")
-    brokers, prefix = sources(arguments)
+    brokers, prefix = brokers_to_watch(arguments)
     # A broker's access list may allow one station alone.
     station, channel = (names[0] if len(names) == 1 else "+" for names in (stations, channels))
-    topics = f"{prefix}/{station}/status", f"{prefix}/{station}/result/{channel}"
-    watch = _Watch(view_of(Board(brokers, stations, channels)), prefix, topics)
+    topics = Topic.STATUS.of(prefix, station), Topic.RESULT.of(prefix, station, channel)
+    watch = _Watch(view_of(WatchBoard(brokers, stations, channels)), prefix, topics)
     asyncio.run(watch.run(arguments.duration))
     if not (watch.has_connected or watch.interrupted):
         raise RunError("\n".join(f"daq watch: {watch.board.link(broker)}" for broker in brokers))
@@ -90,9 +91,9 @@ class _Watch:
             self._view.link_changed(broker)
 
     async def _take(self, broker: Broker, packet: mqtt.Packet) -> None:
-        match packet.topic.removeprefix(f"{self._prefix}/").split("/"):
-            case [station, "status"]:
-                self.board.take_status(station, broker, packet)
-            case [station, "result", channel]:
-                if row := self.board.take_result(station, channel, packet):
-                    self._view.result_came(row)
+        if names := Topic.STATUS.names_in(packet.topic, self._prefix):
+            self.board.take_status(names[0], broker, packet)
+        elif names := Topic.RESULT.names_in(packet.topic, self._prefix):
+            station, channel = names
+            if row := self.board.take_result(station, channel, packet):
+                self._view.result_came(row)

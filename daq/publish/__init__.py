@@ -5,7 +5,8 @@ Sending, which reads from the store's outbox:
     discovery > home_assistant
     embedded > nats, broker_folder     (the embedded broker)
 Receiving:
-    inbox > listening
+    inbox > listening                  (other stations' results, in the daemon)
+    subscribing > listening            (for `daq.client`)
 Under both:
     mqtt > mqtt_client, sockets
 """

@@ -19,18 +19,20 @@ _DATA = "jetstream"
 
 
 def files_are_limited() -> bool:
+    """Tells whether this process may only write files that are smaller than the broker needs."""
     limit = resource.getrlimit(resource.RLIMIT_FSIZE)[0]
     return limit != resource.RLIM_INFINITY and limit < _BLOCK
 
 
 def write_private(path: Path, text: str) -> None:
+    """Writes a file that only its owner can read."""
     path.unlink(missing_ok=True)  # an older one may be open to all
     with open(path, "x", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
         file.write(text)
 
 
 class BrokerFolder:
-    """Sessions and their queues move with it. Only while the broker is stopped may it be changed."""
+    """The broker's folder. Sessions and their queues move with it, but only while the broker is stopped."""
 
     def __init__(self, home: Path, notify: Notify) -> None:
         self._home = self.path = home.absolute()
@@ -38,15 +40,17 @@ class BrokerFolder:
 
     @property
     def away(self) -> bool:
+        """Whether the files are in a temporary folder, and not in the state directory."""
         return self.path != self._home
 
     def should_move(self) -> bool:
+        """Tells whether the state directory has become too full to stay in, or has room again."""
         if self.away:
             return self._has_room(_RETURN_ABOVE + _size(self.path))
         return _free(self._home) < _LEAVE_BELOW
 
     def settle(self) -> None:
-        """Raises `OSError` if there is no place at all."""
+        """Chooses the folder, and moves the files there. Raises `OSError` if there is no place at all."""
         refuge = self._refuge()
         displaced = refuge is not None and (refuge / _DATA).exists()  # perhaps by a daemon that was killed
         if self._has_room(_RETURN_ABOVE + _size(refuge) if refuge and displaced else _LEAVE_BELOW):
@@ -69,7 +73,7 @@ class BrokerFolder:
         self.path = refuge
 
     def set_aside(self, why: str) -> None:
-        """Only the latest is kept. Every message in it is in the store too."""
+        """Renames damaged files, over any earlier ones. Every message in them is in the store too."""
         aside = self.path / f"{_DATA}.damaged"
         with suppress(OSError):
             if os.path.lexists(self.path / _DATA):
@@ -94,7 +98,7 @@ class BrokerFolder:
         return True
 
     def _refuge(self) -> Path | None:
-        """The same after a restart, so that it is found again and no others pile up."""
+        """Names the temporary folder. It is the same after a restart, so that no others pile up."""
         with suppress(OSError):
             identity = f"{self._home}:{self._home.parent.stat().st_ino}"
             name = f"metrodaq-{hashlib.sha256(os.fsencode(identity)).hexdigest()[:16]}"
@@ -133,7 +137,7 @@ def _remove(path: Path) -> None:
 
 
 def _carry(source: Path, target: Path) -> bool:
-    """Whole or not at all."""
+    """Copies the broker's files, whole or not at all, and tells which."""
     if not (source / _DATA).exists():
         return True
     copy = target / f"{_DATA}.new"

@@ -25,7 +25,10 @@ def check_files(settings: Settings) -> None:
 
 
 class Delivery:
-    """`health` gives the status message's fields about the instruments."""
+    """Runs the publisher, discovery and the embedded broker for one choice of brokers.
+
+    `health` gives the status message's fields about the instruments.
+    """
 
     def __init__(
         self,
@@ -36,14 +39,13 @@ class Delivery:
     ) -> None:
         self._settings = settings
         mqtt, station = settings.mqtt, settings.station
-        notify = events
         self._broker = (
-            EmbeddedBroker(mqtt, station, settings.state_dir / "broker", notify) if mqtt.embedded else None
+            EmbeddedBroker(mqtt, station, settings.state_dir / "broker", events) if mqtt.embedded else None
         )
         brokers = [self._broker.owner] if self._broker else mqtt.targets
         self._discovery = Discovery(settings, brokers)
         self._publisher = Publisher(
-            brokers, mqtt.prefix, station, outbox, health, notify, self._broker, self._discovery
+            brokers, mqtt.prefix, station, outbox, health, events, self._broker, self._discovery
         )
         self._finishing = asyncio.Event()
 
@@ -52,7 +54,7 @@ class Delivery:
         return self._publisher.connected
 
     async def check(self) -> None:
-        """Before `run`. Raises `InputError` for want of a secret, a certificate or the port."""
+        """Raises `InputError` if `run` would lack a secret, a certificate or the port."""
         check_files(self._settings)
         if not self._broker:
             return

@@ -31,6 +31,8 @@ _TOPIC = re.compile(r"[\w/-]{1,600}/sensor/[\w-]{1,600}/\w{1,64}/config", re.ASC
 
 
 class Discovery:
+    """Announces the station's sensors to Home Assistant, and withdraws those that are gone."""
+
     def __init__(self, settings: Settings, brokers: Sequence[Broker]) -> None:
         self._path = settings.state_dir / "home-assistant.json"
         self._names = {str(broker) for broker in brokers}
@@ -41,12 +43,12 @@ class Discovery:
         self._complaints = mqtt.Complaints()
 
     def configure(self, settings: Settings) -> None:
-        """Send them again even if they are the same, which brings back a sensor that someone deleted."""
+        """Has the sensors sent again even if they are the same, which brings back one that was deleted."""
         self._wanted = sensors(settings)
         self._changed.set()
 
     async def run(self, broker: Broker, client_id: str) -> None:
-        """For as long as the publisher is connected to `broker` as `client_id`."""
+        """Keeps `broker` up to date for as long as the publisher is connected to it as `client_id`."""
         repeats = _REPEATS
         while True:
             due, pause = self._retry.get(broker, (0.0, _SETTLE))
@@ -81,7 +83,7 @@ class Discovery:
                 await self._changed.wait()
 
     async def _send(self, broker: Broker, client_id: str, *, last: bool) -> bool:
-        """True if it withdrew any. They are forgotten the `last` time."""
+        """Sends the sensors, and tells whether it withdrew any. Those are forgotten the `last` time."""
         if self._told is None:
             self._told = await asyncio.to_thread(self._read)
         wanted, name = self._wanted, str(broker)
@@ -99,7 +101,7 @@ class Discovery:
         return bool(gone)
 
     def _read(self) -> dict[str, list[str]]:
-        """Only discovery topics, so that a damaged file cannot erase another retained message."""
+        """Reads only discovery topics, so that a damaged file cannot erase another retained message."""
         try:
             stored = orjson.loads(self._path.read_bytes())
             return {name: list(filter(_TOPIC.fullmatch, topics)) for name, topics in stored.items()}

@@ -1,12 +1,15 @@
-"""A station's channels as Home Assistant's MQTT sensors: what the discovery messages say."""
+"""A station's quantities as Home Assistant's MQTT sensors: what the discovery messages say."""
 
 import re
 from typing import Any
 
 import orjson
 
+from daq.config.quantities import PublishedQuantity
 from daq.config.settings import Settings
 from daq.config.units import spelt_out
+from daq.messages.status import InstrumentState, StationState
+from daq.messages.topics import Topic
 
 _ATTRIBUTES = ("text", "unit", "u", "expanded", "k", "p", "low", "high", "quality", "flags", "time")
 _DECIMALS = 6  # shown; a device class has its own default, too coarse for a meter
@@ -34,18 +37,16 @@ _CLASSES = {
 
 
 def sensors(settings: Settings) -> dict[str, bytes]:
-    """Each discovery topic with its message; none unless the settings ask for them."""
+    """Gives each discovery topic with its message, or nothing unless the settings ask for them."""
     if not (root := settings.mqtt.home_assistant):
         return {}
-    base = f"{settings.mqtt.prefix}/{settings.station}"
-    node = base.replace("/", "-")
-    units = {name: channel.spec.result_unit for name, channel in settings.channels.items()}
-    units |= {name: spec.unit for name, spec in settings.derived.items()}
+    prefix, station = settings.mqtt.prefix, settings.station
+    node = f"{prefix}-{station}".replace("/", "-")
     attributes = ", ".join(f"'{name}': value_json.{name}" for name in _ATTRIBUTES)
     shared = {
-        "device": {"identifiers": [node], "name": settings.station, "model": "metrodaq"},
+        "device": {"identifiers": [node], "name": station, "model": "metrodaq"},
         "origin": {"name": "metrodaq"},
-        "availability_topic": f"{base}/status",
+        "availability_topic": Topic.STATUS.of(prefix, station),
         "json_attributes_template": "{{ {" + attributes + "} | tojson }}",
         "state_class": "measurement",
     }
@@ -54,30 +55,32 @@ def sensors(settings: Settings) -> dict[str, bytes]:
             {
                 "name": name,
                 "unique_id": f"{node}-{name}",
-                "state_topic": f"{base}/result/{name}",
-                "json_attributes_topic": f"{base}/result/{name}",
+                "state_topic": Topic.RESULT.of(prefix, station, name),
+                "json_attributes_topic": Topic.RESULT.of(prefix, station, name),
                 # A bad result gives None, which means unknown; empty text would leave the last value up.
                 # So does a result that was retained or queued before the channel's unit changed.
-                "value_template": f"{{{{ value_json.value if value_json.unit == {unit!r} else None }}}}",
-                "availability_template": _availability(settings, name),
-                **_unit_keys(unit),
+                "value_template": f"{{{{ value_json.value if value_json.unit == {each.unit!r} else None }}}}",
+                "availability_template": _availability(each),
+                **_unit_keys(each.unit),
                 **shared,
             }
         )
-        for name, unit in units.items()
+        for name, each in settings.quantities.items()
     }
 
 
-def _availability(settings: Settings, name: str) -> str:
-    """Count windows wait for an absent instrument, so no bad result would replace the last value."""
-    behind = settings.derived[name].timed_by if name in settings.derived else {name}
-    used = {settings.channels[each].spec.instrument for each in behind if each in settings.channels}
+def _availability(quantity: PublishedQuantity) -> str:
+    """Makes the template that takes a sensor offline with any instrument behind it.
+
+    Count windows wait for an absent instrument, so no bad result would replace the last value.
+    """
+    ok = repr(InstrumentState.OK.value)
     # The will, and a status that was cut short, name no instruments.
-    well = [
-        f"value_json.get('instruments', {{}}).get({instrument!r}, {{}}).get('state', 'ok') == 'ok'"
-        for instrument in sorted(filter(None, used))
-    ]
-    return "{{ value_json.state if " + (" and ".join(well) or "true") + " else 'offline' }}"
+    well = " and ".join(
+        f"value_json.get('instruments', {{}}).get({instrument!r}, {{}}).get('state', {ok}) == {ok}"
+        for instrument in sorted(quantity.instruments)
+    )
+    return "{{ " + f"value_json.state if {well or 'true'} else '{StationState.OFFLINE}'" + " }}"
 
 
 def _unit_keys(unit: str) -> dict[str, Any]:

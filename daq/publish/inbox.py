@@ -9,9 +9,10 @@ from contextlib import aclosing
 from daq.config.brokers import Mqtt
 from daq.messages.decoding import decode
 from daq.messages.result import Result
+from daq.messages.topics import Topic
 from daq.metrology.times import SECOND
 from daq.pipeline.spec import RemoteSpec
-from daq.publish.listening import Repeats, listen
+from daq.publish.listening import RepeatFilter, listen
 from daq.publish.mqtt import Packet
 
 log = logging.getLogger(__name__)
@@ -20,16 +21,16 @@ _WAITING = 10_000  # results
 
 
 class Inbox:
-    """It has its own connections, so that nothing received can hold up what is sent."""
+    """Receives the remote channels, on connections of its own, so that they cannot hold up what is sent."""
 
     def __init__(self, settings: Mqtt, remotes: Iterable[RemoteSpec]) -> None:
         self._brokers = settings.targets
         self._wanted: dict[str, list[RemoteSpec]] = {}
         for spec in remotes:
-            topic = f"{settings.prefix}/{spec.station}/result/{spec.channel}"
+            topic = Topic.RESULT.of(settings.prefix, spec.station, spec.channel)
             self._wanted.setdefault(topic, []).append(spec)
         self._complained: set[str] = set()
-        self._repeats = Repeats(_WAITING)
+        self._repeats = RepeatFilter(_WAITING)
         self.received: deque[tuple[RemoteSpec, Result]] = deque(maxlen=_WAITING)
 
     async def run(self) -> None:

@@ -18,7 +18,10 @@ _AGAIN_IF_REFUSED = 2.0
 async def listen(
     brokers: Sequence[Broker], topics: Sequence[str], session: str | None = None
 ) -> AsyncGenerator[mqtt.Packet]:
-    """For ever, through every outage, with repeats. The brokers keep a named `session` while we are away."""
+    """Gives packets for ever, through every outage, and may repeat some.
+
+    The brokers keep a named `session` while we are away.
+    """
     arrived: asyncio.Queue[mqtt.Packet | Exception] = asyncio.Queue(1)
     complaints = mqtt.Complaints()
 
@@ -59,7 +62,7 @@ async def follow(
     tell: Callable[[Broker, mqtt.BrokerError | None], None],
     session: str | None = None,
 ) -> None:
-    """One broker, for ever. `tell` is given None on each connection, and the error of each failure."""
+    """Follows one broker for ever. `tell` is given None on each connection, and each failure's error."""
     client_id, subscribed = session or f"daq-{secrets.token_hex(8)}", False
     while True:
         try:
@@ -77,8 +80,8 @@ async def follow(
         await asyncio.sleep(_AGAIN_IF_REFUSED if refused else _AGAIN)
 
 
-class Repeats:
-    """Knows the last `size` results."""
+class RepeatFilter:
+    """Tells a new result from a repeat, by remembering the last `size` of them."""
 
     def __init__(self, size: int) -> None:
         self._size = size

@@ -41,6 +41,8 @@ class Refused(BrokerError):
 
 
 class Packet(NamedTuple):
+    """One MQTT message, on its way in or out."""
+
     topic: str
     payload: bytes
     retain: bool = False
@@ -51,7 +53,7 @@ class Packet(NamedTuple):
 
 
 class BrokerConnection:
-    """Everything goes at QoS 1, and fails with `BrokerError`."""
+    """An open connection. Everything goes at QoS 1, and fails with `BrokerError`."""
 
     def __init__(self, client: Client) -> None:
         self._client = client
@@ -82,7 +84,7 @@ class BrokerConnection:
         await self._answer(self._client.unsubscribe("x" * size), size / _SLOWEST)
 
     async def receive(self) -> Packet:
-        """A payload over `MAX_MESSAGE` is cut off one byte beyond it, and was never held whole."""
+        """Gives the next packet. A payload is cut off one byte beyond `MAX_MESSAGE`, and never held whole."""
         message = self._client.take() or await self.during(self._client.arrival())
         return Packet(message.topic.value, message.payload[: MAX_MESSAGE + 1], message.retain)
 
@@ -130,7 +132,7 @@ def _failure(error: Exception) -> BrokerError:
 async def connect(
     broker: Broker, client_id: str, will: Packet | None = None, *, lasting: bool = False
 ) -> AsyncIterator[BrokerConnection]:
-    """There is no reconnecting here. Leaving by an exception makes the broker publish the will."""
+    """Connects once, and never again. Leaving by an exception makes the broker publish the will."""
     try:
         password, context = await asyncio.to_thread(broker.credentials)
         link = await open_socket(broker.host, broker.port, context, SILENCE)
@@ -172,7 +174,7 @@ async def connect(
 
 
 class Complaints:
-    """Each cause of an outage is logged once, however often it recurs."""
+    """Remembers the causes of each broker's outage, so that each is logged once however often it recurs."""
 
     def __init__(self) -> None:
         self._said: dict[Broker, set[str]] = {}

@@ -21,7 +21,7 @@ _QUICK_ACK = getattr(socket, "TCP_QUICKACK", None)  # Linux has it
 
 
 def _publish_packet(number: int, topic: str, payload: bytes, retain: bool) -> bytes:
-    """MQTT 3.1.1, section 3.3."""
+    """Encodes a PUBLISH packet, as in section 3.3 of MQTT 3.1.1."""
     name, head = topic.encode(), [_PUBLISH | _QOS_1 | retain]
     length = len(name) + len(payload) + 4
     while length > 127:
@@ -31,7 +31,9 @@ def _publish_packet(number: int, topic: str, payload: bytes, retain: bool) -> by
 
 
 class Client(aiomqtt.Client):
-    """As it comes, the library connects in a thread that cannot be cancelled, hides why a connection ended,
+    """The library's client, made to work on a socket that is already open.
+
+    As it comes, the library connects in a thread that cannot be cancelled, hides why a connection ended,
     misses an end that comes before the broker's greeting, and takes in any number of packets of any size.
 
     It also makes four system calls a message. After each, a busy thread keeps the interpreter for
@@ -39,6 +41,7 @@ class Client(aiomqtt.Client):
     """
 
     def attach(self, link: socket.socket) -> None:
+        """Takes over an open socket, and sends the request to connect."""
         paho: Any = self._client
         self.heard = time.monotonic()
         self.resumed = False
@@ -53,10 +56,10 @@ class Client(aiomqtt.Client):
         paho.connect(self._hostname, self._port, self._keepalive)
 
     def _client_connect(self) -> None:
-        """`attach` has done it."""
+        """Does nothing, since `attach` has connected."""
 
     def send(self, messages: Iterable[tuple[str, bytes, bool]]) -> list[asyncio.Future[None]]:
-        """At QoS 1. Each future is done when its message is acknowledged."""
+        """Sends messages at QoS 1. Each future is done when its message is acknowledged."""
         paho: Any = self._client
         answers: list[asyncio.Future[None]] = []
         writes = [bytearray()]
@@ -93,7 +96,7 @@ class Client(aiomqtt.Client):
         return data
 
     def _holds_more(self) -> bool:
-        """Bytes that have left the socket, so that the event loop will not tell of them."""
+        """Tells whether unread bytes have left the socket, so that the event loop will not report them."""
         link = self._client.socket()
         return bool(link and (self._unread or (isinstance(link, ssl.SSLSocket) and link.pending())))
 
@@ -114,6 +117,7 @@ class Client(aiomqtt.Client):
             self._paused = True
 
     def take(self) -> aiomqtt.Message | None:
+        """Gives a message that has already come, if there is one."""
         if self._paused and len(self.messages) < _READ_AHEAD // 2 and (link := self._client.socket()):
             self._loop.add_reader(link.fileno(), self._read)
             self._paused = False
@@ -150,9 +154,10 @@ class Client(aiomqtt.Client):
         super()._on_connect(client, userdata, flags, *rest, **more)
 
     def _on_disconnect(self, *_: Any, **__: Any) -> None:
-        """`lost` stands for it."""
+        """Does nothing, since `lost` tells of the end."""
 
     def refusal(self) -> str | None:
+        """Gives the reason for which the broker refused the connection, if it did."""
         greeting = self._connected
         error = greeting.exception() if greeting.done() and not greeting.cancelled() else None
         return str(getattr(error, "rc", error)).lower() if error else None

@@ -18,7 +18,7 @@ _Ask = Callable[..., Awaitable[dict[str, Any]]]
 
 
 def configuration(settings: Mqtt, station: str, folder: Path, token: str) -> str:
-    """`token` is the password of the daemon's own users. Raises `AccessError`."""
+    """Gives the server's settings. `token` is the password of our own users. Raises `AccessError`."""
     own: Broker = settings.brokers[0]
     password, _ = own.credentials()
     # After an interruption it sends new messages ahead of unacknowledged ones, unless one goes at a time.
@@ -47,7 +47,7 @@ def configuration(settings: Mqtt, station: str, folder: Path, token: str) -> str
 
 
 def fileless(folder: Path) -> Path:
-    """A store in which the MQTT streams cannot be made as files: a plain file stands in each one's place.
+    """Makes a store in which the MQTT streams cannot be files: a plain file stands in each one's place.
 
     Otherwise a client that connects before `limit_queue` has made them in memory would have them made there.
     """
@@ -97,7 +97,7 @@ async def limit_queue(port: int, token: str, size: int, *, in_memory: bool) -> N
 
 
 async def limit_in_flight(port: int, token: str, most: int) -> None:
-    """A lasting session would keep the limit that it began with. Raises `OSError`."""
+    """Sets the limit for lasting sessions too, which would keep their first one. Raises `OSError`."""
     async with _api(port, token) as ask:
         for consumer in await _consumers(ask):
             if consumer["config"].get("max_ack_pending") != most:
@@ -107,7 +107,7 @@ async def limit_in_flight(port: int, token: str, most: int) -> None:
 
 
 async def _consumers(ask: _Ask) -> list[dict[str, Any]]:
-    """One for each subscription at QoS 1 or 2. They come in pages."""
+    """Gives the consumers, one for each subscription at QoS 1 or 2. They come in pages."""
     found: list[dict[str, Any]] = []
     while True:
         page = await ask("CONSUMER.LIST.$MQTT_msgs", {"offset": len(found)})

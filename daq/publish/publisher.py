@@ -9,15 +9,15 @@ from contextlib import suppress
 from itertools import takewhile
 from typing import Any
 
-import orjson
-
 from daq.broker_access import Broker
-from daq.messages.common import SCHEMA, timestamp
+from daq.messages.common import timestamp
 from daq.messages.events import BrokerChanged, Notify, tell
+from daq.messages.status import StationState, StatusDetails, encode_status
+from daq.messages.topics import Topic
 from daq.publish import mqtt
 from daq.publish.discovery import Discovery
 from daq.publish.embedded import EmbeddedBroker
-from daq.publish.undeliverable import Skipped, Trial
+from daq.publish.undeliverable import DeliveryTrial, SkippedMessages
 from daq.store.database import Message
 from daq.store.outbox import Outbox
 
@@ -35,6 +35,8 @@ _PROBE_EVERY, _PROBES = 5.0, 3  # a preferred broker must answer so often runnin
 
 
 class Publisher:
+    """Sends the outbox to the first of the `brokers` that answers. `health` gives the rest of the status."""
+
     def __init__(
         self,
         brokers: Sequence[Broker],
@@ -57,8 +59,8 @@ class Publisher:
         self._discovery = discovery
         self._broker = self._last_used = brokers[0]
         self._preferred: Broker | None = None
-        self._trials = {broker: Trial() for broker in brokers}
-        self._skipped = Skipped(notify)
+        self._trials = {broker: DeliveryTrial() for broker in brokers}
+        self._skipped = SkippedMessages(notify)
         self._complaints = mqtt.Complaints()
         self._recent: deque[tuple[float, mqtt.Packet]] = deque(maxlen=_IN_DOUBT_MOST)
         self._again: deque[mqtt.Packet] = deque(maxlen=_IN_DOUBT_MOST)
@@ -103,7 +105,7 @@ class Publisher:
             self._skipped.report(now=True)
 
     def _failed(self, error: mqtt.BrokerError) -> bool:
-        """Turns to the next broker. True if the failure is one of a trial."""
+        """Turns to the next broker, and tells whether the failure is one of a trial."""
         broker, trial = self._broker, self._trials[self._broker]
         trial.connection_ended()
         if not trial.running:
@@ -125,7 +127,7 @@ class Publisher:
 
     async def _session(self) -> None:
         """Returns, having said goodbye, when it is time to finish or to go to a preferred broker."""
-        async with mqtt.connect(self._broker, self._client_id, self._status("offline")) as connection:
+        async with mqtt.connect(self._broker, self._client_id, self._will()) as connection:
             await self._say_online(connection)  # only an acknowledgement shows that the broker works
             self._arrived()
             better = self._brokers[: self._brokers.index(self._broker)]
@@ -139,7 +141,7 @@ class Publisher:
                 self.connected = False
                 for errand in errands:
                     errand.cancel()
-            await connection.publish([self._status("offline", self._details())])
+            await connection.publish([self._status(StationState.OFFLINE)])
 
     def _arrived(self) -> None:
         broker, self.connected = self._broker, True
@@ -166,7 +168,7 @@ class Publisher:
         self._outbox.filled.set()
 
     async def _repeat(self, connection: mqtt.BrokerConnection) -> None:
-        """What a broker acknowledged just before it was lost. It is only a precaution, so it never blocks."""
+        """Repeats what a broker acknowledged just before it was lost. This precaution never blocks."""
         while self._again:
             try:
                 await connection.publish(list(self._again)[: mqtt.IN_FLIGHT], lambda _: self._again.popleft())
@@ -193,7 +195,7 @@ class Publisher:
                         await connection.during(self._outbox.filled.wait())
 
     async def _send_batch(self, connection: mqtt.BrokerConnection, batch: list[tuple[int, Message]]) -> None:
-        """As much of it as goes in `_MARK_EVERY`. What was acknowledged is marked, whatever happens."""
+        """Sends as much as goes in `_MARK_EVERY`. What was acknowledged is marked, whatever happens."""
         trial, packets = self._trials[self._broker], [self._packet(message) for _, message in batch]
         done, until = 0, time.monotonic() + _MARK_EVERY
 
@@ -224,7 +226,7 @@ class Publisher:
     async def _say_online(self, connection: mqtt.BrokerConnection) -> None:
         self._skipped.report()
         self._status_due = time.monotonic() + _STATUS_EVERY
-        status = self._status("online", self._details())
+        status = self._status(StationState.ONLINE)
         try:
             await connection.publish([status])
         except mqtt.Dropped:
@@ -242,19 +244,18 @@ class Publisher:
 
     def _packet(self, message: Message) -> mqtt.Packet:
         if message.channel is None:
-            return mqtt.Packet(f"{self._prefix}/{message.station}/event", message.payload)
-        return mqtt.Packet(
-            f"{self._prefix}/{message.station}/result/{message.channel}", message.payload, True
+            return self._on(Topic.EVENT, message.payload, message.station)
+        return self._on(Topic.RESULT, message.payload, message.station, message.channel)
+
+    def _status(self, state: StationState) -> mqtt.Packet:
+        own = StatusDetails(
+            time=timestamp(time.time_ns()), backlog=self._outbox.backlog, undeliverable=self._skipped.count
         )
+        health = self._health() if time.monotonic() >= self._brief_until else {}
+        return self._on(Topic.STATUS, encode_status(self._station, state, own, health), self._station)
 
-    def _details(self) -> dict[str, Any]:
-        return {
-            "time": timestamp(time.time_ns()),
-            "backlog": self._outbox.backlog,
-            "undeliverable": self._skipped.count,
-            **(self._health() if time.monotonic() >= self._brief_until else {}),
-        }
+    def _will(self) -> mqtt.Packet:
+        return self._on(Topic.STATUS, encode_status(self._station, StationState.OFFLINE), self._station)
 
-    def _status(self, state: str, details: dict[str, Any] | None = None) -> mqtt.Packet:
-        status = {"schema": SCHEMA, "station": self._station, "state": state, **(details or {})}
-        return mqtt.Packet(f"{self._prefix}/{self._station}/status", orjson.dumps(status), retain=True)
+    def _on(self, topic: Topic, payload: bytes, *names: str) -> mqtt.Packet:
+        return mqtt.Packet(topic.of(self._prefix, *names), payload, topic.retained)

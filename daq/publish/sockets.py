@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 
 async def open_socket(host: str, port: int, context: ssl.SSLContext | None, seconds: float) -> socket.socket:
-    """Each address of `host` has `seconds` to answer. Raises `OSError`."""
+    """Opens a socket. Each address of `host` has `seconds` to answer. Raises `OSError`."""
     loop = asyncio.get_running_loop()
     failure = OSError("it has no address")
     for family, kind, _, _, address in await loop.getaddrinfo(host, port, type=socket.SOCK_STREAM):
@@ -49,7 +49,7 @@ async def _shake_hands(link: ssl.SSLSocket, seconds: float) -> None:
 
 
 def explain(error: BaseException) -> str:
-    """In the user's terms, and in the same words each time."""
+    """Says why a connection failed, in the user's terms, and in the same words each time."""
     if isinstance(error, ssl.SSLCertVerificationError):
         return f"its certificate is refused: {error.verify_message.rstrip('.')} (check `host` and `tls.ca`)"
     if isinstance(error, ssl.SSLError):

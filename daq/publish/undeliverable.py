@@ -21,7 +21,7 @@ _VERDICT_HOLDS = 60.0  # seconds; then as long a message on that topic is tried 
 _REPORT_EVERY = 10.0
 
 
-class Trial:
+class DeliveryTrial:
     """What one broker has shown of the messages that it takes."""
 
     def __init__(self) -> None:
@@ -34,10 +34,11 @@ class Trial:
 
     @property
     def running(self) -> bool:
+        """Whether the broker has hung up on the message that is being tried."""
         return self._drops > 0
 
     def suspect(self, in_flight: Sequence[mqtt.Packet]) -> None:
-        """Any of them may be the cause: a broker that hangs up loses its last acknowledgements too."""
+        """Suspects all that were in flight: a broker that hangs up loses its last acknowledgements too."""
         if in_flight[0] not in self._suspects:
             self._suspects = set(in_flight)
 
@@ -45,6 +46,7 @@ class Trial:
         return packet in self._suspects
 
     def is_clear(self, packet: mqtt.Packet) -> bool:
+        """Tells whether the packet may be sent together with others."""
         return not (self._suspects and packet in self._suspects) and not self._known_too_long(packet)
 
     def _known_too_long(self, packet: mqtt.Packet) -> bool:
@@ -60,6 +62,7 @@ class Trial:
         self._counted = False
 
     def rules_out(self, packet: mqtt.Packet) -> bool:
+        """Tells whether the packet is to be given up. That ends its trial."""
         if self._drops >= _TRIALS and packet == self._accused:
             self._close(packet)
             if packet.size > self._longest.pop(packet.topic, 0):
@@ -68,7 +71,7 @@ class Trial:
         return self._known_too_long(packet)
 
     async def attempt(self, connection: mqtt.BrokerConnection, packet: mqtt.Packet, harmless: int) -> None:
-        """Returns if the broker took it. It has just taken a packet of `harmless` bytes."""
+        """Sends a suspect alone, and returns if it is taken. The broker has just taken `harmless` bytes."""
         if packet != self._accused:
             self._accused, self._drops = packet, 0
         if self._drops:
@@ -90,7 +93,7 @@ class Trial:
         self._accused, self._drops = None, 0
 
 
-class Skipped:
+class SkippedMessages:
     """Reports what was given up: at once, and then in sums, since a report is itself a message."""
 
     def __init__(self, notify: Notify) -> None:

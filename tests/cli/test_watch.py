@@ -15,9 +15,9 @@ from rich.cells import cell_len
 from daq.broker_access import Broker, Secret, Tls
 from daq.cli.arguments import parser
 from daq.cli.live import board as boards
-from daq.cli.live.board import Board
+from daq.cli.live.board import WatchBoard
 from daq.cli.live.layout import screen
-from daq.cli.live.sources import sources
+from daq.cli.live.sources import brokers_to_watch
 from daq.errors import InputError
 from daq.publish.mqtt import Packet
 
@@ -158,7 +158,7 @@ def test_a_duration_without_a_broker_is_a_failure(spawn):
 
 def test_options_name_the_brokers_and_never_hold_a_password(write, monkeypatch, capsys):
     def chosen(*options):
-        return sources(parser().parse_args(["watch", *options]))
+        return brokers_to_watch(parser().parse_args(["watch", *options]))
 
     monkeypatch.setenv("PW", "sesame")
     assert chosen() == ((Broker("127.0.0.1", 1883),), "daq")
@@ -183,7 +183,7 @@ def test_options_name_the_brokers_and_never_hold_a_password(write, monkeypatch, 
 
 @pytest.fixture
 def board():
-    board = Board([HERE, THERE])
+    board = WatchBoard([HERE, THERE])
     board.faults = {HERE: None, THERE: None}
     return board
 

@@ -3,13 +3,16 @@
 import asyncio
 import json
 from contextlib import asynccontextmanager, closing
+from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from jinja2 import StrictUndefined
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from daq.config.load import load
+from daq.messages.result import Report
 from daq.publish import discovery
 from daq.publish.delivery import Delivery
 from daq.publish.home_assistant import sensors
@@ -111,6 +114,22 @@ def test_a_sensor_is_unavailable_while_an_instrument_behind_it_is(write):
         assert shown(state="online", instruments=health) == ["online", "offline", "offline"]
     assert shown(state="online") == ["online"] * 3
     assert shown(state="offline") == ["offline"] * 3
+
+
+def test_a_new_kind_of_node_is_a_sensor_that_follows_its_instrument(write):
+    text = """
+        station: bench
+        mqtt: {home_assistant: true}
+        instruments: {one: {driver: scpi}}
+        channels: {i: {instrument: one, unit: A, accuracy: none}}
+    """
+    peak = SimpleNamespace(name="peak", unit="mA", report=Report(), needs=("i",), timed_by={"i"})
+    found = sensors(replace(load(Path(write("daq.yaml", text)), live=False), other_nodes={"peak": peak}))
+    assert found.keys() == topics("i", "peak")
+    sensor = json.loads(found["homeassistant/sensor/daq-bench/peak/config"])
+    assert (sensor["state_topic"], sensor["unit_of_measurement"]) == ("daq/bench/result/peak", "mA")
+    status = {"state": "online", "instruments": {"one": {"state": "down"}}}
+    assert render(sensor["availability_template"], status) == "offline"
 
 
 def test_units_are_spelt_for_home_assistant_and_have_a_class_only_where_it_takes_them(write):

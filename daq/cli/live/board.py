@@ -12,6 +12,7 @@ from daq.messages.common import SCHEMA, timestamp
 from daq.messages.decoding import MAX_MESSAGE, decode
 from daq.messages.flags import quality
 from daq.messages.largest_error import largest_error
+from daq.messages.status import InstrumentState, StationState, StoreState
 from daq.metrology.times import SECOND
 from daq.publish.mqtt import Packet
 from drivers.errors import legible
@@ -44,7 +45,7 @@ class Row:
 
     @property
     def overdue(self) -> bool:
-        """By either clock, since the station's may be ahead."""
+        """Whether the next result is late by either clock, since the station's may be ahead."""
         return max(self.age, time.monotonic() - self.heard) > 2.5 * self.period + _GRACE
 
 
@@ -56,8 +57,8 @@ class _Status:
     heard: float
 
 
-class Board:
-    """No `stations` or no `channels` means all."""
+class WatchBoard:
+    """The latest result and status of what is watched. No `stations` or no `channels` means all."""
 
     def __init__(
         self, brokers: Sequence[Broker], stations: Collection[str] = (), channels: Collection[str] = ()
@@ -74,17 +75,18 @@ class Board:
         return None in self.faults.values()
 
     def link(self, broker: Broker) -> str:
+        """Says in words whether the broker is connected."""
         fault = self.faults[broker]
         return f"not connected to {broker}: {legible(fault, 300)}" if fault else f"connected to {broker}"
 
     def state(self, station: str) -> str:
-        """A station that has moved to another broker is offline on the one that it left."""
+        """Says how a station is. One that is online on any broker is online, for it may have moved."""
         said = self._said(station)
         if not said:
             return "state unknown"
         if not said.online:
-            return "offline"
-        state = "silent" if time.monotonic() - said.heard > _SILENT else "online"
+            return StationState.OFFLINE.value
+        state = "silent" if time.monotonic() - said.heard > _SILENT else StationState.ONLINE.value
         return f"{state}; {said.remarks}" if said.remarks else state
 
     def backlog(self, station: str) -> int:
@@ -95,7 +97,7 @@ class Board:
         return row.overdue or not self.connected or bool(said and not said.online)
 
     def take_result(self, station: str, channel: str, packet: Packet) -> Row | None:
-        """The new row, if there is one. The names are those in the topic."""
+        """Takes in a result, and gives its row if it is news. The names are those in the topic."""
         if not (_among(station, self._stations) and _among(channel, self._channels)):
             return None
         key = legible(station, _NAME), legible(channel, _NAME)
@@ -131,7 +133,7 @@ class Board:
         return max(known, key=lambda each: (each.online, each.heard), default=None)
 
     def _keep(self, known: dict[Any, Any], key: object, value: object, most: int) -> None:
-        """What was heard of longest ago makes room."""
+        """Keeps a value. What was heard of longest ago makes room for it."""
         known.pop(key, None)
         known[key] = value
         if len(known) > most:
@@ -144,7 +146,7 @@ def _among(name: str, wanted: Collection[str]) -> bool:
 
 
 def _is_old(row: Row, last: Row, *, retained: bool) -> bool:
-    """A repeat, or what a broker retains of a station that has left it."""
+    """Tells whether the row is a repeat, or what a broker retains of a station that has left it."""
     if row.identity[0] == last.identity[0] and row.identity <= last.identity and row.time <= last.time:
         return True
     return retained and row.time < last.time
@@ -183,15 +185,18 @@ def _lines(message: dict[str, Any]) -> list[dict[str, Any]]:
 def _status(payload: bytes) -> _Status | None:
     try:
         message = orjson.loads(payload) if len(payload) <= MAX_MESSAGE else {}
-        if message["state"] not in ("online", "offline") or message.get("schema", SCHEMA) != SCHEMA:
+        if message["state"] not in list(StationState) or message.get("schema", SCHEMA) != SCHEMA:
             return None
-        parts = [*(message.get("instruments") or {}).items(), ("store", message.get("store") or {})]
+        instruments = (message.get("instruments") or {}).items()
+        parts: list[tuple[str, Any, str]] = [(name, part, InstrumentState.OK) for name, part in instruments]
+        parts.append(("store", message.get("store") or {}, StoreState.OK))
         remarks = [
             f"{name} {part['state']}" + (f": {legible(part['error'], 100)}" if part.get("error") else "")
-            for name, part in parts
-            if part.get("state", "ok") != "ok"
+            for name, part, ok in parts
+            if part.get("state", ok) != ok
         ]
         backlog = int(message.get("backlog", 0))
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         return None
-    return _Status(message["state"] == "online", legible("; ".join(remarks), 300), backlog, time.monotonic())
+    online = message["state"] == StationState.ONLINE
+    return _Status(online, legible("; ".join(remarks), 300), backlog, time.monotonic())

@@ -6,15 +6,21 @@ from typing import NamedTuple
 
 from rich.cells import cell_len, chop_cells
 
-from daq.cli.live.board import MAX_CHANNELS, MAX_STATIONS, Board, Row
+from daq.cli.live.board import MAX_CHANNELS, MAX_STATIONS, Row, WatchBoard
+from daq.messages.status import StationState
 
 _HEADINGS = ("  channel", "result", "quality", "age", "flags", "limited by")
 _MAIN = 4  # of those, how many share a line for as long as they can
 _WIDEST = (26, 50, 99, 99, 45, 99)  # a longer cell pushes its own line aside, and not the whole column
+# These are the units of an age: the name, the length in seconds, and the age below which it is used.
+_UNITS = (("s", 1, 100), ("min", 60, 6000), ("h", 3600, 172800), ("d", 86400, 1e99))
 _STYLES = {"good": "", "suspect": "yellow", "bad": "red", "stale": "dim"}
+_STATION_STYLES: dict[str, str] = {StationState.ONLINE: "bold", StationState.OFFLINE: "bold red"}
 
 
 class Line(NamedTuple):
+    """One line of the screen, with its style as rich spells it."""
+
     text: str
     style: str = ""
 
@@ -24,23 +30,22 @@ class _Entry(NamedTuple):
     kind: str | None  # a channel's quality, or stale
 
 
-def span(seconds: float) -> str:
+def age_text(seconds: float) -> str:
+    """Writes an age in whole units, as in "3 min". One that is negative is "ahead"."""
     size = abs(seconds)
-    unit, length = next(
-        (unit, length)
-        for unit, length, below in (("s", 1, 100), ("min", 60, 6000), ("h", 3600, 172800), ("d", 86400, 1e99))
-        if size < below
-    )
-    return f"{size // length:.0f} {unit}{' ahead' * (seconds <= -1)}"
+    unit, length = next((unit, length) for unit, length, below in _UNITS if size < below)
+    return f"{size // length:.0f} {unit}{' ahead' if seconds <= -1 else ''}"
 
 
-def screen(board: Board, width: int, height: int, skipped: int = 0) -> tuple[list[Line], int]:
-    """From entry `skipped` on. Also returns that number, brought within what there is to scroll."""
+def screen(board: WatchBoard, width: int, height: int, skipped: int = 0) -> tuple[list[Line], int]:
+    """Gives the lines from entry `skipped` on, and that number, brought within what there is to scroll."""
     rows = {key: _cells(row, stale=board.is_stale(row)) for key, row in sorted(board.rows.items())}
     columns = zip(_HEADINGS, *(cells for cells, _ in rows.values()), strict=True)
     widths = [min(max(map(cell_len, cells)), most) for cells, most in zip(columns, _WIDEST, strict=True)]
     wide, tabular = (sum(widths[:count]) + 2 * count - 2 <= width for count in (len(widths), _MAIN))
-    shared = len(widths) if wide else _MAIN * tabular
+    shared = _MAIN if tabular else 0
+    if wide:
+        shared = len(widths)
     top = _top(board, width)[: max(1, height // 3)]
     if rows and tabular and height > 5:
         top.append(Line(_aligned(_HEADINGS[:shared], widths), "underline"))
@@ -61,7 +66,7 @@ def screen(board: Board, width: int, height: int, skipped: int = 0) -> tuple[lis
     return (top + lines)[:height], skipped
 
 
-def _top(board: Board, width: int) -> list[Line]:
+def _top(board: WatchBoard, width: int) -> list[Line]:
     said = [Line(board.link(broker), "bold red" if fault else "") for broker, fault in board.faults.items()]
     if board.ignored:
         said.append(Line(f"malformed messages ignored: {board.ignored}", "dim"))
@@ -71,15 +76,15 @@ def _top(board: Board, width: int) -> list[Line]:
     return [Line(text, style) for whole, style in said for text in _wrapped([whole], width)]
 
 
-def _station(board: Board, name: str, width: int) -> _Entry:
+def _station(board: WatchBoard, name: str, width: int) -> _Entry:
     state, backlog = board.state(name), board.backlog(name)
-    style = "bold" if state == "online" else "bold red" if state == "offline" else "bold yellow"
-    text = f"{name}: {state}" + f"; backlog {backlog}" * (backlog > 0)
+    style = _STATION_STYLES.get(state, "bold yellow")
+    text = f"{name}: {state}; backlog {backlog}" if backlog > 0 else f"{name}: {state}"
     return _Entry([Line(each, style) for each in _wrapped([text], width)[:3]], None)
 
 
 def _cells(row: Row, *, stale: bool) -> tuple[tuple[str, ...], str]:
-    age = span(row.age) + " STALE" * stale
+    age = f"{age_text(row.age)} STALE" if stale else age_text(row.age)
     cells = f"  {row.channel}", row.text, row.quality, age, row.flags, row.limit
     return cells, "stale" if stale else row.quality
 
@@ -89,7 +94,7 @@ def _brief(cells: Sequence[str]) -> tuple[str, ...]:
 
 
 def _channel(cells: Sequence[str], widths: list[int], width: int, shared: int) -> list[str]:
-    """`shared` is how many columns the table has."""
+    """Lays out one channel. `shared` is how many columns the table has."""
     if shared > _MAIN and cell_len(whole := _aligned(cells, widths)) <= width:
         return [whole]
     notes = [cells[4], cells[5] and f"limited by {cells[5]}"]
@@ -120,7 +125,7 @@ def _wrapped(phrases: Sequence[str], width: int, first: str = "") -> list[str]:
 
 
 def _scrolled(entries: list[_Entry], width: int, height: int, skipped: int) -> tuple[list[Line], int]:
-    """Whole entries only, with a last line that tells what is out of sight."""
+    """Shows whole entries only, with a last line that tells what is out of sight."""
     if sum(len(entry.lines) for entry in entries) <= height:
         return [line for entry in entries for line in entry.lines], 0
     skipped = max(0, min(skipped, len(entries) - max(1, _fitting(entries[::-1], height - 1))))

@@ -16,8 +16,8 @@ _KEY_PASSWORD = tuple(f"key_{name}" for name in _PASSWORD)
 _FILES = ("ca", "cert", "key", "password_file", "key_password_file")
 
 
-def sources(arguments: Namespace) -> tuple[tuple[Broker, ...], str]:
-    """The brokers and the prefix. An option goes before the same key in the settings."""
+def brokers_to_watch(arguments: Namespace) -> tuple[tuple[Broker, ...], str]:
+    """Gives the brokers and the prefix. An option goes before the same key in the settings."""
     section: Any = {"brokers": [{"host": host} for host in arguments.host or [LOOPBACK]]}
     folder = Path()
     if path := arguments.config:

@@ -13,8 +13,8 @@ from rich.console import Console
 from rich.text import Text
 
 from daq.broker_access import Broker
-from daq.cli.live.board import Board, Row
-from daq.cli.live.layout import Line, screen, span
+from daq.cli.live.board import Row, WatchBoard
+from daq.cli.live.layout import Line, age_text, screen
 
 _KEY = re.compile(rb"\x1b[\[O][0-9;]*[A-Z~]|.", re.DOTALL)
 _STEPS = {b"\x1b[A": -1, b"\x1bOA": -1, b"k": -1, b"\x1b[B": 1, b"\x1bOB": 1, b"j": 1}
@@ -22,9 +22,9 @@ _PAGES = {b"\x1b[5~": -1, b"b": -1, b"\x1b[6~": 1, b" ": 1}
 
 
 class View:
-    """Is told each piece of news, and is refreshed a few times a second."""
+    """A way of showing the board. It is told each piece of news, and is refreshed a few times a second."""
 
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: WatchBoard) -> None:
         self.board = board
 
     @contextmanager
@@ -41,13 +41,14 @@ class View:
         pass
 
 
-def view_of(board: Board) -> View:
+def view_of(board: WatchBoard) -> View:
+    """Chooses the table for a terminal that can draw, and plain lines for anything else."""
     can_draw = sys.stdout.isatty() and os.environ.get("TERM") not in ("dumb", "unknown")
     return _Table(board) if can_draw else _Lines(board)
 
 
 class _Lines(View):
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: WatchBoard) -> None:
         super().__init__(board)
         self._states: dict[str, str] = {}
         self._stale: set[tuple[str, str]] = set()
@@ -56,9 +57,12 @@ class _Lines(View):
         print(self.board.link(broker), file=sys.stderr)
 
     def result_came(self, row: Row) -> None:
-        stale = self.board.is_stale(row)
-        (self._stale.add if stale else self._stale.discard)((row.station, row.channel))
-        notes = row.flags, row.limit and f"limited by {row.limit}", stale * f"STALE, age {span(row.age)}"
+        notes = [row.flags, f"limited by {row.limit}" if row.limit else ""]
+        if self.board.is_stale(row):
+            self._stale.add((row.station, row.channel))
+            notes.append(f"STALE, age {age_text(row.age)}")
+        else:
+            self._stale.discard((row.station, row.channel))
         _say(row.stamp, f"{row.station}/{row.channel}", row.text, row.quality, *notes)
 
     def refresh(self) -> None:
@@ -68,7 +72,7 @@ class _Lines(View):
             _say(now, f"{station}: {state}")
         stale = {key for key, row in self.board.rows.items() if self.board.is_stale(row)}
         for key in sorted(stale - self._stale):
-            _say(now, "/".join(key), f"STALE, age {span(self.board.rows[key].age)}")
+            _say(now, "/".join(key), f"STALE, age {age_text(self.board.rows[key].age)}")
         self._states, self._stale = states, stale
 
 
@@ -77,7 +81,7 @@ def _say(*parts: str) -> None:
 
 
 class _Table(View):
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: WatchBoard) -> None:
         super().__init__(board)
         self._console = Console(force_terminal=True)
         self._skipped = 0
@@ -103,13 +107,13 @@ class _Table(View):
 
 
 def _size() -> os.terminal_size:
-    """A serial console may not know its own."""
+    """Gives the terminal's size, or a usual one for a serial console that does not know its own."""
     columns, lines = os.get_terminal_size(sys.stdout.fileno())
     return os.terminal_size((columns or 80, lines or 24))
 
 
 def _encodable(text: str) -> str:
-    """Character for character, or the columns would slip."""
+    """Replaces what the output cannot encode, character for character, or the columns would slip."""
     return text.encode(sys.stdout.encoding, "replace").decode(sys.stdout.encoding)
 
 
