@@ -1,36 +1,41 @@
-"""Reading the store from outside the daemon, whether that runs or not.
+"""The one reader of the store, for an export and for the page. Each query does a bounded amount of work."""
 
-A reader that lingers forces the daemon to keep its results in memory. So each query does a bounded amount of
-work on a connection of its own, which is closed before any row is handed on.
-"""
-
-import signal
-import sqlite3
-import threading
-import time
+import math
 from collections.abc import Collection, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 
-from daq.errors import InputError, RunError
-from daq.store.database import FORMAT, Damaged, Unavailable, refuse_newer, sqlite_errors
-from daq.store.state_dir import size_of
+from daq.errors import InputError
+from daq.messages.decoding import decode
+from daq.messages.events import CorrectionMade
+from daq.metrology.arrays import Floats
+from daq.store.database import FORMAT, Damaged, Message, refuse_newer
+from daq.store.read_only import ReadOnlyDatabase, Unreadable
+from daq.store.result_rows import END, SELECT_ROWS, as_table
 
 EARLIEST, LATEST = -(2**63), 2**63 - 1  # SQLite's integers
-_ROWS = 1000  # that one query looks at
-_BYTES = 1_000_000  # after which it stops early
+_ROWS = 1000  # that one query looks at; a long one would hold up the store's checkpoints
+_BYTES = 1_000_000  # after which a query for whole messages stops early
 _INDEX_ROWS = 20_000
-_PATIENCE = 3.0  # seconds, for a store that is locked or being recovered
 _HOPELESS = 5000  # unreadable messages in a row
+_EVENTS_SEARCHED = 3000
+
+_BETWEEN = "channel = :channel AND time > :after AND time <= :until"
+_ONE_EACH = """id IN (SELECT (
+    SELECT id FROM messages WHERE channel = :channel AND time >= value AND time < value + :width LIMIT 1
+) FROM json_each(:edges))"""
 
 
 @dataclass(frozen=True)
 class Selection:
-    """`since` ≤ time < `until`, in nanoseconds. No `channels` means all, and they do not apply to events."""
+    """The messages with `since` ≤ time < `until`, in nanoseconds: the results of `channels`, or the events.
+
+    No `channels` means all, and they do not apply to events.
+    """
 
     channels: Collection[str] = ()
     since: int = EARLIEST
@@ -38,42 +43,48 @@ class Selection:
     events: bool = False
 
 
-class StoreReader:
-    """What was stored at the moment of opening, less what retention deletes meanwhile.
+class _Extent(NamedTuple):
+    """The first and the last id that a store holds, and whether it has its index of times."""
 
-    Opening raises `OSError` if the file cannot be read. Everything may raise `RunError` and `InputError`.
+    first: int
+    last: int
+    indexed: bool
+
+
+class StoreReader:
+    """Reads a store, and holds nothing open between queries. The times that it is given are in nanoseconds.
+
+    Opening checks the file. It raises `OSError` if that cannot be read, `InputError` if it is empty, and
+    `RunError` if it is no store of this release. The daemon has checked its own store, and opens it with
+    `in_daemon`, which reads nothing yet. Every method may raise `Unreadable`.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, in_daemon: bool = False) -> None:
         self.path = path
-        self.unreadable = 0  # messages that were passed over
+        self.unreadable = 0  # messages that `messages` has passed over
         self.progress = 0.0  # of `messages`, from 0 to 1
-        self._inode = path.stat().st_ino
-        try:
-            refuse_newer(path, version := self._query("PRAGMA user_version")[0][0])
-            names = {name for (name,) in self._query("SELECT name FROM sqlite_master")}
-            if not (version or names):
-                raise InputError(f"{path} is empty: the daemon has stored nothing yet.")
-            if version != FORMAT or "messages" not in names:
-                raise Damaged("it is another program's database")
-            self._indexed = "messages_by_time" in names
-            self._first = self._query("SELECT min(id) FROM messages")[0][0] or 1
-            self._last = self._query("SELECT max(id) FROM messages")[0][0] or 0
-        except Damaged as error:
-            raise self._damage(error) from None
+        self._database = ReadOnlyDatabase(path, in_daemon=in_daemon)
+        self._at_opening = None if in_daemon else self._survey()
 
     def channels(self) -> set[str]:
-        """Those that have results."""
-        if self._indexed:
+        """Gives the channels that have results."""
+        extent = self._at_opening or self._survey()
+        if extent.indexed:
             with suppress(Damaged):
                 return set(self._indexed_channels())
-        rows = self._scan("channel", (), self._first, self._last)
-        return {name for name in rows if isinstance(name, str)}
+        return {
+            name for name in self._scan("channel", (), extent.first, extent.last) if isinstance(name, str)
+        }
 
     def messages(self, wanted: Selection) -> Iterator[tuple[bytes, dict[str, Any]]]:
-        """In the order of storing: each as it was published, and parsed."""
+        """Gives each message as it was published, and parsed, in the order of storing.
+
+        They are those that were there at the opening, less what retention deletes meanwhile. Damage costs
+        only the messages that it has hit.
+        """
         names = () if wanted.events else tuple(wanted.channels)
-        which = f"IN ({', '.join('?' * len(names))})" if names else "IS NULL" if wanted.events else "NOT NULL"
+        results = f"IN ({', '.join('?' * len(names))})" if names else "NOT NULL"
+        which = "IS NULL" if wanted.events else results
         column = f"CASE WHEN channel {which} AND time >= ? AND time < ? THEN CAST(payload AS BLOB) END"
         span = self._span(wanted)
         self.unreadable = 0
@@ -87,23 +98,87 @@ class StoreReader:
             else:
                 self.unreadable += 1
 
+    def last_result(self, channel: str) -> Message | None:
+        """Gives the channel's latest result, or None if there is none or it is garbled."""
+        select = "SELECT station, channel, seq, time, payload FROM messages WHERE channel = :channel"
+        for row in self._ask(f"{select} ORDER BY time DESC LIMIT 1", channel=channel):
+            with suppress(ValueError, KeyError, TypeError):
+                result, fields = decode(row[4])
+                numbers = [fields[key] for key in ("value", "u", "expanded", "low", "high")]
+                kind = float if result.quantity else type(None)
+                if isinstance(fields["text"], str) and all(isinstance(each, kind) for each in numbers):
+                    return Message(*row)._replace(time=result.end)
+        return None
+
+    def last_events(self) -> list[dict[str, Any]]:
+        """Gives the time, kind and text of the latest events, oldest first, without routine corrections."""
+        select = (
+            "SELECT payload FROM (SELECT payload FROM messages WHERE channel IS NULL ORDER BY time DESC "
+            "LIMIT :searched) WHERE NOT instr(CAST(payload AS TEXT), :routine)"
+        )
+        events = []
+        for (payload,) in self._ask(select, searched=_EVENTS_SEARCHED, routine=f'"{CorrectionMade.event}"'):
+            with suppress(ValueError, KeyError, TypeError):
+                event = orjson.loads(payload)
+                events.append({key: str(event[key]) for key in ("time", "event", "text")})
+        return events[::-1]
+
+    def first_time(self, channel: str) -> int | None:
+        """Gives the time of the channel's oldest result, if it has any."""
+        return self._time("SELECT min(time) FROM messages WHERE channel = :channel", channel=channel)
+
+    def last_end(self, channel: str, unit: str, until: int) -> float:
+        """Gives the end of the last result up to `until`, in milliseconds.
+
+        That is NaN if there is none, and minus infinity if it is garbled or in another unit.
+        """
+        select = "SELECT max(time) FROM messages WHERE channel = :channel AND time <= :until"
+        if (last := self._time(select, channel=channel, until=until)) is None:
+            return math.nan
+        rows, _ = self.rows(channel, unit, last - 1, last)
+        return float(rows[:, END].max(initial=-math.inf))
+
+    def rows(self, channel: str, unit: str, after: int, until: int) -> tuple[Floats, int]:
+        """Gives the first portion of the results in that unit, and the time up to which it holds them all."""
+        select = f"SELECT time FROM messages WHERE {_BETWEEN} ORDER BY time LIMIT 1 OFFSET {_ROWS}"
+        until = self._time(select, channel=channel, after=after, until=until) or until
+        return self._rows(_BETWEEN, channel=channel, unit=unit, after=after, until=until), until
+
+    def samples(self, channel: str, unit: str, edges: range) -> Floats:
+        """Gives the row of one result from each step of `edges`."""
+        listed = orjson.dumps([*edges]).decode()
+        return self._rows(_ONE_EACH, channel=channel, unit=unit, edges=listed, width=edges.step)
+
+    def _survey(self) -> _Extent:
+        version = self._ask("PRAGMA user_version")[0][0]
+        refuse_newer(self.path, version)
+        names = {name for (name,) in self._ask("SELECT name FROM sqlite_master")}
+        if not (version or names):
+            raise InputError(f"{self.path} is empty: the daemon has stored nothing yet.")
+        if version != FORMAT or "messages" not in names:
+            raise self._damage("it is another program's database")
+        first, last = (self._ask(f"SELECT {end}(id) FROM messages")[0][0] for end in ("min", "max"))
+        return _Extent(first or 1, last or 0, "messages_by_time" in names)
+
     def _scan(self, column: str, values: tuple[object, ...], first: int, last: int) -> Iterator[Any]:
-        """The column where it is not null. Near damage, rows are asked for one by one."""
+        """Gives the column wherever it is not null. Near damage, rows are asked for one by one."""
         select = f"SELECT id, {column} FROM messages NOT INDEXED WHERE id BETWEEN ? AND ? ORDER BY id LIMIT ?"
         at, singly_until, failures = first, first, 0
         while at <= last:
             limit = 1 if at < singly_until else _ROWS
             try:
-                rows = self._query(select, *values, at, last, limit)
-                if (ids := [at - 1, *(row[0] for row in rows), last + 1]) != sorted(set(ids)):
+                rows = self._database.query(select, (*values, at, last, limit), room=_BYTES)
+                ids = [at - 1, *(row[0] for row in rows), last + 1]
+                if ids != sorted(set(ids)):
                     raise Damaged("its messages are out of order")
             except Damaged as error:
                 if limit > 1:
                     singly_until = at + _ROWS
                     continue
-                at, failures, self.unreadable = at + 1, failures + 1, self.unreadable + 1
+                at, failures = at + 1, failures + 1
+                self.unreadable += 1
                 if failures > _HOPELESS:
-                    raise self._damage(error) from None
+                    raise self._damage(str(error)) from error
                 continue
             if not rows:
                 return
@@ -112,15 +187,16 @@ class StoreReader:
             yield from (value for _, value in rows if value is not None)
 
     def _span(self, wanted: Selection) -> tuple[int, int]:
-        """The first and last id worth looking at. Times need not rise with ids: a clock can be set back."""
-        if self._indexed and wanted != Selection():
+        """Gives the first and last id worth a look. Times need not rise with ids: a clock can be set back."""
+        extent = self._at_opening or self._survey()
+        if extent.indexed and wanted != Selection():
             with suppress(Damaged):  # the table can be read without its index
                 first, last = LATEST, 0
                 for name in [None] if wanted.events else wanted.channels or self._indexed_channels():
                     for low, high in self._indexed_spans(name, wanted.since, wanted.until):
                         first, last = min(first, low), max(last, high)
-                return first, min(last, self._last)
-        return self._first, self._last
+                return first, min(last, extent.last)
+        return extent.first, extent.last
 
     def _indexed_spans(self, channel: str | None, since: int, until: int) -> Iterator[tuple[int, int]]:
         select = (
@@ -128,7 +204,7 @@ class StoreReader:
             "WHERE channel IS ? AND time >= ? AND time < ? ORDER BY time LIMIT ?)"
         )
         while True:
-            ((low, high, latest, count),) = self._query(select, channel, since, until, _INDEX_ROWS)
+            low, high, latest, count = self._database.query(select, (channel, since, until, _INDEX_ROWS))[0]
             if count:
                 yield low, high
             if count < _INDEX_ROWS:
@@ -138,86 +214,31 @@ class StoreReader:
             since = latest
 
     def _indexed_channels(self) -> Iterator[str]:
-        name = ""
-        while following := self._query("SELECT min(channel) FROM messages WHERE channel > ?", name)[0][0]:
+        select, name = "SELECT min(channel) FROM messages WHERE channel > ?", ""
+        while following := self._database.query(select, [name])[0][0]:
             if not isinstance(following, str) or following <= name:
                 raise Damaged("its index is garbled")
-            yield (name := following)
+            name = following
+            yield name
 
-    def _query(self, sql: str, *values: object) -> list[Any]:
-        """Raises `Damaged`.
+    def _rows(self, condition: str, **values: object) -> Floats:
+        listed = self._ask(f"{SELECT_ROWS} AND {condition}", **values)[0][0]
+        try:
+            return as_table(orjson.loads(listed))
+        except orjson.JSONDecodeError as error:  # SQLite writes an infinite number as a word
+            raise self._damage("a result is garbled") from error
 
-        Left to itself, even a read-only SQLite makes a log and its index beside a store that lacks them. A
-        reader may not be allowed to, and the daemon may not be allowed to use them. So a store with no log
-        is read as a plain file, and read again if a daemon has begun to write meanwhile.
-        """
-        deadline = time.monotonic() + _PATIENCE
-        while True:
-            before = self._at_rest()
-            try:
-                rows = self._fetch(self._mode(at_rest=bool(before)), sql, values)
-                if self._at_rest() == before or not before:
-                    return rows
-            except Damaged:
-                if self._at_rest() == before:
-                    raise
-            except Unavailable as error:
-                if time.monotonic() > deadline:
-                    raise RunError(f"{self.path} cannot be read: {error}. {_remedy(str(error))}") from None
-                time.sleep(0.01)
+    def _time(self, select: str, **values: object) -> int | None:
+        return next((each for (each,) in self._ask(select, **values) if isinstance(each, int)), None)
 
-    def _at_rest(self) -> tuple[int, int] | None:
-        """What would show a change to the file; None if there is more to the store than the file."""
-        logged = size_of(self._beside("wal")) or all(self._beside(each).exists() for each in ("wal", "shm"))
-        with suppress(OSError):
-            if (status := self.path.stat()).st_ino == self._inode:
-                return None if logged else (status.st_mtime_ns, status.st_size)
-        raise RunError(f"{self.path} was moved or replaced while it was being read. See the daemon's log.")
+    def _ask(self, sql: str, **values: object) -> list[Any]:
+        """Runs a query that has no way round damage."""
+        try:
+            return self._database.query(sql, values)
+        except Damaged as error:
+            raise self._damage(str(error)) from error
 
-    def _mode(self, *, at_rest: bool) -> str:
-        if at_rest:
-            return "mode=ro&immutable=1"
-        return "mode=ro&readonly_shm=1" if self._beside("shm").exists() else "mode=ro"
-
-    def _beside(self, suffix: str) -> Path:
-        return Path(f"{self.path.resolve()}-{suffix}")
-
-    def _fetch(self, mode: str, sql: str, values: tuple[object, ...]) -> list[Any]:
-        rows, room = [], _BYTES
-        with (
-            _not_suspended(),
-            sqlite_errors(),
-            closing(sqlite3.connect(f"{self.path.absolute().as_uri()}?{mode}", 0.1, uri=True)) as db,
-            closing(db.execute(sql, values)) as cursor,
-        ):
-            for row in cursor:
-                rows.append(row)
-                if isinstance(row[-1], bytes) and (room := room - len(row[-1])) < 0:
-                    break
-        return rows
-
-    def _damage(self, error: Damaged) -> RunError:
-        why = "".join(filter(str.isprintable, str(error)))
-        return RunError(f"{self.path} is damaged or is no store ({why}). Export from a backup of it.")
-
-
-@contextmanager
-def _not_suspended() -> Iterator[None]:
-    """Ctrl-Z waits, or a transaction could stay open for days. A mask would pass it to another thread."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    asked: list[int] = []
-    previous = signal.signal(signal.SIGTSTP, lambda number, _: asked.append(number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTSTP, previous)
-        if asked:
-            signal.raise_signal(signal.SIGTSTP)
-
-
-def _remedy(error: str) -> str:
-    if "locked" in error:
-        return "Try later: a daemon that started on a full disk keeps it to itself until there is room."
-    return "This user must be able to read it, and the -wal and -shm files beside it."
+    def _damage(self, reason: str) -> Unreadable:
+        reason = "".join(filter(str.isprintable, reason))
+        text = f"{self.path} is damaged or is no store ({reason}). Export from a backup of it."
+        return Unreadable(text, reason)

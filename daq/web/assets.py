@@ -14,6 +14,8 @@ _PIECE = 32_768  # bytes
 
 @dataclass(frozen=True)
 class Asset:
+    """One of the page's files, compressed with gzip. `tag` is its ETag."""
+
     content_type: str
     size: int
     packed: bytes
@@ -30,7 +32,7 @@ def pieces(body: bytes, size: int = _PIECE) -> Iterator[bytes]:
 
 
 def files() -> dict[str, Path]:
-    """By route. A request's path is only ever looked up here."""
+    """Gives the page's files by their routes. A request's path is only ever looked up here."""
     folder = Path(__file__).with_name("static")
     found = {f"/static/{path.name}": path for path in folder.iterdir() if path.suffix in _TYPES}
     found["/"] = found.pop("/static/index.html")
@@ -40,6 +42,7 @@ def files() -> dict[str, Path]:
 
 
 def load(path: Path) -> Asset:
+    """Reads and compresses a file. Raises `OSError`."""
     packer, parts = zlib.compressobj(wbits=_GZIP), []
     with path.open("rb") as file:
         while piece := file.read(_PIECE):

@@ -5,17 +5,17 @@ has been read is kept as tiles. The rest is answered with samples, and named as 
 """
 
 import copy
-import sqlite3
 import time
 from collections import OrderedDict
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from daq.store.database import Message
-from daq.web.stored import MILLISECOND, Stored, rows_of
+from daq.store.read_only import Unreadable
+from daq.store.reader import StoreReader
+from daq.store.result_rows import MILLISECOND, rows_of
 from daq.web.thinning import BUCKETS, Tile, as_columns
 
 MOST_BUCKETS = 512
@@ -24,7 +24,7 @@ _TILES = 600  # of 5 kB each
 
 @dataclass(frozen=True)
 class Question:
-    """`since` and `until` are in milliseconds."""
+    """What a plot asks for: the results of a channel from `since` to `until`, in milliseconds."""
 
     channel: str
     unit: str
@@ -42,25 +42,25 @@ class _Kept:
 
 
 class PlotHistory:
-    """For one thread. Each answer reads for about `effort` seconds."""
+    """Answers the plots, on one thread other than the loop's. An answer reads for about `effort` seconds."""
 
     def __init__(self, store: Path, effort: float = 0.2) -> None:
-        self._store = store
+        self._store = StoreReader(store, in_daemon=True)
         self._effort = effort
         self._kept: OrderedDict[tuple[str, str, int, int], _Kept] = OrderedDict()
         self._rewrites = 0
 
     def answer(self, question: Question) -> dict[str, Any]:
+        """Gives the plot's buckets. If the store cannot be read, it says why and gives what is in memory."""
         if question.rewrites != self._rewrites:
             self._rewrites = question.rewrites
             self._kept.clear()
         try:
-            with closing(Stored(self._store)) as stored:
-                return self._answer(question, stored) | {"error": None}
-        except sqlite3.Error as error:
-            return self._answer(question, None) | {"error": str(error)}
+            return self._answer(question, self._store) | {"error": None}
+        except Unreadable as error:
+            return self._answer(question, None) | {"error": error.reason}
 
-    def _answer(self, question: Question, stored: Stored | None) -> dict[str, Any]:
+    def _answer(self, question: Question, stored: StoreReader | None) -> dict[str, Any]:
         deadline, until = time.monotonic() + self._effort, question.until
         firsts = [each.time for each in question.unstored[:1]]
         if stored and (first := stored.first_time(question.channel)):
@@ -75,7 +75,8 @@ class PlotHistory:
                 continue
             end = min((begin + length) * MILLISECOND - 1, question.settled)
             kept = self._read(question, stored, begin, width, end, deadline)
-            tiles.append(tile := copy.deepcopy(kept.tile))
+            tile = copy.deepcopy(kept.tile)
+            tiles.append(tile)
             if kept.reached < end:
                 edges = range(kept.reached + 1, end, width * MILLISECOND)
                 tile.add(stored.samples(question.channel, question.unit, edges), consecutive=False)
@@ -92,11 +93,12 @@ class PlotHistory:
         }
 
     def _read(
-        self, question: Question, stored: Stored, begin: int, width: int, end: int, deadline: float
+        self, question: Question, stored: StoreReader, begin: int, width: int, end: int, deadline: float
     ) -> _Kept:
         key = question.channel, question.unit, begin, width
         if not (kept := self._kept.pop(key, None)):
-            previous = stored.last_end(question.channel, question.unit, before := begin * MILLISECOND - 1)
+            before = begin * MILLISECOND - 1
+            previous = stored.last_end(question.channel, question.unit, before)
             kept = _Kept(Tile(begin, width, previous), before)
         self._kept[key] = kept
         if len(self._kept) > _TILES:

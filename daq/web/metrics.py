@@ -4,8 +4,8 @@ import time
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from daq.acquisition.health import State
 from daq.messages.flags import Quality
+from daq.messages.status import InstrumentState, StoreState
 from daq.metrology.times import SECOND
 from daq.web.board import Board
 from daq.web.health import verdict
@@ -13,7 +13,7 @@ from daq.web.health import verdict
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _HELP = {
     "result_value": "The latest value. Absent while it is bad or stale.",
-    "result_standard_uncertainty": "Its standard uncertainty.",
+    "result_standard_uncertainty": "The standard uncertainty of that value.",
     "result_expanded_uncertainty": "Half the width of its coverage interval.",
     "result_low": "The lower end of that interval.",
     "result_high": "The upper end of that interval.",
@@ -21,9 +21,10 @@ _HELP = {
     "result_quality": "1 for the quality of the latest result. All are 0 while it is stale.",
     "result_flag": "1 for each flag of the latest result.",
     "result_stale": "1 if the channel has gone quiet, or has given no result since it began.",
-    "result_age_seconds": "Since the latest result was made.",
+    "result_age_seconds": "The time since the latest result was made.",
     "result_timestamp_seconds": "The end of its window.",
     "results_total": "Results made.",
+    "results_stage_failed_total": "Results that a fault in a stage has spoilt.",
     "readings_missed_total": "Readings that were garbled, or not taken in time.",
     "readings_overrun_total": "Readings that were overwritten in the ring buffer.",
     "instrument_state": "1 for the state that the instrument is in.",
@@ -50,10 +51,12 @@ _Sample = tuple[str, str, float]  # a family, the labels after the station's, an
 
 
 def exposition(board: Board, status: Mapping[str, Any]) -> bytes:
+    """Gives the answer of `/metrics`."""
     families: dict[str, list[str]] = {name: [] for name in _HELP}
-    station = _label("station", board.station)[1:]
+    station = _label("station", board.station).removeprefix(",")
     for name, labels, value in (*_results(board), *_station(board, status)):
-        families[name].append(f"daq_{name}{{{station}{labels}}} {value + 0}\n")  # + 0: True is 1
+        number = int(value) if isinstance(value, bool) else value
+        families[name].append(f"daq_{name}{{{station}{labels}}} {number}\n")
     return "".join(
         f"# HELP daq_{name} {_HELP[name]}\n"
         f"# TYPE daq_{name} {'counter' if name.endswith('_total') else 'gauge'}\n{''.join(samples)}"
@@ -71,6 +74,7 @@ def _results(board: Board) -> Iterator[_Sample]:
         channel, latest = _label("channel", name), board.latest.get(name)
         result = latest.result if latest and not latest.old and now <= board.due(name) else {}
         yield "results_total", channel, board.counts[name]
+        yield "results_stage_failed_total", channel, board.stage_failures[name]
         yield "result_stale", channel, not result
         for quality in Quality:
             yield "result_quality", f'{channel},quality="{quality}"', result.get("quality") == quality
@@ -91,12 +95,12 @@ def _station(board: Board, status: Mapping[str, Any]) -> Iterator[_Sample]:
         yield "readings_overrun_total", _label("channel", name), losses["overruns"]
     for name, health in status["instruments"].items():
         instrument = _label("instrument", name)
-        for state in State:
+        for state in InstrumentState:
             yield "instrument_state", instrument + _label("state", state), health["state"] == state
         yield "instrument_readings_total", instrument, health["readings"]
         yield "instrument_failures_total", instrument, health["failures"]
     store = status["store"]
-    for name in ("ok", "disk_low", "memory"):
+    for name in StoreState:
         yield "store_state", _label("state", name), store["state"] == name
     yield "store_bytes", "", store["bytes"]
     yield "store_in_memory_messages", "", store["in_memory"]

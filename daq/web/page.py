@@ -3,11 +3,10 @@
 import asyncio
 import logging
 import socket
-import sqlite3
 import time
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import suppress
 from typing import Any
 
 import orjson
@@ -15,15 +14,18 @@ from aiohttp.web import BaseRequest
 
 from daq.config.settings import Settings
 from daq.errors import InputError
+from daq.messages.status import StoreState
 from daq.store.database import Message
 from daq.store.outbox import Outbox
+from daq.store.read_only import Unreadable
+from daq.store.reader import StoreReader
+from daq.store.result_rows import MILLISECOND
 from daq.store.state_dir import FILE_NAME
 from daq.web import assets, health, metrics, views
 from daq.web.board import Board
 from daq.web.history import PlotHistory, Question
 from daq.web.server import Answer, Server, refusal
 from daq.web.sockets import socket_for
-from daq.web.stored import MILLISECOND, Stored
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +45,10 @@ def _whole(query: Mapping[str, str], key: str, default: int) -> int:
 
 
 class Page:
-    """`status` gives the status message's fields, with `connected` and the instruments that are `stuck`."""
+    """The live page of a station, with `/metrics` and `/healthz`.
+
+    `status` gives the status message's fields, with `connected` and the instruments that are `stuck`.
+    """
 
     def __init__(self, settings: Settings, outbox: Outbox, status: Callable[[], dict[str, Any]]) -> None:
         self._outbox = outbox
@@ -62,12 +67,11 @@ class Page:
         self._recalling: asyncio.Task[None] | None = None
 
     async def listen(self, settings: Settings, listening: socket.socket | None = None) -> None:
-        """Start, or move. Raises `InputError`, and then stays where it was."""
+        """Starts listening, or moves. If it raises `InputError`, the page stays where it was."""
         before, wanted = self._placed_by, settings.web
         assert wanted
-        if not (
-            before and before.web and (before.web.listen, before.web.port) == (wanted.listen, wanted.port)
-        ):
+        address = (before.web.listen, before.web.port) if before and before.web else None
+        if address != (wanted.listen, wanted.port):
             self._server.stop()  # the two addresses may overlap
             try:
                 await self._server.start(listening or socket_for(settings))
@@ -83,6 +87,7 @@ class Page:
             self._begin_recall()
 
     def configure(self, settings: Settings, kept: Collection[str]) -> None:
+        """Takes up new settings, in which the quantities that are `kept` are as before."""
         self._board.configure(settings, kept)
         self._begin_recall()
 
@@ -96,7 +101,7 @@ class Page:
         await asyncio.to_thread(self._reader.shutdown, cancel_futures=True)
 
     def _hear(self, messages: Sequence[Message]) -> None:
-        self._board.hear(messages, stored=self._outbox.health()["state"] != "memory")
+        self._board.hear(messages, stored=self._outbox.health()["state"] != StoreState.MEMORY)
 
     def _begin_recall(self) -> None:
         if self._recalling:
@@ -105,11 +110,11 @@ class Page:
 
     async def _recall(self) -> None:
         def read(names: list[str]) -> tuple[list[Message], list[dict[str, Any]]]:
-            with closing(Stored(self._store)) as stored:
-                return [*filter(None, map(stored.last_result, names))], stored.last_events()
+            stored = StoreReader(self._store, in_daemon=True)
+            return [*filter(None, map(stored.last_result, names))], stored.last_events()
 
         loop = asyncio.get_running_loop()
-        with suppress(sqlite3.Error):  # the plots say why, and live results need no store
+        with suppress(Unreadable):  # the plots say why, and live results need no store
             self._board.recall(*await loop.run_in_executor(self._reader, read, [*self._board.expected]))
 
     async def _route(self, request: BaseRequest) -> Answer:
@@ -155,7 +160,9 @@ class Page:
         since = max(until - _whole(query, "span", 300_000), 0)
         unstored = [each for each in board.unstored if each.channel == name]
         latest = board.latest.get(name)
-        settled = unstored[0].time - 1 if unstored else latest.message.time if latest else now
+        settled = latest.message.time if latest else now
+        if unstored:
+            settled = unstored[0].time - 1
         unit = board.expected[name].unit
         return Question(name, unit, since, until, settled, board.rewrites, unstored)
 

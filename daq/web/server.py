@@ -41,6 +41,8 @@ _HEADERS = {
 
 @dataclass(frozen=True)
 class Answer:
+    """What a route replies. A body in pieces is sent as the client takes it."""
+
     body: bytes | Iterable[bytes]
     content_type: str = "text/plain; charset=utf-8"
     status: int = 200
@@ -75,6 +77,7 @@ class Server(web.Server):
         self._listener: asyncio.Server | None = None
 
     def admit(self, settings: Web) -> None:
+        """Sets the host names under which the page answers."""
         names = ["localhost", "127.0.0.1", "::1", *settings.hosts]
         if not ipaddress.ip_address(settings.listen).is_loopback:
             names.append(socket.gethostname())
@@ -85,14 +88,14 @@ class Server(web.Server):
         self._listener = await loop.create_server(self, sock=listening, backlog=CONNECTIONS)
 
     def stop(self) -> None:
-        """It can be started again."""
+        """Stops listening and drops every connection. The server can be started again."""
         if self._listener:
             self._listener.close()
         while self._open:
             self._open.popitem()[1].abort()
 
     def connection_made(self, handler: web.RequestHandler, transport: asyncio.Transport) -> None:
-        """The newest is let in, so that idle connections cannot shut out a health check."""
+        """Lets the newest connection in, so that idle ones cannot shut out a health check."""
         super().connection_made(handler, transport)
         transport.set_write_buffer_limits(_UNSENT)
         with suppress(OSError):  # it has gone already
@@ -137,7 +140,7 @@ class Server(web.Server):
             return refusal(500, "The page failed; the log says why.")
 
     def _is_ours(self, request: web.BaseRequest) -> bool:
-        """Any port will do: a tunnel changes it."""
+        """Checks the host's name. Any port will do: a tunnel changes it."""
         given = _HOST.fullmatch(request.headers.get("Host", ""))
         reached_at = request.get_extra_info("sockname", [""])[0]
         return bool(given and _plain(given[1] or given[2]) in {*self._names, _plain(reached_at)})

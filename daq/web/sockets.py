@@ -7,7 +7,7 @@ from daq.config.settings import Settings
 
 
 def listening_on(host: str, port: int) -> socket.socket:
-    """Raises `OSError`."""
+    """Opens a listening socket. Raises `OSError`."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     return socket.create_server(
         (host, port), family=family, dualstack_ipv6=host == "::" and socket.has_dualstack_ipv6()
@@ -15,7 +15,7 @@ def listening_on(host: str, port: int) -> socket.socket:
 
 
 def socket_for(settings: Settings) -> socket.socket:
-    """Raises `InputError`."""
+    """Opens the socket that the settings ask for. Raises `InputError`, which names the key."""
     assert settings.web
     host, port = settings.web.listen, settings.web.port
     try:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from daq.metrology.arrays import Floats
-from daq.web.stored import END, HIGH, LOW, START, SUSPECT, VALUE
+from daq.store.result_rows import END, HIGH, LOW, START, SUSPECT, VALUE
 
 BUCKETS = 64
 _SHORTEST_GAP = 1000  # milliseconds; below that it is the jitter of time stamps
@@ -32,7 +32,7 @@ class Tile:
         self._table = np.array([[0.0 if how is np.add else math.nan] * BUCKETS for how in _COLUMNS.values()])
 
     def add(self, rows: Floats, *, consecutive: bool = True) -> None:
-        """`rows` are in order of time. Those of other tiles are passed over."""
+        """Takes in rows that are in order of time, and passes over those of other tiles."""
         places = ((rows[:, END] - self._begin) // self._width).astype(int)
         if not (inside := (places >= 0) & (places < BUCKETS)).any():
             return
@@ -47,11 +47,12 @@ class Tile:
         self.previous = end[inside][-1]
 
     def buckets(self) -> Floats:
-        """One row for each that holds a result."""
+        """Gives a row for each bucket that holds a result."""
         return np.compress(~np.isnan(self._table[END]), self._table.T, axis=0)
 
 
 def as_columns(tiles: list[Tile], since: int, until: int) -> dict[str, list[float]]:
+    """Gives the buckets from `since` to `until`, in milliseconds, as the page takes them."""
     table = np.concatenate([tile.buckets() for tile in tiles])
     table = table[(table[:, END] >= since) & (table[:, START] <= until)]
     return dict(zip(_COLUMNS, table.T.tolist(), strict=True))

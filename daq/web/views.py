@@ -14,7 +14,10 @@ _BARS = 8
 
 
 def changes(board: Board, status: Mapping[str, Any], after: int, opened: str) -> dict[str, Any]:
-    """Since the version `after`; everything if that is negative. Ages and deadlines are monotonic."""
+    """Gives what has changed since the version `after`, or everything if that is negative.
+
+    The channel that is `opened` comes in detail. Ages and deadlines are by the monotonic clock.
+    """
     changed = [
         name
         for name in board.expected

@@ -2,19 +2,25 @@
 
 import json
 import time
+from dataclasses import replace
 from datetime import datetime
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 
 from daq.config.load import load
 from daq.messages.flags import Flag
+from daq.messages.result import Report
 from daq.store.database import Message
 from daq.web import board as board_module
 from daq.web import health, metrics
 from daq.web.board import Board
-from daq.web.explanations import FLAGS, explained, limitation
+from daq.web.explanations import explained, limitation
 from daq.web.views import changes
+
+from support.stores import NO_VALUE
 
 SETTINGS = """
     station: bench
@@ -96,6 +102,38 @@ def test_only_a_lack_of_progress_is_a_stall(bench):
     assert verdict() == "degraded"  # by now `fast` is overdue
 
 
+def test_a_failed_stage_degrades_until_the_next_sound_result_and_stays_counted(bench):
+    def hear(**changes):
+        payload = json.dumps(json.loads(sound.payload) | changes).encode()
+        board.hear([sound._replace(payload=payload)], stored=True)
+        verdict = health.verdict(board, STATUS)
+        return verdict["status"], [(each["part"], each["name"]) for each in verdict["problems"]]
+
+    def counted():
+        families = text_string_to_metric_families(metrics.exposition(board, STATUS).decode())
+        (family,) = (each for each in families if each.name == "daq_results_stage_failed")
+        assert family.type == "counter"
+        return {sample.labels["channel"]: sample.value for sample in family.samples}
+
+    board, failed = bench.board, NO_VALUE | {"flags": ["stage_failed"]}
+    (sound,) = (each for each in bench.messages if each.channel == "slow")
+    assert hear(text='only the word "stage_failed"', unit="stage_failed") == ("ok", [])
+    assert counted() == {"slow": 0, "fast": 0, "unpaced": 0, "twice": 0}
+    assert hear(**failed) == hear(**failed) == ("degraded", [("stage", "slow")])
+    assert changes(board, STATUS, -1, "slow")["opened"]["limitation"].startswith("A fault in the program")
+    assert hear() == hear(**NO_VALUE) == ("ok", [])
+    board.configure(bench.settings, kept=())
+    assert counted() == {"slow": 2, "fast": 0, "unpaced": 0, "twice": 0}
+
+
+def test_a_new_kind_of_node_is_on_the_page(bench):
+    total = SimpleNamespace(name="total", unit="V*s", report=Report(), needs=("slow",), timed_by={"slow"})
+    board = Board(replace(bench.settings, other_nodes={"total": total}))
+    view = changes(board, STATUS, -1, "total")
+    assert [row["name"] for row in view["channels"]] == ["slow", "fast", "unpaced", "twice", "total"]
+    assert (view["opened"]["unit"], view["opened"]["pace"]) == ("V*s", 100)
+
+
 def test_a_flood_of_one_event_leaves_the_others_in_view(bench):
     events = [{"event": "link_lost"}, *({"event": "gap", "number": n} for n in range(1000))]
     bench.board.hear(
@@ -107,10 +145,9 @@ def test_a_flood_of_one_event_leaves_the_others_in_view(bench):
 
 
 def test_no_flag_lacks_an_explanation():
-    assert set(FLAGS) == set(Flag)
-    assert all(
-        title and meaning.endswith(".") and remedy.endswith(".") for title, meaning, remedy in FLAGS.values()
-    )
+    for each in (explained(flag.value, {}) for flag in Flag):
+        assert each["title"] not in ("", "Unknown flag")
+        assert each["meaning"][-1] == each["remedy"][-1] == "."
     assert "about 112 Hz" in explained("undersampled", {"sampling": {"rate_needed": 111.8}})["remedy"]
     assert explained("from_the_future", {})["quality"] == "suspect"
 
@@ -131,3 +168,33 @@ def test_the_error_that_limits_is_named():
     text = sentence(5, ("noise", "A", 3, {}), ("unknown", "B", 8**0.5, {"covers": "dvm"}), *group)
     assert text.startswith("Limited by a and b: 64 % of the variance. That is systematic")
     assert sentence(2, *[(name, "B", 1, {}) for name in "abcd"]).startswith("No one error dominates")
+
+
+@pytest.mark.parametrize(
+    ("name", "outlook"),
+    [
+        *((name, "is random") for name in ("v noise", "v noise 2", "v noise, paired", "noise noise")),
+        *(
+            (name, "was estimated")
+            for name in ("v drift", "v zero noise", "t noise and change", "noise drift")
+        ),
+    ],
+)
+def test_a_line_is_known_by_its_name_whatever_its_source(name, outlook):
+    for source in ("7", "bench/noise/drift/7f3a9c1e/1"):
+        budget = [{"name": name, "source": source, "type": "A", "u": 1.0}]
+        assert f"That {outlook}" in limitation({"value": 1.0, "flags": [], "budget": budget})
+
+
+def test_the_noise_that_the_pipeline_names_is_known_as_random(replay):
+    text = """
+        channels:
+          a: &a {unit: V, accuracy: {absolute: 1 nV}, average: {samples: 50}}
+          b: *a
+        derived: {sum: {formula: a + b, unit: V}}
+    """
+    noise = np.random.default_rng(1).normal(1, 1e-3, (2, 500)).tolist()
+    last = {each["channel"]: each for each in replay(text, dict(zip("ab", noise, strict=True))).results}
+    assert last.keys() == {"a", "b", "sum"}
+    for result in last.values():
+        assert "That is random" in limitation(result | {"flags": []})

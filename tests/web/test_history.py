@@ -5,12 +5,14 @@ import math
 import sqlite3
 from contextlib import closing
 from datetime import UTC, datetime
+from importlib import import_module
 
 import pytest
 
+from daq.store import read_only, result_rows
 from daq.store.database import Message, Store
+from daq.store.reader import LATEST, Selection, StoreReader
 from daq.web.history import PlotHistory, Question
-from daq.web.stored import Stored
 
 BEGIN = 1_780_000_000  # seconds
 COUNT = 20_000
@@ -86,8 +88,7 @@ def test_results_in_another_unit_or_garbled_show_as_gaps(tmp_path):
     messages[3] = messages[3]._replace(payload=b'{"value": 1\xff')
     answer = PlotHistory(path := append(tmp_path / "store.sqlite", messages)).answer(question(5))
     assert (answer["max"], answer["gaps"], answer["error"]) == ([10, 10, 10], [0, 1, 1], None)
-    with closing(Stored(path)) as stored:
-        assert stored.last_result("v") is None  # it is not a whole result
+    assert StoreReader(path).last_result("v") is None  # it is not a whole result
 
 
 def test_a_store_that_cannot_be_read_leaves_what_is_in_memory(tmp_path):
@@ -98,3 +99,43 @@ def test_a_store_that_cannot_be_read_leaves_what_is_in_memory(tmp_path):
     assert "locked" in answer["error"]
     assert (answer["max"][0], answer["bad"]) == (7, [0, 1])
     assert math.isnan(answer["max"][1])
+
+
+def test_a_store_that_is_absent_or_damaged_is_told_without_its_path(tmp_path):
+    history = PlotHistory(path := tmp_path / "store.sqlite")
+    assert history.answer(question(1))["error"] == "unable to open database file"
+    path.write_text("no database " * 100)
+    assert history.answer(question(1))["error"] == "file is not a database"
+    path.unlink()
+    append(path, [message(0)])
+    assert history.answer(question(1))["max"] == [10]
+
+
+def test_a_query_of_the_page_has_a_time_limit_and_one_from_outside_has_none(tmp_path, monkeypatch):
+    path = append(tmp_path / "store.sqlite", [message(n) for n in range(100)])
+    monkeypatch.setattr(read_only, "_STEPS", 100)
+    monkeypatch.setattr(read_only, "_LONGEST", 0.0)
+    assert PlotHistory(path).answer(question(100))["error"] == "interrupted"
+    assert len(StoreReader(path).rows("v", "V", 0, LATEST)[0]) == 100
+
+
+def test_a_store_at_rest_gives_rows_and_messages_to_one_reader_and_gains_no_file(tmp_path):
+    reader = StoreReader(append(tmp_path / "old.sqlite", [message(0, 1.5), message(1, 2.5, "suspect")]))
+    rows, _ = reader.rows("v", "V", 0, LATEST)
+    assert rows[:, [result_rows.END, result_rows.VALUE, result_rows.SUSPECT]].tolist() == [
+        [BEGIN * 1000 + 10_000, 1.5, 0],
+        [BEGIN * 1000 + 20_000, 2.5, 1],
+    ]
+    assert [fields["value"] for _, fields in reader.messages(Selection())] == [1.5, 2.5]
+    assert [path.name for path in tmp_path.iterdir()] == ["old.sqlite"]
+
+
+def test_the_earlier_reader_of_the_page_still_raises_the_errors_of_sqlite(tmp_path):
+    earlier = import_module("daq.web.stored").Stored
+    with pytest.raises(sqlite3.OperationalError, match="unable to open"):
+        earlier(path := tmp_path / "store.sqlite")
+    with closing(earlier(append(path, [message(0)]))) as stored:
+        assert stored.first_time("v") == (BEGIN + 10) * 10**9
+        path.write_text("no database " * 100)
+        with pytest.raises(sqlite3.DatabaseError, match="not a database"):
+            stored.rows("v", "V", 0, LATEST)
