@@ -31,9 +31,10 @@ class Flag(StrEnum):
     quality: Quality
     explanation: Explanation
 
-    def __new__(cls, word: str, quality: Quality, title: str, meaning: str, remedy: str) -> Self:
+    def __new__(cls, word: str, *entry: str) -> Self:
+        """Makes an entry. Type checkers hold `Flag("gap")` to this signature too, so `entry` is open."""
         flag = str.__new__(cls, word)
-        flag._value_, flag.quality, flag.explanation = word, quality, Explanation(title, meaning, remedy)
+        flag._value_, flag.quality, flag.explanation = word, Quality(entry[0]), Explanation(*entry[1:])
         return flag
 
     NO_DATA = (

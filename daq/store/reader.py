@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import orjson
 
 from daq.errors import InputError
-from daq.messages.decoding import decode
 from daq.messages.events import CorrectionMade
 from daq.metrology.arrays import Floats
 from daq.store.database import FORMAT, Damaged, Message, refuse_newer
@@ -100,6 +99,8 @@ class StoreReader:
 
     def last_result(self, channel: str) -> Message | None:
         """Gives the channel's latest result, or None if there is none or it is garbled."""
+        from daq.messages.decoding import decode  # it loads scipy, which would cost an export 17 MB
+
         select = "SELECT station, channel, seq, time, payload FROM messages WHERE channel = :channel"
         for row in self._ask(f"{select} ORDER BY time DESC LIMIT 1", channel=channel):
             with suppress(ValueError, KeyError, TypeError):
