@@ -1,7 +1,7 @@
 """The one way of opening a store for reading, whether the daemon runs or not.
 
 A reader that lingers forces the daemon to keep its results in memory. So each query has a connection of its
-own, which is closed before any row is handed on.
+own, which is closed before any row is handed on. Only the daemon's own short bursts of queries share one.
 """
 
 import math
@@ -36,7 +36,7 @@ class Unreadable(RunError):
 
 
 class ReadOnlyDatabase:
-    """Runs queries on a store and cannot change it. Any thread may use it.
+    """Runs queries on a store and cannot change it. It is for one thread at a time.
 
     From outside, it needs no right to write, waits for a store that is locked, and notices one that is
     replaced; making it raises `OSError` if there is no file. Within the process that writes the store,
@@ -47,6 +47,19 @@ class ReadOnlyDatabase:
         self._path = path
         self._in_daemon = in_daemon
         self._inode = None if in_daemon else path.stat().st_ino
+        self._in_burst = False
+        self._kept: sqlite3.Connection | None = None
+
+    @contextmanager
+    def burst(self) -> Iterator[None]:
+        """Lets the block's queries share a connection, if this is within the daemon. Each ends on its own."""
+        self._in_burst = self._in_daemon
+        try:
+            yield
+        finally:
+            if self._kept:
+                self._kept.close()
+            self._in_burst, self._kept = False, None
 
     def query(self, sql: str, values: Values = (), *, room: float = math.inf) -> list[Any]:
         """Gives the rows, until their last columns fill `room` bytes. Raises `Damaged` and `Unreadable`."""
@@ -99,8 +112,8 @@ class ReadOnlyDatabase:
         return Path(f"{self._path.resolve()}-{suffix}")
 
     def _fetch(self, mode: str, sql: str, values: Values, room: float) -> list[Any]:
-        address, rows = f"{self._path.absolute().as_uri()}?{mode}", []
-        with _not_suspended(), sqlite_errors(), closing(sqlite3.connect(address, _BUSY, uri=True)) as db:
+        rows = []
+        with _not_suspended(), sqlite_errors(), self._connection(mode) as db:
             if self._in_daemon:
                 deadline = time.monotonic() + _LONGEST
                 db.set_progress_handler(lambda: time.monotonic() > deadline, _STEPS)
@@ -112,6 +125,17 @@ class ReadOnlyDatabase:
                     if room < 0:
                         break
         return rows
+
+    @contextmanager
+    def _connection(self, mode: str) -> Iterator[sqlite3.Connection]:
+        db = self._kept or sqlite3.connect(f"{self._path.absolute().as_uri()}?{mode}", _BUSY, uri=True)
+        try:
+            yield db
+        finally:
+            if self._in_burst:
+                self._kept = db
+            else:
+                db.close()
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -64,6 +64,10 @@ class StoreReader:
         self.progress = 0.0  # of `messages`, from 0 to 1
         self._database = ReadOnlyDatabase(path, in_daemon=in_daemon)
         self._at_opening = None if in_daemon else self._survey()
+
+    def burst(self) -> AbstractContextManager[None]:
+        """Makes the daemon's many queries in a short `with` block cheaper, by keeping the store open."""
+        return self._database.burst()
 
     def channels(self) -> set[str]:
         """Gives the channels that have results."""

@@ -56,7 +56,8 @@ class PlotHistory:
             self._rewrites = question.rewrites
             self._kept.clear()
         try:
-            return self._answer(question, self._store) | {"error": None}
+            with self._store.burst():
+                return self._answer(question, self._store) | {"error": None}
         except Unreadable as error:
             return self._answer(question, None) | {"error": error.reason}
 

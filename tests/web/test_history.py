@@ -139,3 +139,15 @@ def test_the_earlier_reader_of_the_page_still_raises_the_errors_of_sqlite(tmp_pa
         path.write_text("no database " * 100)
         with pytest.raises(sqlite3.DatabaseError, match="not a database"):
             stored.rows("v", "V", 0, LATEST)
+
+
+def test_a_burst_of_queries_holds_up_no_checkpoint_and_leaves_the_store_closed(tmp_path):
+    reader = StoreReader(path := append(tmp_path / "store.sqlite", [message(0)]), in_daemon=True)
+    with closing(Store(path)) as store:
+        store.load(patient=True)
+        with reader.burst():
+            assert len(reader.rows("v", "V", 0, LATEST)[0]) == 1
+            store.append([message(1)], store.epoch, {})
+            assert store.checkpoint()
+            assert len(reader.rows("v", "V", 0, LATEST)[0]) == 2
+    assert [each.name for each in tmp_path.iterdir()] == ["store.sqlite"]  # only the last to close tidies up
