@@ -76,6 +76,8 @@ class Input(Generic[ChannelKeysT]):
 
 
 class Reading(NamedTuple):
+    """One value as the instrument gave it, with the range that it was read on."""
+
     value: float
     range: float  # NaN unless the instrument chose it
 

@@ -1,22 +1,14 @@
 """How an instrument is doing, said once an outage."""
 
 import logging
-from enum import StrEnum
 from typing import Any
 
 from daq.errors import counted
 from daq.messages.events import LinkBack, LinkLost, Notify, tell
+from daq.messages.status import InstrumentState
 from drivers.errors import LinkError
 
 log = logging.getLogger(__name__)
-
-
-class State(StrEnum):
-    """The state of an instrument, as the status message gives it."""
-
-    CONNECTING = "connecting"
-    OK = "ok"  # only once every channel has given a reading: answering *IDN? is not enough
-    DOWN = "down"
 
 
 class Health:
@@ -24,7 +16,7 @@ class Health:
 
     def __init__(self, name: str, resource: str, notify: Notify) -> None:
         self.name = name
-        self.state = State.CONNECTING
+        self.state = InstrumentState.CONNECTING
         self.identity = ""
         self.readings = 0
         self.resource = resource
@@ -47,21 +39,21 @@ class Health:
         """Counts a failure. The first one of an outage is told."""
         self._failures += 1
         text = str(error) if isinstance(error, LinkError) else f"{type(error).__name__}: {error}"
-        if self.state is not State.DOWN:
+        if self.state is not InstrumentState.DOWN:
             if not isinstance(error, LinkError):
                 log.error("%s: the driver failed", self.name, exc_info=error)
             tell(self._notify, LinkLost(f"{self.name} ({self.resource}): {text}. Trying again.", self.name))
-        self.state, self._error = State.DOWN, text
+        self.state, self._error = InstrumentState.DOWN, text
 
     def working(self) -> None:
         """Notes that the instrument gives readings, which ends any outage."""
-        if self.state is State.OK:
+        if self.state is InstrumentState.OK:
             return
         identity = f": {self.identity}" if self.identity else ""
-        if self.state is State.DOWN:
+        if self.state is InstrumentState.DOWN:
             failures = self._failures - self._failures_before
             text = f"{self.name} is back after {counted(failures, 'failure')}{identity}"
             tell(self._notify, LinkBack(text, self.name, failures))
         else:
             log.info("%s is connected%s", self.name, identity)
-        self.state, self._error, self._failures_before = State.OK, None, self._failures
+        self.state, self._error, self._failures_before = InstrumentState.OK, None, self._failures

@@ -4,8 +4,8 @@ import threading
 import time
 from typing import Any
 
-from daq.acquisition.health import State
 from daq.acquisition.reader import Reader
+from daq.messages.status import InstrumentState
 
 _RETRY = 0.5  # seconds
 
@@ -64,7 +64,7 @@ class Worker:
             except Exception as error:  # a driver's own bug must not end acquisition either
                 if self._stopping.is_set():
                     break
-                pause = 0.02 if self._health.state is State.OK else _RETRY
+                pause = 0.02 if self._health.state is InstrumentState.OK else _RETRY
                 self.reader.interrupt()
                 self._health.fail(error)
                 self.reader.park()

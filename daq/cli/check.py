@@ -14,6 +14,7 @@ from daq.config.load import load
 from daq.config.settings import ChannelSettings, InstrumentSettings, Settings
 from daq.errors import RunError, counted
 from daq.messages.flags import HARMLESS, Flag, quality
+from daq.messages.topics import Topic
 from daq.metrology.arrays import Floats
 from daq.metrology.coverage import systematic_limit, useful_readings
 from daq.metrology.times import SECOND
@@ -55,7 +56,7 @@ def _destination(settings: Settings) -> str:
     if settings.replay_only:
         return "It gives no instrument's address, so it serves `daq replay` only."
     mqtt = settings.mqtt
-    return f"Results go to {mqtt.prefix}/{settings.station}/result/<channel> on {mqtt}."
+    return f"Results go to {Topic.RESULT.of(mqtt.prefix, settings.station, '<channel>')} on {mqtt}."
 
 
 def _probe(settings: Settings) -> tuple[dict[str, Floats], list[str]]:

@@ -28,7 +28,7 @@ def main(arguments: Namespace) -> None:
         raise InputError("Name the daemon's settings file, or give --state-dir.")
     settings = PartialSettings(arguments.config) if arguments.config else None
     history = _open(arguments.state_dir, settings)
-    _check_channels(wanted, history, settings.published() if settings else set())
+    _check_channels(wanted, history, settings)
     if os.path.exists(history.path.with_name("epoch-ended")):  # noqa: PTH110 (Path's can raise)
         warn(f"{history.path} could not be written lately. Results that are only in memory are left out.")
 
@@ -88,9 +88,9 @@ def _open(folder: Path | None, settings: PartialSettings | None) -> StoreReader:
     raise InputError(f"{path}: there is no store. {remedy}")
 
 
-def _check_channels(wanted: Selection, history: StoreReader, configured: set[str]) -> None:
-    if set(wanted.channels) - configured:
-        known = configured | history.channels()
+def _check_channels(wanted: Selection, history: StoreReader, settings: PartialSettings | None) -> None:
+    if not all(settings and settings.publishes(name) for name in wanted.channels):
+        known = history.channels() | (settings.published() if settings else set())
         for name in wanted.channels:
             if name not in known:
                 raise InputError(f"--channel: there is no channel {name!r}. {suggest(name, sorted(known))}")

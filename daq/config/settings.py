@@ -71,6 +71,8 @@ class ChannelSettings:
 
 @dataclass(frozen=True)
 class Settings:
+    """One station, as its settings file describes it."""
+
     document: Document
     station: str
     storage: Storage

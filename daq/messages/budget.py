@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from daq.messages.budget_places import MAX_PLACES, place_fields, written
+from daq.messages.line_names import NOISE, line_name
 from daq.metrology.distributions import Distribution, Shape
 from daq.metrology.sums import folded, is_noise
 from daq.metrology.uncertain import Source, Uncertain, members_of
@@ -22,7 +23,7 @@ def lines_of(quantity: Uncertain, owner: str, place: str) -> list[dict[str, Any]
     """
     if len(quantity.parts) > MAX_BUDGET:
         noise = sorted(filter(is_noise, quantity.parts), key=lambda source: -abs(quantity.parts[source]))
-        name = f"{owner.partition('/')[2]} noise"
+        name = line_name(owner.partition("/")[2], NOISE)
         quantity = folded(quantity, noise[_LISTED:], f"{owner}/folded/noise/{place}", name)
     if (sums := quantity.lines()) is quantity.parts:
         lines = [_line(source, u) for source, u in sums.items()]

@@ -7,6 +7,7 @@ from typing import Any
 import orjson
 
 from daq.messages import budget_places
+from daq.messages.budget import MAX_BUDGET
 from daq.messages.common import SCHEMA
 from daq.messages.flags import FATAL, HARMLESS, Flag, Quality
 from daq.messages.result import Report, Result
@@ -17,7 +18,6 @@ from daq.metrology.uncertain import Source, Uncertain
 
 MAX_MESSAGE = 1_000_000  # bytes
 MAX_DEPTH = 20
-MAX_BUDGET = 2000  # lines, and places in them; a formula that is not linear draws from each of them
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from daq.messages.flags import Flag
+from daq.messages.line_names import NOISE, line_name
 from daq.messages.result import Result
 from daq.metrology.averaging import Signal
 from daq.metrology.coverage import SYSTEMATIC_ONLY_ABOVE, systematic_limit
@@ -34,13 +35,13 @@ _NOTHING = Assumed()
 def own_source(result: Result, kind: str, shape: Shape, estimate: str | None = None) -> Source:
     """Makes the source of a type A error that belongs to this result alone."""
     name = f"{result.station}/{result.channel}/{kind}/{result.tag}"
-    return Source(name, f"{result.channel} {kind}", "A", shape, estimate=estimate)
+    return Source(name, line_name(result.channel, kind), "A", shape, estimate=estimate)
 
 
 def noise_lines(result: Result, error: RandomError, of: str = "") -> dict[Source, float]:
     """Gives the budget lines for a result's noise and drift. `of` is added to their names."""
     parts = (
-        {own_source(result, f"noise{of}", Shape(Distribution.STUDENT, error.dof)): error.u}
+        {own_source(result, f"{NOISE}{of}", Shape(Distribution.STUDENT, error.dof)): error.u}
         if error.dof
         else {}
     )

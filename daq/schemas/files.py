@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 
-from daq.schemas import events, message_reference, messages, settings
+from daq.schemas import events, key_reference, message_reference, messages, settings
 from drivers.registry import driver_names
 
 _MESSAGES = {"result": messages.result, "status": messages.status, "event": events.event}
@@ -11,6 +11,7 @@ NAMES = ("settings", *_MESSAGES)
 # The name of each page under docs/, with the function that gives its text.
 PAGES = {
     "message-reference.md": message_reference.page,
+    "keys.md": key_reference.text,
 }
 
 

@@ -16,6 +16,7 @@ from daq.config.storage import Retention
 from daq.errors import RunError
 from daq.messages.events import DiskLow, EpochChanged, ResultsDropped, StoreBack, StoreDamaged, StoreFailed
 from daq.messages.result import Result
+from daq.messages.status import StoreState
 from daq.pipeline.fence import Encoder
 from daq.store import spill
 from daq.store.checkpoints import Checkpoint, SavedStates
@@ -75,8 +76,9 @@ class Ledger:
 
     def health(self) -> dict[str, Any]:
         """Gives the field `store` of the status message."""
+        on_disk = StoreState.DISK_LOW if self._state.tight else StoreState.OK
         return {
-            "state": "memory" if self._fault else "disk_low" if self._state.tight else "ok",
+            "state": StoreState.MEMORY if self._fault else on_disk,
             "error": self._fault,
             "epoch": self.epoch,
             "bytes": size_of(self._state.store) + size_of(self._state.wal),

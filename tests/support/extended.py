@@ -18,6 +18,14 @@ from typing import NamedTuple
 from support import ROOT
 
 EXAMPLES = Path(__file__).parent / "examples"
+_LOAD = """
+import json, pathlib
+from daq.config.load import load
+from daq.config.partial import PartialSettings
+path = pathlib.Path(%r)
+settings = load(path, live=False)
+print(json.dumps(%s))
+"""
 
 
 class Edit(NamedTuple):
@@ -90,6 +98,10 @@ class Extended:
         """Runs a command of `daq` that ends by itself."""
         return _outcome([*self.program, *map(str, arguments)])
 
+    def loaded(self, path, expression):
+        """Loads a file with the copy, and gives the value of an expression of `settings` and `path`."""
+        return json.loads(self.python(_LOAD % (path, expression)))
+
     def python(self, code):
         """Runs code that imports the copy, and gives what it prints."""
         outcome = _outcome([*self._python, "-c", code])
@@ -104,3 +116,33 @@ def _same(original, copy):
 def _outcome(command):
     done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=False)
     return Outcome(done.returncode, done.stdout, done.stderr)
+
+
+def with_integrals(folder):
+    """Adds a kind of node, as docs/architecture.md says."""
+    files = {
+        "daq/pipeline/nodes/integral.py": EXAMPLES / "integral_node.py",
+        "daq/config/integrals.py": EXAMPLES / "integral_keys.py",
+    }
+    keys = "daq/config/file.py"
+    edits = [
+        importing(keys, "from daq.config.integrals import IntegralSection"),
+        before(keys, "    positions: ", "    integrals: IntegralSection = Field(default_factory=dict)"),
+    ]
+    return Extended(folder, files, edits)
+
+
+def with_margin(folder):
+    """Adds a stage and its flag, as docs/architecture.md says."""
+    files = {
+        "daq/pipeline/stages/margin.py": EXAMPLES / "margin_stage.py",
+        "daq/config/margin.py": EXAMPLES / "margin_keys.py",
+    }
+    keys = "daq/config/channels.py"
+    flag = '"beyond_margin", Quality.SUSPECT, "Beyond the margin", "A reading strayed.", "Shield the leads."'
+    edits = [
+        importing(keys, "from daq.config.margin import MarginSection"),
+        before(keys, "    max_uncertainty: ", "    margin: MarginSection = None"),
+        before("daq/messages/flags.py", "    OVERLOAD = (", f"    BEYOND_MARGIN = ({flag})"),
+    ]
+    return Extended(folder, files, edits)

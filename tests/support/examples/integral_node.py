@@ -39,7 +39,7 @@ class Integral:
     def __init__(self, spec: IntegralSpec) -> None:
         self._of = spec.of
         self._sum = RunningSum(spec.name)
-        self._start = 0  # of the last window that was counted
+        self._start: int | None = None  # of the last window that was counted
 
     def step(self, frame: Frame, blank: Result) -> Result:
         given = frame.results.get(self._of)

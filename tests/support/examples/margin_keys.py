@@ -1,8 +1,8 @@
-"""The settings of a stage with one size. Only the loader's side is here."""
+"""A channel's `margin`."""
 
-from dataclasses import dataclass
 from typing import Annotated
 
+from daq.pipeline.stages.margin import MarginSpec
 from pydantic import Field
 
 from daq.config.stages import StageSection, as_converted, size
@@ -11,14 +11,8 @@ from daq.config.values import OF_RANGE, Positive, Section
 from daq.pipeline.spec import ChannelSpec
 
 
-@dataclass(frozen=True)
-class MarginSpec:
-    width: float
-    name: str = "margin"
-
-
 class MarginKeys(Section):
-    width: Annotated[Positive, OF_RANGE] = Field(description="The margin is this wide. A % is of the range.")
+    width: Annotated[Positive, OF_RANGE] = Field(description="A reading may be this far from the value.")
 
 
 def build(given: MarginKeys, spec: ChannelSpec) -> ChannelSpec:
@@ -27,5 +21,5 @@ def build(given: MarginKeys, spec: ChannelSpec) -> ChannelSpec:
 
 
 MarginSection = Annotated[
-    MarginKeys | None, StageSection(build), Field(description="The channel keeps a margin.")
+    MarginKeys | None, StageSection(build), Field(description="Every reading must be near the value.")
 ]

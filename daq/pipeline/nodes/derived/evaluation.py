@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from daq.messages.line_names import PAIRED_NOISE, line_name
 from daq.messages.result import Result
 from daq.metrology.arrays import Floats, Ints, highest, lowest, mean_of
 from daq.metrology.bend import Bend
@@ -288,7 +289,9 @@ def _spread_over(size: int) -> Ints:
 def _components(paired: Paired, sizes: Floats, dof: float) -> dict[Source, float]:
     shape = Shape(Distribution.STUDENT, dof)
     return {
-        Source(f"{paired.estimate}/{name}", f"{name} noise, paired", "A", shape, estimate=paired.estimate): u
+        Source(
+            f"{paired.estimate}/{name}", line_name(name, PAIRED_NOISE), "A", shape, estimate=paired.estimate
+        ): u
         for name, u in zip(paired.mixing, sizes.tolist(), strict=True)
         if u
     }

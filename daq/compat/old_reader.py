@@ -1,23 +1,15 @@
-"""Public names of an earlier release that the product itself no longer needs."""
+"""The reader of the store that the page once had, on top of the present one."""
 
 import os
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from daq.messages.flags import Flag
-from daq.messages.status import ChannelLosses
 from daq.metrology.arrays import Floats
-from daq.schemas.declared import fields_of
-from daq.schemas.events import kinds
 from daq.store.read_only import Unreadable
 from daq.store.reader import StoreReader
-
-FLAGS: Mapping[str, tuple[str, str, str]] = {flag: flag.explanation for flag in Flag}
-EVENTS = kinds()
-LOSSES, _ = fields_of(ChannelLosses)
 
 
 @contextmanager
