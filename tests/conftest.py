@@ -1,11 +1,9 @@
-import json
 import os
 import subprocess
 import sys
 import textwrap
 import traceback
 from contextlib import ExitStack, closing
-from typing import NamedTuple
 
 import pytest
 from hypothesis import settings
@@ -13,6 +11,7 @@ from hypothesis import settings
 from daq.cli.main import main
 from daq.pipeline.fence import Fence
 
+from support import Outcome
 from support.brokers import Embedded, Mosquitto, Subscriber
 
 # The test processes already fill the cores.
@@ -22,17 +21,6 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
-
-
-class Outcome(NamedTuple):
-    status: int
-    out: str
-    err: str
-
-    @property
-    def results(self):
-        assert self.status == 0, self.err
-        return [json.loads(line) for line in self.out.splitlines()]
 
 
 @pytest.fixture(autouse=True)

@@ -1,13 +1,26 @@
 """Helpers shared by the tests."""
 
+import json
 import os
 import socket
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 
 ROOT = Path(__file__).parents[2]
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def results(self):
+        assert self.status == 0, self.err
+        return [json.loads(line) for line in self.out.splitlines()]
 
 
 def wait_for(condition, seconds=30):

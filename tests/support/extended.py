@@ -15,7 +15,7 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from support import ROOT
+from support import ROOT, Outcome
 
 EXAMPLES = Path(__file__).parent / "examples"
 _LOAD = """
@@ -49,17 +49,6 @@ def importing(path, statement):
     """Adds an import above the file's first one from `daq`."""
     lines = (ROOT / path).read_text("utf-8").splitlines(keepends=True)
     return before(path, next(line for line in lines if line.startswith("from daq.")), statement)
-
-
-class Outcome(NamedTuple):
-    status: int
-    out: str
-    err: str
-
-    @property
-    def results(self):
-        assert self.status == 0, self.err
-        return [json.loads(line) for line in self.out.splitlines()]
 
 
 class Extended:

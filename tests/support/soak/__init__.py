@@ -1,4 +1,4 @@
 """Random faults around a real daemon, and an independent count of what they cost.
 
-`tests/benchmarks/soak.py` is the full form, and `tests/service/test_soak.py` the short one.
+`tests/benchmarks/soak.py` is the full form, and `tests/daemon/test_soak.py` the short one.
 """
