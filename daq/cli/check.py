@@ -1,5 +1,6 @@
 """`daq check`: validate settings, and show what the results will look like."""
 
+import logging
 import math
 import sys
 import time
@@ -13,6 +14,7 @@ from daq.cli import trial
 from daq.config.load import load
 from daq.config.settings import ChannelSettings, InstrumentSettings, Settings
 from daq.errors import RunError, counted
+from daq.messages.events import Event
 from daq.messages.flags import HARMLESS, Flag, quality
 from daq.messages.topics import Topic
 from daq.metrology.arrays import Floats
@@ -22,6 +24,8 @@ from daq.pipeline.preview import preview
 from daq.pipeline.spec import ChannelSpec
 from daq.pipeline.stages.sampling import SamplingSpec
 from drivers.errors import LinkError
+
+log = logging.getLogger(__name__)
 
 _BITS_A_READING = 230  # a query and its reply on a serial line
 
@@ -111,7 +115,9 @@ def _budget(station: str, channel: ChannelSettings, probed: Floats | None) -> li
     curve = channel.spec.calibration
     middle = curve.transfer.middle()[0] if curve else None
     spec, value = _example(channel.spec, middle if probed is None else float(probed.mean()))
-    result, gain = preview(station, spec, value, time.time_ns())
+    if probed is None:  # full scale is only an example, and may lie on a rail
+        spec = replace(spec, rails=None)
+    result, gain = preview(station, spec, value, time.time_ns(), _log_fault)
     unit = result.unit
     lines = [f"accuracy: {channel.accuracy_source}", f"budget at {value:.10g} {spec.unit}, before noise:"]
     if spec.correction:
@@ -119,7 +125,8 @@ def _budget(station: str, channel: ChannelSettings, probed: Floats | None) -> li
     if curve:
         lines.insert(1, f"calibration: {curve.description}")
     if result.quantity is None:
-        why = "the curve gives no value" if Flag.UNDEFINED in result.flags else "there is no usable value"
+        flags = result.flags - HARMLESS
+        why = "the curve gives no value" if Flag.UNDEFINED in flags else ", ".join(sorted(flags))
         return [*lines, f"results will be bad: {why} at this reading"]
     message = result.message()
     lines += [
@@ -137,6 +144,10 @@ def _budget(station: str, channel: ChannelSettings, probed: Floats | None) -> li
     if flags := result.flags - HARMLESS:
         lines.append(f"results will be {quality(flags)}: {', '.join(sorted(flags))}")
     return lines
+
+
+def _log_fault(event: Event) -> None:
+    log.error("%s", event.text, exc_info=event.cause)
 
 
 def _useful_averaging(spec: ChannelSpec, theta: float, noise: float | None) -> str:

@@ -88,7 +88,17 @@ class Settings:
     @cached_property
     def nodes(self) -> Mapping[str, NodeSpec]:
         """The nodes of every kind, each after those that it uses."""
-        return {**self.derived, **self.other_nodes}
+        waiting, ordered = {**self.derived, **self.other_nodes}, dict[str, NodeSpec]()
+
+        def add(name: str) -> None:
+            if spec := waiting.pop(name, None):
+                for each in spec.needs:
+                    add(each)
+                ordered[name] = spec
+
+        while waiting:
+            add(next(iter(waiting)))
+        return ordered
 
     @cached_property
     def quantities(self) -> Mapping[str, PublishedQuantity]:

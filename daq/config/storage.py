@@ -60,12 +60,15 @@ class Retention(Section):
     )
 
 
+_FILE_SIZE = Default(100, "{} MB")
+
+
 class RecordKeys(Section):
     folder: str = Field(
         min_length=1, description="The files go in this folder, which is relative to the settings file."
     )
-    file_size: Annotated[int, _bytes("1 kB"), _BYTES_OR_NONE] = Field(
-        100_000_000, description="A new file begins before this size is passed."
+    file_size: Annotated[int, _bytes("1 kB"), _BYTES_OR_NONE, _FILE_SIZE] = Field(
+        _FILE_SIZE.value * 10**6, description="A new file begins before this size is passed."
     )
     file_time: _Duration = Field(UNLIMITED, description="A new file begins after this time.")
     keep: Annotated[int, _bytes("10 kB"), _BYTES_OR_NONE] = Field(

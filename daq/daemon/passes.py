@@ -42,7 +42,7 @@ class Passes:
         self._memory = Memory(self._pipeline, saved, events)
         self._recorder: Recorder | None = None
         self._run: str | None = None
-        self._horizon = 0  # the furthest that any channel has been advanced in this run
+        self._closed_until = 0  # every period of the last run that ended by then had been closed
         self._begin_run(settings, ())
 
     def close(self) -> None:
@@ -64,8 +64,6 @@ class Passes:
                     self._recorder.add(channel, block)
                 results += pipeline.push(channel, block)
             results += pipeline.advance(channel, horizon)
-            if horizon > self._horizon:
-                self._horizon = horizon
         return self._seen(results)
 
     def checkpoints(self) -> list[Checkpoint]:
@@ -80,6 +78,8 @@ class Passes:
 
     def change(self, settings: Settings, kept: Collection[str] = ()) -> list[Result]:
         """Goes on with other settings. All but the `kept` end their open windows early."""
+        now = time.monotonic_ns() + self._acquisition.clock.offset
+        self._closed_until = int(min(now, self._pipeline.open_until() - 1))
         results = self._seen(list(self._pipeline.cut(kept)))
         self._memory.save_all(but=kept)
         self._acquisition.rebuild(settings, kept)
@@ -113,8 +113,9 @@ class Passes:
         clock = self._acquisition.clock
         fates = self._memory.resume(settings, kept, run, time.monotonic_ns() + clock.offset)
         if not goes_on:
-            self._record(settings, run, Beginning(previous, fates, self._horizon), strict=previous is None)
-            self._horizon = 0
+            self._record(
+                settings, run, Beginning(previous, fates, self._closed_until), strict=previous is None
+            )
 
     def _records_the_same(self, settings: Settings, kept: Collection[str]) -> bool:
         """Tells whether the recording can go on: every quantity is kept, and so is what goes to disk."""

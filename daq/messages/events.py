@@ -141,9 +141,9 @@ class CorrectionRefused(Event):
 
 @kind("stage_failed", Level.ERROR)
 class StageFailed(Event):
-    """A fault in the program has spoilt a result, and the stage starts afresh. The log has the traceback."""
+    """A fault in the program has spoilt a result or a saved state. The log has the traceback."""
 
-    channel: Annotated[str, "The channel or other quantity whose result is bad."]
+    channel: Annotated[str, "The channel or other quantity whose stage failed."]
     stage: Annotated[str, "The stage that failed."]
     error: Annotated[str, "The type and the text of the exception."]
 

@@ -67,6 +67,7 @@ class Channel:
         self.spec = spec
         self.stage = "window"  # the one that is at work, so that a fault can be laid at its door
         self._station = station
+        self._notify = notify
         self._seq = last_seq
         # Each result begins as a copy of this one.
         blank = Result(station, spec.name, epoch, 0, 0, 0, spec.result_unit, spec.report, frozenset())
@@ -106,20 +107,34 @@ class Channel:
         if stage == "correct" and self._corrector:
             self._corrector.restart()
         if stage == "window":
-            samples = self._auto.samples if self._auto else how.samples
             self._windows = (
                 PeriodWindows(how.period, spec.interval)
                 if how.period
-                else CountWindows(samples, spec.interval)
+                else CountWindows(self.samples, spec.interval)
             )
+
+    @property
+    def samples(self) -> int:
+        """The number of readings in the next count window."""
+        return self._auto.samples if self._auto else self.spec.averaging.samples
+
+    @property
+    def held(self) -> int:
+        """The number of readings in the open count window."""
+        return self._windows.held if type(self._windows) is CountWindows else 0
 
     def save(self) -> State:
         """Gives what has been learned of the readings. Windows that find their own size must learn anew."""
-        return {"sensor": self._sensor.save(), "noise": [] if self._auto else self._averagers.save()}
+        return {
+            "count": self._seq,
+            "sensor": self._sensor.save(),
+            "noise": [] if self._auto else self._averagers.save(),
+        }
 
     def restore(self, state: State) -> None:
         self._sensor.restore(state["sensor"])
         self._averagers.restore(state["noise"])
+        self._seq = int(state["count"])  # so that a formula can tell that the channel knows more than itself
 
     def push(self, block: Block) -> Iterator[Window]:
         """Takes readings, and gives the windows that they complete. One at a rail counts as an overload."""
@@ -189,7 +204,7 @@ class Channel:
         for name, stage in self._optional.items():
             if draft.result.quantity:
                 self.stage = name
-                stage(draft)
+                draft.run(stage)
         return draft
 
     def _screen(self, window: Window, flags: set[Flag]) -> Draft:
@@ -208,7 +223,17 @@ class Channel:
             self._was_switched, self._last_reading = window.switched, int(readings.times[-1])
             self._sensor.follow(readings, flags)
         blank = self._blank.but(seq=self._seq + 1, start=window.start, end=window.end)
-        return Draft(window, blank, flags, readings, readings.values, missing, spec.interval, spec.resolution)
+        return Draft(
+            window,
+            blank,
+            flags,
+            readings,
+            readings.values,
+            missing,
+            spec.interval,
+            spec.resolution,
+            self._notify,
+        )
 
     def _missing(self, times: Ints) -> Ints | None:
         """Counts the readings that are missing before each one. It gives None if none is."""

@@ -3,29 +3,24 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
+from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 
 from daq.messages.flags import Flag
 from daq.messages.result import Result
 from daq.metrology.block import Block
-from daq.metrology.times import SECOND
 from daq.pipeline.channel import Channel
 from daq.pipeline.conditions import ConditionTrack
 from daq.pipeline.fence import Fence
+from daq.pipeline.recovery import LostCounts, LostPeriods, Spoilt
 from daq.pipeline.spec import ChannelSpec
 from daq.pipeline.state import State
-from daq.pipeline.windows import MAX_EMPTY_WINDOWS, SHORTEST_WINDOW, Window
+from daq.pipeline.windows import Window
 
 END_OF_TIME = 2**70
-
-
-class _Spoilt(Window):
-    """A window whose readings were lost to a fault."""
-
-    @staticmethod
-    def between(start: int, end: int) -> "_Spoilt":
-        return _Spoilt(start, end, Block.empty(), True, False, Block.empty())
+T = TypeVar("T")
 
 
 class Lane:
@@ -44,7 +39,9 @@ class Lane:
         self.horizon = -END_OF_TIME
         self._fence = fence
         self._cut_until: int | None = None  # the end of the last window, or else the first reading's time
-        self._spoilt: Window | None = None  # the period that was open at the last fault
+        self._lost_periods: LostPeriods | None = None  # to the last fault before a window was cut
+        self._lost_counts: LostCounts | None = None  # likewise
+        self.stamp = -END_OF_TIME  # see `Watcher`
 
     @property
     def settled_until(self) -> int:
@@ -54,6 +51,10 @@ class Lane:
     def push(self, block: Block) -> Iterator[Window]:
         if self._cut_until is None:
             self._cut_until = block.times.item(0)
+        if self._lost_counts and self._lost_counts.is_open:
+            filled, block = self._lost_counts.fill(block)
+            self._cut_until = filled[-1].end if filled else self._cut_until
+            return chain(filled, self._windows(block.times.item(-1), self.channel.push, block))
         return self._windows(block.times.item(-1), self.channel.push, block)
 
     def advance(self, horizon: int) -> Iterator[Window]:
@@ -61,13 +62,16 @@ class Lane:
 
     def finish(self, *, early: bool = False) -> Iterator[Window]:
         """Gives the last windows. With `early`, the open one is among them."""
-        yield from self._spoilt_until(END_OF_TIME if early else self.horizon)
-        yield from self._windows(self.horizon, lambda: self.channel.finish(early=early))
+        if early and self._lost_periods:
+            yield from self._lost_periods.until(END_OF_TIME)
+        if early and self._lost_counts and self._lost_counts.is_open:
+            yield from self._lost_counts.cut(self.horizon)
+        yield from self._windows(self.horizon, lambda _: self.channel.finish(early=early), None)
 
     def result(self, window: Window) -> Result:
         """Works out a window's result. After a fault it restarts the stage, and gives a bad result."""
         channel = self.channel
-        if type(window) is _Spoilt:
+        if type(window) is Spoilt:
             return channel.failure(window)
         try:
             channel.stage = "conditions"
@@ -93,49 +97,40 @@ class Lane:
             return False
         return True
 
-    def _windows(
-        self, now: int, cut: Callable[..., Iterable[Window]], *arguments: object
-    ) -> Iterator[Window]:
-        """Gives the windows of `cut(*arguments)`, and spoilt ones for the time that a fault has cost."""
-        if spoilt := self._spoilt:
-            yield from self._spoilt_until(now)
-        stage = "correct" if self.channel.spec.correction else "window"
+    def _windows(self, now: int, cut: Callable[[T], Iterable[Window]], given: T) -> Iterator[Window]:
+        """Gives the windows of `cut(given)`, and spoilt ones for the readings that a fault has cost."""
+        if lost := self._lost_periods:
+            for window in lost.until(now):
+                self._cut_until = window.end
+                yield window
+        stage, held = "correct" if self.channel.spec.correction else "window", self.channel.held
         try:
-            windows = cut(*arguments)  # the corrector works at once, and the windows are cut one by one
+            windows = cut(given)  # the corrector works at once, and the windows are cut one by one
             stage = "window"
             for window in windows:
-                if not (spoilt and window.end == spoilt.end):
-                    self._cut_until = window.end
+                if not (lost and window.end == lost.end):
+                    self._cut_until, held = window.end, held - len(window.readings.times)
                     yield window
         except Exception as error:
-            again = self._fence.is_failing
             self._restart(stage, error, now)
             self.channel.restart("window")  # the open window has lost readings
-            yield from self._lost_windows(now, again)
+            for window in self._lose(now, given if isinstance(given, Block) else Block.empty(), held):
+                self._cut_until = window.end
+                yield window
 
-    def _spoilt_until(self, now: int) -> Iterator[Window]:
-        """Gives the period that was open at a fault, once it is over."""
-        if (spoilt := self._spoilt) and (self._cut_until or 0) < spoilt.end <= now:
-            self._cut_until = spoilt.end
-            yield spoilt
-
-    def _lost_windows(self, now: int, again: bool) -> list[Window]:
-        """Gives spoilt windows for the time since the last one. A period that is open is given later."""
+    def _lose(self, now: int, block: Block, held: int) -> Iterable[Window]:
+        """Begins to give spoilt windows. `held` readings came before `block`, less those that were given."""
         spec, start = self.channel.spec, self._cut_until
-        if start is None or not start <= now < END_OF_TIME:
-            return []
-        if not (period := spec.averaging.period):
-            # A fault that lasts gives bad results at about the pace of the good ones.
-            if again and now - start < (spec.averaging.samples - 1) * (spec.interval or SECOND // 100):
-                return []
-            self._cut_until = now + SHORTEST_WINDOW
-            return [_Spoilt.between(start, self._cut_until)]
-        self._cut_until = now // period * period
-        self._spoilt = _Spoilt.between(self._cut_until, self._cut_until + period)
-        with suppress(Exception):  # this opens the period, so that time alone can end it and those after it
-            list(self.channel.push(Block.of(np.array([now]), np.array([np.nan]))))
-        starts = range(start // period * period, self._cut_until, period)[:MAX_EMPTY_WINDOWS]
-        return [_Spoilt.between(each, each + period) for each in starts]
+        if start is None or abs(now) == END_OF_TIME:
+            return ()
+        if period := spec.averaging.period:
+            self._lost_periods = LostPeriods(period, start, now)
+            with suppress(Exception):  # this opens the period, so that time alone can end it and later ones
+                list(self.channel.push(Block.of(np.array([now]), np.array([np.nan]))))
+            return self._lost_periods.until(now)
+        if not (self._lost_counts and self._lost_counts.is_open):
+            self._lost_counts = LostCounts(self.channel.samples, spec.interval, start, held)
+        return self._lost_counts.lose(block)
 
     def _restart(self, stage: str, error: Exception, time: int) -> None:
         """Reports a fault, and starts its stage afresh.

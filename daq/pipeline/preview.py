@@ -1,16 +1,20 @@
 """The result that a channel would give for readings without noise, worked out by its real stages."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from daq.messages.events import Event
 from daq.messages.flags import Flag
 from daq.messages.result import Result
 from daq.metrology.block import Block, Phase
 from daq.metrology.times import SECOND
 from daq.metrology.uncertain import Uncertain
 from daq.pipeline.channel import Channel
+from daq.pipeline.fence import Fence
+from daq.pipeline.recovery import Spoilt
 from daq.pipeline.spec import Averaging, ChannelSpec, Condition
 from daq.pipeline.systematic import Measured
 
@@ -25,11 +29,20 @@ class Preview(NamedTuple):
     gain: float  # the size of a small change in the result, over that in the readings
 
 
-def preview(station: str, spec: ChannelSpec, reading: float, now: int) -> Preview:
-    """Takes one `reading` through the channel, just after a perfect correction and in nominal conditions."""
-    channel = Channel(station, replace(spec, averaging=Averaging(), rails=None), "", 0, lambda _: None)
-    (window,) = *channel.push(_readings(spec, reading, now)), *channel.finish()
-    draft = channel.draft(window, _nominal_conditions(spec), set())
+def preview(
+    station: str, spec: ChannelSpec, reading: float, now: int, notify: Callable[[Event], None]
+) -> Preview:
+    """Takes one `reading` through the channel, just after a perfect correction and in nominal conditions.
+
+    `notify` hears of a fault in a stage.
+    """
+    channel = Channel(station, replace(spec, averaging=Averaging()), "", 0, lambda _: None)
+    try:
+        (window,) = *channel.push(_readings(spec, reading, now)), *channel.finish()
+        draft = channel.draft(window, _nominal_conditions(spec), set())
+    except Exception as error:
+        Fence(spec.name, notify).report(channel.stage, error, now)
+        return Preview(channel.failure(Spoilt.between(now, now)), 1.0)
     result, flags = draft.result, draft.flags - _OF_REAL_READINGS
     if quantity := result.quantity:
         parts = {source: u for source, u in quantity.parts.items() if u or source.type == "B"}

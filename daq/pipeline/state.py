@@ -10,7 +10,8 @@ import orjson
 MAX_EXACT_STATE = 100_000  # bytes of JSON, for a state that is stored with every result
 
 State = dict[str, Any]  # what JSON can hold, so neither NaN nor an infinity
-# Hears a quantity's name and the end of a window, as soon as that window may have changed its state.
+# Hears a quantity's name and a stamp, as soon as a window may have changed its state. The stamp is the end of
+# the window, or a nanosecond after the last stamp if that is later. So it tells the states of one run apart.
 Watcher = Callable[[str, int], None]
 
 

@@ -1,5 +1,6 @@
 """All the channels and nodes of a station: the pipeline as `run`, `replay` and `check` see it."""
 
+import math
 from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
@@ -111,6 +112,10 @@ class Pipeline:
             else self._home_of[name].restore(name, state)
         )
 
+    def open_until(self) -> float:
+        """Gives the end of the open period that ends first. Every period that ends earlier is closed."""
+        return min((lane.channel.due for lane in self._lanes.values()), default=math.inf)
+
     def receive(self, name: str, result: Result) -> None:
         """Takes a result of the remote channel `name`."""
         self._remotes[name].receive(result)
@@ -175,8 +180,9 @@ class Pipeline:
         cluster = self._cluster_of.get(lane.name)
         while lane.waiting and (not lane.tracks or self._has_conditions(lane)):
             result = lane.result(lane.waiting.popleft())
+            lane.stamp = max(result.end, lane.stamp + 1)
             if self.watcher and result.n:  # a window without readings teaches nothing
-                self.watcher(lane.name, result.end)
+                self.watcher(lane.name, lane.stamp)
             for other in lane.needed_by:
                 other.tracks[result.channel].add(result)
             if cluster:

@@ -120,6 +120,11 @@ class CountWindows:
         self._holes = _Holes(interval)
         self._previous: int | None = None
 
+    @property
+    def held(self) -> int:
+        """The number of readings in the open window."""
+        return self._pending.size
+
     def push(self, block: Block) -> Iterator[Window]:
         return self._push_plain(block) if block.is_plain else self._push_mixed(block)
 

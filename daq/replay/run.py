@@ -108,8 +108,8 @@ class _Replay:
         pipeline, self._kept = self._pipeline, ()
         if following and following.beginning and following.follows(run):
             self._kept = following.beginning.kept.intersection(names, self._quantities(following))
-            for name in self._settings.channels:
-                if name in names and name not in self._kept:  # time alone may have ended its period
+            for name, channel in self._settings.channels.items():
+                if name in names and channel.spec.averaging.period:  # time alone may have ended it
                     yield from pipeline.advance(name, following.beginning.ended)
             yield from pipeline.cut(self._kept)
         else:

@@ -81,6 +81,8 @@ def test_an_old_module_has_no_file():
     [
         "from daq.flow import Flow as found; from daq.daemon.passes import Passes as wanted",
         "from daq.flow import *; found = Flow; from daq.daemon.passes import Passes as wanted",
+        "import daq.client; found = daq.pipeline.flags.Flag; from daq.messages.flags import Flag as wanted",
+        "import daq; found = daq.service.serve; from daq.daemon.service import serve as wanted",
         "from daq import logs as found; import daq.daemon.logs as wanted",
         "import daq.publish.spill; found = daq.publish.spill; from daq.store import spill as wanted",
         "import daq.pipeline.nodes.cluster as wanted; import daq.pipeline.derived.cluster as found",

@@ -83,6 +83,17 @@ def test_a_window_that_gives_no_result_is_saved_too(monkeypatch):
     assert [json.loads(each.state)["sum"]["value"] for each in taken] == [1, 2, 3]
 
 
+def test_states_are_told_apart_even_where_a_window_ends_before_the_last():
+    pipeline, memory, _, _ = begin(station(), {})
+    taken = [each for second in (5, 4, 4, 9) for each in push(pipeline, memory, "v", second)]
+    assert [each.time - START * SECOND for each in taken] == [
+        6 * SECOND,
+        6 * SECOND + 1,
+        6 * SECOND + 2,
+        10 * SECOND,
+    ]
+
+
 def test_learned_state_is_dropped_after_a_day_and_an_exact_one_never(saved):
     fates = begin(station(), saved, END + 2 * DAY)[2]
     assert [name for name, fate in fates.items() if fate is not Fate.NEW] == ["q"]

@@ -99,6 +99,14 @@ def test_a_live_one_is_shown_everywhere_and_outlives_a_kill_and_a_reload(
     )
 
 
+def test_a_formula_can_use_a_kind_of_node_whose_section_stands_before_it(tmp_path, write):
+    copy = with_integrals(tmp_path / "copy", before_key="derived")
+    more = "integrals: {q: {of: i}}\nderived: {half: {formula: q / 2, unit: C}}"
+    write("daq.yaml", f"channels: {{i: {{{CURRENT}, rate: 1 Hz}}}}\n{more}")
+    last = copy.run("replay", "daq.yaml", write("data.csv", "i\n" + "2\n" * 30)).results[-1]
+    assert (last["channel"], last["value"], last["u"]) == ("half", 30, pytest.approx(0.03 / math.sqrt(3)))
+
+
 def test_a_node_may_use_every_quantity_before_it_and_is_published(copy, write):
     text = f"""
         report: {{p: 0.99}}

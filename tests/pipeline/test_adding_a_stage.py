@@ -43,8 +43,7 @@ from daq.metrology.uncertain import Source, Uncertain
 from daq.pipeline.stages.margin import MarginSpec
 
 def add(spec, draft):
-    error = Uncertain(0.0, {Source("margin", "v margin", "B", Shape()): spec.width})
-    draft.result = draft.result.but(quantity=draft.result.quantity + error)
+    draft.add(Uncertain(0.0, {Source("margin", "v margin", "B", Shape()): spec.width}))
 
 MarginSpec._check = add
 main(["check", "daq.yaml"])

@@ -6,13 +6,16 @@ import pytest
 from daq.metrology.averaging import Averager
 from daq.metrology.block import Block, Phase
 from daq.metrology.coverage import Coverage
+from daq.metrology.distributions import Shape
 from daq.metrology.times import SECOND
+from daq.metrology.uncertain import Source, Uncertain
 from daq.pipeline import channel
 from daq.pipeline.conditions import ConditionTrack
 from daq.pipeline.correction.corrector import Corrector
 from daq.pipeline.nodes.derived.quantity import Derived
 from daq.pipeline.plausibility import SensorCheck
 from daq.pipeline.stages.sampling import SamplingCheck
+from daq.pipeline.station import Pipeline
 from daq.pipeline.systematic import Systematic
 from daq.pipeline.windows import CountWindows, PeriodWindows
 
@@ -105,7 +108,7 @@ def test_a_fault_that_lasts_is_told_once_and_one_that_comes_and_goes_once_a_minu
 
 @pytest.mark.parametrize(
     ("average", "owner", "expected"),
-    [("{period: 20 s}", PeriodWindows, [(40, 60)]), ("{samples: 20}", CountWindows, [(40, 59)])],
+    [("{period: 20 s}", PeriodWindows, [(40, 60)]), ("{samples: 20}", CountWindows, [(40, 60)])],
 )
 def test_readings_that_a_fault_loses_before_their_window_is_cut_give_a_bad_result(
     monkeypatch, average, owner, expected
@@ -159,10 +162,65 @@ def test_the_period_that_a_fault_has_spoilt_is_given_even_if_no_reading_follows(
     assert [each.flags for each in results] == expected
 
 
+@pytest.mark.parametrize("step", [1, 7, 25])
+@pytest.mark.parametrize("calls", [{7}, {7, 9, 11}])
+def test_count_windows_stay_in_step_with_their_partners(monkeypatch, step, calls):
+    keys = "{unit: V, rate: 1, accuracy: {absolute: 1}, average: {samples: 10}}"
+    settings = settings_of(f"channels: {{a: {keys}, b: {keys}}}\nderived: {{d: {{formula: a - b, unit: V}}}}")
+    break_at(monkeypatch, CountWindows, "push", calls)
+    results = feed(pipeline_of(settings), {"a": np.ones(300), "b": np.ones(300)}, step=step)
+    spans = {name: [(each["start"], each["time"]) for each in results[name]] for name in "abd"}
+    assert spans["a"] == spans["b"] == spans["d"]
+    assert bad(results["a"]).keys() == bad(results["d"]).keys() != set()
+    assert results["d"][-1]["quality"] == "good"
+
+
+def test_a_fault_in_the_middle_of_a_block_spoils_only_the_windows_from_there(monkeypatch):
+    settings = settings_of(
+        "channels: {v: {unit: V, rate: 1, accuracy: {absolute: 1}, average: {samples: 10}}}"
+    )
+    break_at(monkeypatch, CountWindows, "_close", {5})
+    results = feed(pipeline_of(settings), {"v": np.arange(100)}, step=33)["v"]
+    assert [each["value"] for each in results] == [4.5, 14.5, 24.5, 34.5, None, None, None, 74.5, 84.5, 94.5]
+
+
+class Changing:
+    """A stage that is its own spec."""
+
+    name = "changing"
+
+    def __init__(self, change):
+        self.stage = lambda: change
+
+
+@pytest.mark.parametrize("properly", [True, False])
+def test_a_stage_cannot_change_a_value_behind_the_back_of_a_formula(properly):
+    keys = "unit: V, rate: 1, accuracy: {absolute: 3 mV, k: 1}, average: {samples: 10, signal: varying}"
+    settings = settings_of(f"channels: {{v: {{{keys}}}}}\nderived: {{d: {{formula: 2 * v, unit: V}}}}")
+    correction = Uncertain(9.0, {Source("e", "e", "B", Shape()): 0.004})
+
+    def change(draft):
+        draft.result = draft.result.but(quantity=draft.result.quantity * 10)
+
+    spec = settings.channels["v"].spec.with_stage(
+        Changing((lambda draft: draft.add(correction)) if properly else change)
+    )
+    (result,) = feed(Pipeline("bench", [spec], "e", None, settings.nodes.values()), {"v": np.ones(10)})["d"]
+    assert (result["value"], result["u"]) == (pytest.approx((20, 0.01)) if properly else (None, None))
+
+
+def test_check_goes_on_after_a_fault(monkeypatch, daq, caplog):
+    settings_of(SETTINGS)
+    break_at(monkeypatch, Systematic, "correction", {1})
+    status, out, _ = daq("check", "daq.yaml")
+    assert (status, out.count("results will be bad: stage_failed"), out.count("result: ")) == (0, 1, 1)
+    assert "Traceback" in caplog.text
+
+
 def test_a_lasting_fault_in_count_windows_gives_no_flood_of_results(monkeypatch):
     break_at(monkeypatch, CountWindows, "push", range(1000))
     settings = settings_of("channels: {v: {unit: V, rate: 1, accuracy: none, average: {samples: 100}}}")
-    assert len(feed(pipeline_of(settings), {"v": np.ones(301)}, step=1)["v"]) == 4
+    assert len(feed(pipeline_of(settings), {"v": np.ones(301)}, step=1)["v"]) == 3
 
 
 def test_an_exact_state_that_its_node_cannot_take_back_is_an_event(monkeypatch):

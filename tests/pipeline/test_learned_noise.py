@@ -7,9 +7,11 @@ import pytest
 from scipy import signal
 
 from daq.metrology.averaging import Averager, Signal
+from daq.metrology.block import Block
+from daq.metrology.times import SECOND
 from daq.pipeline.snapshot import revived, snapshot
 
-from support.pipelines import feed, pipeline_of, settings_of
+from support.pipelines import START, feed, pipeline_of, settings_of
 
 pytestmark = pytest.mark.usefixtures("write")
 
@@ -108,6 +110,34 @@ def test_a_formula_keeps_the_noise_that_its_inputs_have_in_common():
     feed(earlier := pipeline_of(settings), readings(500))
     first = feed(restarted(settings, earlier), readings(10), 10_000)["d"][0]
     assert (first["quality"], first["u"]) == ("good", pytest.approx(0.01 * np.sqrt(2 / 10), rel=0.5))
+
+
+@pytest.mark.parametrize(("average", "rate_of_b"), [("samples: 1", 1), ("period: 20 s", 2)])
+def test_noise_that_two_inputs_shared_before_a_restart_is_not_taken_for_granted(average, rate_of_b):
+    """Each input is as noisy as it was, but they no longer move together."""
+    keys = f"unit: V, accuracy: {{absolute: 1 nV}}, average: {{{average}}}"
+    channels = f"channels: {{a: {{{keys}, rate: 1}}, b: {{{keys}, rate: {1 / rate_of_b}}}}}\n"
+    settings, random = (
+        settings_of(channels + "derived: {d: {formula: a - b, unit: V}}"),
+        np.random.default_rng(4),
+    )
+
+    def run(pipeline, first, a, b):
+        times, results = (START + first + np.arange(len(a))) * SECOND, []
+        for at in range(0, len(a), 10):
+            results += pipeline.push("a", Block.of(times[at : at + 10], a[at : at + 10]))
+            results += pipeline.push(
+                "b", Block.of(times[at : at + 10 : rate_of_b], b[at : at + 10 : rate_of_b])
+            )
+        return [each.message() for each in results if each.channel == "d"]
+
+    common, size, after = noise(random, 1000), 30 * rate_of_b**3, []
+    run(earlier := pipeline_of(settings), 0, common, common + 0.01 * noise(random, 1000))
+    for _ in range(40):
+        after += run(restarted(settings, earlier), 10_000, noise(random, size), noise(random, size))
+    good = [each for each in after if each["quality"] == "good"]
+    assert 0.1 * len(after) < len(good) < 0.35 * len(after)
+    assert np.mean([each["low"] <= 0 <= each["high"] for each in good]) > 0.9
 
 
 def test_a_restart_does_not_make_a_frozen_sensor_look_alive():

@@ -107,7 +107,7 @@ def _outcome(command):
     return Outcome(done.returncode, done.stdout, done.stderr)
 
 
-def with_integrals(folder):
+def with_integrals(folder, before_key="positions"):
     """Adds a kind of node, as docs/architecture.md says."""
     files = {
         "daq/pipeline/nodes/integral.py": EXAMPLES / "integral_node.py",
@@ -116,7 +116,7 @@ def with_integrals(folder):
     keys = "daq/config/file.py"
     edits = [
         importing(keys, "from daq.config.integrals import IntegralSection"),
-        before(keys, "    positions: ", "    integrals: IntegralSection = Field(default_factory=dict)"),
+        before(keys, f"    {before_key}: ", "    integrals: IntegralSection = Field(default_factory=dict)"),
     ]
     return Extended(folder, files, edits)
 

@@ -4,9 +4,10 @@ A node has no clock and no I/O, so a replay gives the same results. It is called
 channels behind it, after the nodes that it needs.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Protocol
 
+from daq.messages.events import Event
 from daq.messages.result import Report, Result
 from daq.pipeline.nodes.frames import Frame
 from daq.pipeline.spec import ChannelSpec
@@ -18,6 +19,7 @@ class Surroundings(NamedTuple):
 
     channels: Mapping[str, ChannelSpec]  # this station's channels behind them
     shared: dict[type, Any]  # where the nodes of one kind keep what they use together, under its class
+    notify: Callable[[Event], None]  # sends an event
 
 
 class Node(Protocol):
@@ -26,7 +28,8 @@ class Node(Protocol):
     def step(self, frame: Frame, blank: Result) -> Result | None:
         """Gives the result for a window, or None if none is due.
 
-        `frame.results` has what the other quantities gave for the window; one that was late is missing.
+        `frame.results` has what the other quantities gave for the window. A channel that was late is
+        missing there, and is named in `frame.late`. A node that had no result due is merely missing.
         `blank` is a bad result with this quantity's name, unit and window, to be filled in with `but`.
 
         A period that a reload or a step of the clock cuts short keeps its `start` and `end`, and its rest

@@ -41,7 +41,7 @@ class Cluster:
         self.inputs = sorted({name for spec in specs for name in spec.timed_by})
         self._frames = Frames(self.inputs)
         local = {name: channels[name] for name in self.inputs if name in channels}
-        self._surroundings = surroundings = Surroundings(local, {})
+        self._surroundings = surroundings = Surroundings(local, {}, listeners.notify)
         self._members: dict[str, FencedNode] = {}
         for spec in specs:
             identity = station, spec.name, epoch, last_seq.get(spec.name, 0)

@@ -33,10 +33,11 @@ class FencedNode:
         self._node = spec.node(surroundings)
         self._is_exact = spec.state_key is not None
         self._last_good: State | None = None
-        self._time = 0  # the end of the latest window
+        self._time = 0  # the latest window's stamp; see `Watcher`
 
     def step(self, frame: Frame) -> Result | None:
-        blank, self._time = self._blank.but(seq=self._seq + 1, start=frame.start, end=frame.end), frame.end
+        blank = self._blank.but(seq=self._seq + 1, start=frame.start, end=frame.end)
+        self._time = max(frame.end, self._time + 1)
         try:
             result = self._node.step(frame, blank)
             if self._is_exact:
@@ -49,7 +50,7 @@ class FencedNode:
         if result:
             self._seq += 1
         if self._is_exact or (result and result.n):
-            self._watcher(self.spec.name, frame.end)
+            self._watcher(self.spec.name, self._time)
         return result
 
     def save(self) -> State | None:

@@ -41,8 +41,10 @@ class Integral:
         self._sum = RunningSum(spec.name)
         self._start: int | None = None  # of the last window that was counted
 
-    def step(self, frame: Frame, blank: Result) -> Result:
+    def step(self, frame: Frame, blank: Result) -> Result | None:
         given = frame.results.get(self._of)
+        if not given and self._of not in frame.late:  # it is a node, and had no result due
+            return None
         if not (given and given.quantity):
             return blank
         # The rest of a period that was cut short comes with the same start.

@@ -24,6 +24,11 @@ class CommonNoise:
     def __init__(self) -> None:
         self._values: deque[list[float]] = deque(maxlen=_KEPT)
 
+    @property
+    def is_young(self) -> bool:
+        """Whether too few windows have come to judge by."""
+        return len(self._values) <= MIN_HISTORY
+
     def __call__(self, values: list[float], slopes: Floats, noise: list[float]) -> tuple[float, float] | None:
         """Gives a factor for the inputs' combined noise and its dof, or None if they seem independent.
 
@@ -31,7 +36,7 @@ class CommonNoise:
         inputs that are sampled together. `noise` is what each set adds to the formula's uncertainty.
         """
         self._values.append(values)
-        if len(self._values) <= MIN_HISTORY:
+        if self.is_young:
             return None
         table = (np.array(self._values) - values) @ slopes
         for order in _ORDERS:

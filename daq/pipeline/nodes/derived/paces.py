@@ -51,19 +51,10 @@ class Paces:
             self._frame = frame
         return self._paired
 
-    def recent(self, channels: Set[str]) -> dict[tuple[str, ...], Rows]:
-        """Gives the latest single readings that were paired with those of these channels."""
-        return {
-            names: rows for names, rows in self._recent.items() if rows and not channels.isdisjoint(names)
-        }
-
     def forget(self, channels: Set[str]) -> None:
-        for names in self.recent(channels):
+        """Drops the single readings that were paired with those of these channels."""
+        for names in [each for each in self._recent if not channels.isdisjoint(each)]:
             del self._recent[names]
-
-    def recall(self, recent: Mapping[tuple[str, ...], Rows]) -> None:
-        """Takes back what `recent` gave."""
-        self._recent.update(recent)
 
     def _pair(self, results: dict[str, Result]) -> Paired:
         varying = any(self._channels[name].averaging.signal is Signal.VARYING for name in results)

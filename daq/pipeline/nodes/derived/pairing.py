@@ -10,6 +10,9 @@ from daq.messages.result import Result
 from daq.metrology.arrays import Floats, mean_of
 from daq.metrology.block import Block
 
+_ORDER = 6  # of the differences of single readings, in which a smooth signal has vanished
+_FEWEST = 16  # such differences, for them to show what noise the channels share
+
 
 def beside(result: Result, grid: Block) -> Floats:
     """Gives a result's readings nearest to those of `grid`, shifted so that their mean is its value.
@@ -93,8 +96,10 @@ class Paired:
         first = next(iter(results.values()))
         self.estimate = f"{first.station}/{'+'.join(results)}/paired/{first.tag}"
         table = np.column_stack([beside(result, grid) for result in results.values()])
+        self.is_young = False  # too few single readings have come to show what the channels share
         if len(table) == 1:
             recent.append(table[0].tolist())
+            self.is_young = len(recent) < _ORDER + _FEWEST
             table = _noise_in(np.array(recent), np.array([result.error.u for result in results.values()]))
         elif varying and len(table) > 2:
             table = np.diff(table, min(4, len(table) // 3), axis=0)
@@ -112,6 +117,6 @@ def _noise_in(rows: Floats, noise: Floats) -> Floats:
 
     If few are left, it gives one row of zeros.
     """
-    differences = np.diff(rows, 6, axis=0) / math.sqrt(math.comb(12, 6))
+    differences = np.diff(rows, _ORDER, axis=0) / math.sqrt(math.comb(2 * _ORDER, _ORDER))
     quiet = differences[(np.abs(differences) <= 5 * noise).all(axis=1)]
-    return quiet if len(quiet) >= max(16, len(differences) / 2) else np.zeros((1, len(noise)))
+    return quiet if len(quiet) >= max(_FEWEST, len(differences) / 2) else np.zeros((1, len(noise)))

@@ -32,7 +32,6 @@ from daq.pipeline.random_part import (
     own_source,
     with_simulation,
 )
-from daq.pipeline.snapshot import revived, snapshot
 from daq.pipeline.spec import ChannelSpec
 from daq.pipeline.state import State
 
@@ -64,6 +63,8 @@ class Derived:
         self._outliers_stated = {name for name, each in assumed.items() if not each.outliers}
         self._stated_sd = any(each.averaging.pooled for each in self._channels)
         self._bend, self._common = Bend(), CommonNoise()
+        # Inputs that began before the formula no longer doubt their noise while it learns what they share.
+        self.inputs_are_older = False
 
     def result(
         self,
@@ -90,12 +91,14 @@ class Derived:
         return blank.but(flags=frozenset(flags | {Flag.UNDEFINED}))
 
     def save(self) -> State:
-        """Gives what has been learned of the noise."""
-        noise = [[pace, each.save()] for pace, each in self._averagers.items()]
-        return {"noise": noise, "tests": snapshot((self._bend, self._common))}
+        """Gives what has been learned of the noise.
+
+        What inputs that are not paired by windows have in common is left out. No first readings could show
+        that it has changed, so it is learned again.
+        """
+        return {"noise": [[pace, each.save()] for pace, each in self._averagers.items()]}
 
     def restore(self, state: State) -> None:
-        self._bend, self._common = revived(state["tests"])
         for pace, saved in state["noise"]:
             self._averagers[pace] = self._new_learner()
             self._averagers[pace].restore(saved)
@@ -210,7 +213,17 @@ class Derived:
                     u=error.u * factor, dof=min(error.dof, dof), doubt=error.doubt * min(factor, 1)
                 )
                 noise = Uncertain(0.0, noise_lines(blank, error))
+        if self.inputs_are_older and not self._stated_sd and self._is_learning(paces, paired):
+            error = error.doubted(error.u, Cause.YOUNG)
         return noise, error, n_eff
+
+    def _is_learning(self, paces: Mapping[int, list[str]], paired: Mapping[int, Paired]) -> bool:
+        """Tells whether it is too early to know what noise the inputs have in common."""
+        if len(paces) > 1 and -1 not in paces and self._common.is_young:
+            return True
+        return any(
+            len(names) > 1 and pace in paired and paired[pace].is_young for pace, names in paces.items()
+        )
 
     def _new_learner(self) -> Learner:
         signal = Signal.VARYING if self.spec.varying else Signal.STEADY
