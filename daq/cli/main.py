@@ -15,6 +15,9 @@ _UNTIL_STOPPED = ("demo", "run", "sim", "watch")
 # Read by libraries as they load. The arrays here are too small to gain from a pool of spinning threads, and
 # pydantic would search every installed package for plug-ins.
 _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "PYDANTIC_DISABLE_PLUGINS": "__all__"}
+# Python allocates its stack in pieces, and code that keeps crossing the end of one runs several times more
+# slowly. That can befall scipy's start deep within our own imports, so it is imported before them.
+_FIRST = {f"daq.cli.{name}": ("scipy.fft", "scipy.ndimage") for name in ("check", "demo", "replay", "run")}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -55,7 +58,8 @@ def _command(module: str) -> ModuleType:
             os.environ.setdefault(name, value)
         gc.disable()
         try:
-            importlib.import_module(module)
+            for name in (*_FIRST.get(module, ()), module):
+                importlib.import_module(name)
             gc.freeze()
         finally:
             gc.enable()

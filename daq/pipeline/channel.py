@@ -42,6 +42,7 @@ class _Mean(NamedTuple):
     """A window's value before its systematic errors are allowed for."""
 
     average: Average
+    n: int  # readings that are no outliers
     value: float
     effect: Floats | None  # that measured influences had on each reading
     kept: Mask | slice  # the readings that are no outliers
@@ -163,7 +164,7 @@ class Channel:
         inherited, spec = frozenset(flags), self.spec
         draft = self.draft(window, conditions, flags)
         result = draft.result
-        if not draft.raw.size:
+        if not len(draft.values):
             result = result.but(flags=_WHY_BAD & flags | {Flag.NO_DATA})
         else:
             self.stage = "judge"
@@ -184,7 +185,7 @@ class Channel:
         """Takes a window through every stage but the last."""
         self.stage = "screen"
         draft = self._screen(window, flags)
-        if not draft.raw.size:
+        if not len(draft.values):
             return draft
         self.stage = "average"
         mean = self._average(draft, conditions)
@@ -248,11 +249,11 @@ class Channel:
         effect = self._systematic.measured_influences(values, conditions)
         average = self._averagers[draft.raw](values if effect is None else values - effect, draft.missing)
         kept: Mask | slice = slice(None)  # which takes them all without a copy
-        if average.n < len(values):
+        if (n := average.n) < len(values):
             draft.flags.add(Flag.OUTLIERS)
             kept = ~average.rejected
         value = average.value + (0.0 if effect is None else mean_of(effect))
-        return _Mean(average, value, effect, kept, np.zeros(len(values), dtype=bool))
+        return _Mean(average, n, value, effect, kept, np.zeros(len(values), dtype=bool))
 
     def _correct(self, draft: Draft, mean: _Mean, corrector: Corrector) -> _Mean:
         """Applies the zero and span that were in force for each reading."""
@@ -266,12 +267,12 @@ class Channel:
             error = error.doubted(self._coarse.doubt(raw.values, window.latest), Cause.COARSE)
         value = mean_of(window.values[kept]) + window.gain * (mean.value - mean_of(raw.values[kept]))
         draft.values = window.values
-        return _Mean(mean.average._replace(error=error), value, mean.effect, kept, corrected, window)
+        return _Mean(mean.average._replace(error=error), mean.n, value, mean.effect, kept, corrected, window)
 
     def _budget(self, draft: Draft, mean: _Mean, conditions: Conditions) -> Uncertain:
         """Takes off the known biases, and gives the draft its result. Returns the systematic part of that."""
-        average, value, effect, kept, corrected, window = mean
-        blank, values, systematic, n = draft.result, draft.values, self._systematic, average.n
+        average, n, value, effect, kept, corrected, window = mean
+        blank, values, systematic = draft.result, draft.values, self._systematic
         used, error = draft.raw.with_values(values), self._sensor.doubted(average.error, n)
         if rejected := len(values) - n:
             used = used.take(kept)

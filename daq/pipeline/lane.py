@@ -17,7 +17,7 @@ from daq.pipeline.fence import Fence
 from daq.pipeline.recovery import LostCounts, LostPeriods, Spoilt
 from daq.pipeline.spec import ChannelSpec
 from daq.pipeline.state import State
-from daq.pipeline.windows import Window
+from daq.pipeline.windows import NO_WINDOWS, Window
 
 END_OF_TIME = 2**70
 T = TypeVar("T")
@@ -58,6 +58,8 @@ class Lane:
         return self._windows(block.times.item(-1), self.channel.push, block)
 
     def advance(self, horizon: int) -> Iterator[Window]:
+        if horizon < self.channel.due and not self._lost_periods:
+            return NO_WINDOWS
         return self._windows(horizon, self.channel.advance, horizon)
 
     def finish(self, *, early: bool = False) -> Iterator[Window]:
@@ -97,40 +99,48 @@ class Lane:
             return False
         return True
 
-    def _windows(self, now: int, cut: Callable[[T], Iterable[Window]], given: T) -> Iterator[Window]:
+    def _windows(self, now: int, cut: Callable[[T], Iterator[Window]], given: T) -> Iterator[Window]:
         """Gives the windows of `cut(given)`, and spoilt ones for the readings that a fault has cost."""
-        if lost := self._lost_periods:
-            for window in lost.until(now):
-                self._cut_until = window.end
-                yield window
-        stage, held = "correct" if self.channel.spec.correction else "window", self.channel.held
+        late = list(self._given(self._lost_periods.until(now))) if self._lost_periods else None
         try:
             windows = cut(given)  # the corrector works at once, and the windows are cut one by one
-            stage = "window"
+        except Exception as error:
+            stage = "correct" if self.channel.spec.correction else "window"
+            windows = self._lose(stage, error, now, given, self.channel.held)
+        else:
+            windows = windows if windows is NO_WINDOWS else self._fenced(windows, now, given)
+        return chain(late, windows) if late else windows
+
+    def _fenced(self, windows: Iterator[Window], now: int, given: object) -> Iterator[Window]:
+        lost, held = self._lost_periods, self.channel.held
+        try:
             for window in windows:
                 if not (lost and window.end == lost.end):
                     self._cut_until, held = window.end, held - len(window.readings.times)
                     yield window
         except Exception as error:
-            self._restart(stage, error, now)
-            self.channel.restart("window")  # the open window has lost readings
-            for window in self._lose(now, given if isinstance(given, Block) else Block.empty(), held):
-                self._cut_until = window.end
-                yield window
+            yield from self._lose("window", error, now, given, held)
 
-    def _lose(self, now: int, block: Block, held: int) -> Iterable[Window]:
-        """Begins to give spoilt windows. `held` readings came before `block`, less those that were given."""
+    def _given(self, windows: Iterable[Window]) -> Iterator[Window]:
+        for window in windows:
+            self._cut_until = window.end
+            yield window
+
+    def _lose(self, stage: str, error: Exception, now: int, given: object, held: int) -> Iterator[Window]:
+        """Begins new windows after a fault, and gives spoilt ones. `held` is as for `LostCounts`."""
+        self._restart(stage, error, now)
+        self.channel.restart("window")  # the open window has lost readings
         spec, start = self.channel.spec, self._cut_until
         if start is None or abs(now) == END_OF_TIME:
-            return ()
+            return NO_WINDOWS
         if period := spec.averaging.period:
             self._lost_periods = LostPeriods(period, start, now)
             with suppress(Exception):  # this opens the period, so that time alone can end it and later ones
                 list(self.channel.push(Block.of(np.array([now]), np.array([np.nan]))))
-            return self._lost_periods.until(now)
+            return self._given(self._lost_periods.until(now))
         if not (self._lost_counts and self._lost_counts.is_open):
             self._lost_counts = LostCounts(self.channel.samples, spec.interval, start, held)
-        return self._lost_counts.lose(block)
+        return self._given(self._lost_counts.lose(given if isinstance(given, Block) else Block.empty()))
 
     def _restart(self, stage: str, error: Exception, time: int) -> None:
         """Reports a fault, and starts its stage afresh.

@@ -131,7 +131,8 @@ class Pipeline:
     def push(self, name: str, block: Block) -> Iterator[Result]:
         """Takes a block of readings of the channel `name`."""
         lane = self._lanes[name]
-        return self._accept(lane, lane.push(block), int(block.times[-1])) if block.size else iter(())
+        if len(block.times):
+            yield from self._accept(lane, lane.push(block), block.times.item(-1))
 
     def advance(self, name: str, horizon: int) -> Iterator[Result]:
         """Tells a channel that no reading older than `horizon` is still to come."""

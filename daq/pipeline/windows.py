@@ -15,6 +15,7 @@ MAX_EMPTY_WINDOWS = 1000  # reported for one hole; a clock set forward by years 
 _SLACK = SECOND // 4  # of delay that is an operating system's doing
 SHORTEST_WINDOW = 1000  # nanoseconds: messages show microseconds
 _NONE = Block.empty()
+NO_WINDOWS: Iterator["Window"] = iter(())  # what most pushes give, and a caller need not look into
 
 
 class Window(NamedTuple):
@@ -126,7 +127,12 @@ class CountWindows:
         return self._pending.size
 
     def push(self, block: Block) -> Iterator[Window]:
-        return self._push_plain(block) if block.is_plain else self._push_mixed(block)
+        if not block.is_plain:
+            return self._push_mixed(block)
+        if self._pending.size + len(block.times) < self.samples:  # as on most passes
+            self._pending.add_plain(block)
+            return NO_WINDOWS
+        return self._push_plain(block)
 
     def _push_plain(self, block: Block) -> Iterator[Window]:
         position, size = 0, block.size
@@ -198,7 +204,7 @@ class PeriodWindows:
             times = block.times
             if start <= lowest(times) and highest(times) < start + self._period:  # as on most passes
                 self._pending.add(block)
-                return iter(())
+                return NO_WINDOWS
         return self._push_across(block)
 
     def _push_across(self, block: Block) -> Iterator[Window]:

@@ -69,7 +69,7 @@ class SteadyNoise:
 
         Without it, a quiet window would make the noise's usual tail look gross.
         """
-        learned = self._history.learned if self._history else None
+        learned = self._history.learned if self._history is not None else None
         return math.sqrt(learned.variance) * (_SKEWED_TAIL if learned.skewed else 1) if learned else 0.0
 
     def __call__(
@@ -82,7 +82,7 @@ class SteadyNoise:
         """
         history = self._history
         if len(deviations) == 1:
-            if not (history and (learned := history.learned)):
+            if history is None or not (learned := history.learned):
                 return UNKNOWN
             u = math.sqrt(learned.variance + (0 if learned.white else learned.between.variance))
             doubt = u if learned.slow else 0.0
@@ -91,7 +91,7 @@ class SteadyNoise:
         short = spectrum.n < _SHORT
         if short:
             self._recent.add(spectrum.variance, spectrum.n - 1)
-        if not (history and (learned := history.learned)):
+        if history is None or not (learned := history.learned):
             error = _from_window(spectrum, centre, _FIRST_RISK)
             error = error._replace(doubt=own_doubt(error.u, error.scatter), cause=Cause.YOUNG)
         elif not learned.white:
@@ -132,8 +132,8 @@ class SteadyNoise:
 
     def _learn(self, spectrum: Spectrum, mean: float, centre: float, apart: bool) -> None:
         history = self._history
-        self._strays = 0 if history and history.fits(spectrum.n) else self._strays + 1
-        if history is None or self._strays >= min(_STRAYS, len(history)):
+        self._strays = 0 if history is not None and history.fits(spectrum.n) else self._strays + 1
+        if history is None or (self._strays and self._strays >= min(_STRAYS, len(history))):
             history = self._history = WindowHistory(spectrum.n, self._drifting)
             self._strays = 0
         if not self._strays:
