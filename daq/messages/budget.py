@@ -31,7 +31,8 @@ def lines_of(quantity: Uncertain, owner: str, place: str) -> list[dict[str, Any]
         families = quantity.condensed(MAX_PLACES).families()
         lines = [_line_of_family(source, u, families, owner, place) for source, u in sums.items()]
     # Members of a group add in absolute value; such a line makes the squares sum to u² all the same.
-    for group, excess in quantity.group_excess().items():
+    grouped = [source for source in sums if source.group is not None]
+    for group, excess in quantity.group_excess().items() if len(grouped) > 1 else ():
         name = f"{owner}/correlation/{group}/{place}"
         source = Source(name, f"unknown correlation in {group}", "B", Shape(Distribution.RECTANGULAR))
         lines.append(_line(source, excess) | {"covers": group})

@@ -84,7 +84,11 @@ class Average(NamedTuple):
     @property
     def n_eff(self) -> float:
         """How many independent readings would give as small an error."""
-        error, n = self.error, self.n
+        return self.n_eff_of(self.n)
+
+    def n_eff_of(self, n: int) -> float:
+        """Gives `n_eff` for a caller that has counted `n` already."""
+        error = self.error
         variance = error.u**2 + error.drift**2 / 12
         if not (error.correlated or error.drift) or not variance:
             return float(n)

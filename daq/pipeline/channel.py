@@ -302,7 +302,7 @@ class Channel:
         draft.result = blank.but(
             quantity=noise + added,
             n=n,
-            n_eff=average.n_eff,
+            n_eff=average.n_eff_of(n),
             rejected=rejected,
             readings=used.with_values(draft.values[kept]),
             error=error,

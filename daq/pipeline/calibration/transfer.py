@@ -17,6 +17,8 @@ from daq.metrology.uncertain import Source, Uncertain
 _CHUNK = 8192  # readings: a table has a column for each knot
 _STEP = 1e-6  # of the valid range
 
+_Centres = tuple[tuple[float, float], ...]  # each factor's mean and standard deviation
+
 
 class Linear(NamedTuple):
     """This changes a value's unit."""
@@ -101,7 +103,18 @@ class Transfer:
         """Gives each tolerance the place at which it is met, since its error may differ elsewhere."""
         if not (self._has_tolerance and weights.any()):
             return self.sources
-        centres = [centre_of(each, weights) for each in x]
+        centres = tuple(centre_of(each, weights) for each in x)
+        if centres not in self._placed:
+            self._placed.clear()
+            self._placed[centres] = self._sources_around(centres)
+        return self._placed[centres]
+
+    @cached_property
+    def _placed(self) -> dict[_Centres, tuple[Source, ...]]:
+        """Holds the last answer of `_sources_at`, which a steady window asks for twice."""
+        return {}
+
+    def _sources_around(self, centres: _Centres) -> tuple[Source, ...]:
         point, (centre, spread) = [middle for middle, _ in centres], centres[self.place]
         # These are standard uncertainties in the factor's own unit.
         sizes = np.abs(self.curve.components(*point) / self.curve.slope(*point, factor=self.place))
