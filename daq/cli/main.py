@@ -17,7 +17,10 @@ _UNTIL_STOPPED = ("demo", "run", "sim", "watch")
 _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "PYDANTIC_DISABLE_PLUGINS": "__all__"}
 # Python allocates its stack in pieces, and code that keeps crossing the end of one runs several times more
 # slowly. That can befall scipy's start deep within our own imports, so it is imported before them.
-_FIRST = {f"daq.cli.{name}": ("scipy.fft", "scipy.ndimage") for name in ("check", "demo", "replay", "run")}
+_FIRST = {
+    **dict.fromkeys(("daq.cli.check", "daq.cli.replay"), ("scipy.fft",)),
+    **dict.fromkeys(("daq.cli.demo", "daq.cli.run"), ("scipy.fft", "scipy.ndimage")),
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -24,5 +24,12 @@ def median_of_five(values: Floats, ends: Literal["mirror", "nearest"]) -> Floats
     return _middle(np.maximum(lower[:-3], lower[3:]), np.minimum(upper[:-3], upper[3:]), values)
 
 
+def running_median(values: Floats, size: int) -> Floats:
+    """Replace each value by the median of the `size` around it. The series is mirrored at its ends."""
+    from scipy import ndimage  # only now, since it is slow to load and a steady channel does without it
+
+    return np.asarray(ndimage.median_filter(values, size, mode="mirror"))
+
+
 def _middle(a: Floats, b: Floats, c: Floats) -> Floats:
     return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))

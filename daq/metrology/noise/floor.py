@@ -10,9 +10,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from daq.metrology.arrays import Floats, Mask, highest, mean_of
+from daq.metrology.medians import running_median
 from daq.metrology.noise.base import z_score
 from daq.metrology.noise.periodogram import DOF_PER_BIN, LOBE, periodogram
 
@@ -178,7 +178,7 @@ def _near_zero(octaves: list[Octave], per_window: float) -> Floor:
 def noise_octaves(power: Floats, k_per_bin: float) -> list[Octave]:
     """Return the octaves that hold noise, from the lowest to the highest. There is always at least one."""
     octaves: list[Octave] = []
-    around = ndimage.median_filter(power, _AROUND, mode="mirror") / math.log(2)
+    around = running_median(power, _AROUND) / math.log(2)
     end, edge, beside_signal = len(power), 0.0, False
     while True:
         start = max(end // 2, LOBE)

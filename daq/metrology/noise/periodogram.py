@@ -5,10 +5,9 @@ from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from daq.metrology.arrays import Floats, differences, highest
-from daq.metrology.medians import median_of_five
+from daq.metrology.medians import median_of_five, running_median
 from daq.metrology.noise.base import typical
 
 # The bins that the taper fills on each side of a line, and of zero. It follows from the taper's shape.
@@ -123,7 +122,7 @@ def _without_jumps(record: Floats) -> tuple[Floats, list[int]]:
     # A slope that is far from the median of nine is as far from one of its four nearest neighbours.
     if max(highest(np.abs(bends)), highest(np.abs(slopes[2:] - slopes[:-2]))) <= limit:
         return record - record[0], []
-    excess = slopes - ndimage.median_filter(slopes, _SLOPES_AROUND, mode="mirror")
+    excess = slopes - running_median(slopes, _SLOPES_AROUND)
     places = []
     for at in np.flatnonzero(np.abs(excess) > limit).tolist():
         near = slice(max(at - 1, 0), at + 2)

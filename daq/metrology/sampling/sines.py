@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from daq.metrology.arrays import Floats, Ints
+from daq.metrology.medians import running_median
 
 FEWEST = 12  # readings
 _SHORT = 256
@@ -121,7 +121,7 @@ def _spectrum(slots: Ints, residuals: Floats) -> tuple[Floats, Floats]:
     series[slots] = residuals
     taper = np.sin(math.pi * (np.arange(len(series)) + 0.5) / len(series)) ** 4
     power = np.abs(np.fft.rfft(series * taper)) ** 2
-    around = ndimage.median_filter(power, min(_AROUND, len(power) | 1), mode="mirror") / math.log(2)
+    around = running_median(power, min(_AROUND, len(power) | 1)) / math.log(2)
     wander = np.maximum(1, min(_WANDER, len(power) / 2) / np.maximum(np.arange(len(power)), 1)) ** 2
     power[0] = 0
     return power, _STANDS_OUT * around * wander
