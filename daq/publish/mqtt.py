@@ -5,6 +5,7 @@ import logging
 import math
 import ssl
 import time
+from collections import Counter
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Any, NamedTuple, TypeVar
@@ -19,6 +20,7 @@ from daq.publish.sockets import explain, open_socket
 IN_FLIGHT = 100
 SILENCE = 10.0  # seconds without a byte from a broker that owes an answer
 _SLOWEST = 1000  # bytes a second: a long packet is given that much more time
+_TRIES_FOR_A_CAUSE = 3  # connections that a broker must drop without a word before the log says only that
 _KEEPALIVE = 15
 
 # The library's warnings repeat what its exceptions say, on every retry.
@@ -34,6 +36,10 @@ class BrokerError(Exception):
 
 class Dropped(BrokerError):
     """The other end closed the connection."""
+
+
+class Unexplained(Dropped):
+    """It closed a TLS connection before its greeting. The reset may have overtaken an alert that said why."""
 
 
 class Refused(BrokerError):
@@ -156,9 +162,9 @@ async def connect(
             client.attach(link)
             try:
                 await connection._answer(client.greeting())
-            except Dropped:
+            except Dropped as error:
                 if broker.tls:
-                    raise
+                    raise Unexplained(str(error)) from None
                 raise Dropped(
                     "it closed the connection without a greeting (check `port` and `tls`)"
                 ) from None
@@ -178,8 +184,13 @@ class Complaints:
 
     def __init__(self) -> None:
         self._said: dict[Broker, set[str]] = {}
+        self._unexplained: Counter[Broker] = Counter()
 
     def is_new(self, broker: Broker, error: BrokerError) -> bool:
+        if isinstance(error, Unexplained):
+            self._unexplained[broker] += 1
+            if self._unexplained[broker] < _TRIES_FOR_A_CAUSE:
+                return False
         said = self._said.setdefault(broker, set())
         cause = str(error) if isinstance(error, Refused) else "absent"
         new = cause not in said and (isinstance(error, Refused) or not said)
@@ -188,3 +199,4 @@ class Complaints:
 
     def forget(self, broker: Broker) -> None:
         self._said.pop(broker, None)
+        self._unexplained.pop(broker, None)

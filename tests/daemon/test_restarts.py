@@ -61,6 +61,7 @@ def run_for(count):
     wait_for(lambda: len(results("d")) >= wanted)
 
 
+@pytest.mark.slow
 def test_learned_noise_outlives_a_kill_a_stop_and_a_reload_and_a_replay_agrees(settings, spawn, daq):
     daemon, firsts = spawn("run", settings()), []
     run_for(20)

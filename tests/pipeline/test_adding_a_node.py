@@ -43,6 +43,7 @@ def test_check_the_schema_and_a_replay_know_it(copy, write):
     assert len(last["budget"]) <= 3
 
 
+@pytest.mark.slow
 def test_a_live_one_is_shown_everywhere_and_outlives_a_kill_and_a_reload(
     copy, spawn, write, stack, subscribe
 ):

@@ -15,10 +15,12 @@ import pytest
 from paho.mqtt import MQTTException
 
 from daq import client
+from daq.broker_access import Broker
 from daq.config.load import load
 from daq.errors import InputError
 from daq.publish import publisher
 from daq.publish.delivery import check_files
+from daq.publish.mqtt import Complaints, Refused, Unexplained
 from drivers.sim.wire import TcpServer
 
 from support import free_port, wait_for
@@ -119,6 +121,13 @@ def test_each_refusal_is_logged_once_with_its_cause(guarded, write, monkeypatch,
                     await bench.delivered()
 
     asyncio.run(scene())
+
+
+def test_a_reset_that_overtook_the_alert_waits_for_the_cause_but_not_for_ever():
+    reset, refusal = Unexplained("it closed the connection"), Refused("it wants a certificate")
+    for errors, logged in (([reset, refusal, reset, reset], [refusal]), ([reset] * 5, [reset])):
+        complaints = Complaints()
+        assert [each for each in errors if complaints.is_new(Broker(), each)] == logged
 
 
 def listeners(pid):
