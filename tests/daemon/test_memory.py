@@ -114,6 +114,7 @@ def test_an_exact_state_that_cannot_be_used_is_an_event(saved):
         )
 
 
+@pytest.mark.slow
 def test_the_example_settings_have_the_same_fingerprints_in_every_process():
     code = f"""
 from pathlib import Path

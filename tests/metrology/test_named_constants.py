@@ -12,7 +12,7 @@ FILES = [*sorted((METROLOGY / "noise").glob("*.py")), *(METROLOGY / f"{name}.py"
 
 ANYWHERE = {0, 1, 2, 0.5}  # indices, squares, roots, halves and medians
 MATHEMATICS = {
-    "averaging.n_eff": {12},  # a rectangle's variance
+    "averaging.n_eff_of": {12},  # a rectangle's variance
     "averaging._unstated_steps": {12},
     "base.z_score": {9},  # Paulson's formula
     "bend._is_noise": {3, 4},  # the third and fourth moments

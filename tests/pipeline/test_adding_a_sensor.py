@@ -8,6 +8,8 @@ import pytest
 from support.extended import EXAMPLES, Extended, before
 from support.schemas import complaints
 
+pytestmark = pytest.mark.slow  # each test starts processes of its own
+
 KEYS = "daq/config/calibration.py"
 FIELDS = """\
     thermopile: Annotated[Positive | None, SensorKey(_thermopile, options=("class",), inputs=("body",))] = (

@@ -69,6 +69,7 @@ def test_only_the_pipelines_own_objects_are_revived(data):
         ("samples: 1", 1, 0, 4),
     ],
 )
+@pytest.mark.slow
 def test_results_are_good_at_once_after_a_restart_and_hold_the_truth(average, n, correlation, doubtful):
     settings, random, after = (
         settings_of(f"channels: {{v: {channel(average)}}}"),
@@ -113,6 +114,7 @@ def test_a_formula_keeps_the_noise_that_its_inputs_have_in_common():
 
 
 @pytest.mark.parametrize(("average", "rate_of_b"), [("samples: 1", 1), ("period: 20 s", 2)])
+@pytest.mark.slow
 def test_noise_that_two_inputs_shared_before_a_restart_is_not_taken_for_granted(average, rate_of_b):
     """Each input is as noisy as it was, but they no longer move together."""
     keys = f"unit: V, accuracy: {{absolute: 1 nV}}, average: {{{average}}}"

@@ -5,6 +5,8 @@ import pytest
 from support.scenarios.catalogue import SCENARIOS
 from support.scenarios.verdict import judged
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_good_is_earned(name):
@@ -12,7 +14,6 @@ def test_good_is_earned(name):
     assert judged(scenario, scenario.sizes[0], scenario.quick)[-1] == []
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "size"), [(name, size) for name, each in SCENARIOS.items() for size in each.sizes[1:]]
 )
