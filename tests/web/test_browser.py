@@ -61,7 +61,8 @@ def test_the_page_follows_the_daemon_through_faults_and_a_restart(page, station,
 
     answers = threading.Event()
     stack.callback(answers.set)
-    station.other.source.read = lambda: answers.wait() and 2.0  # its link stays up, and says nothing
+    read = station.other.source.read  # with its noise, since one number for ever is a frozen sensor
+    station.other.source.read = lambda: answers.wait() and read()  # its link stays up, and says nothing
     station.source.value = 9.9e37
     expect(page.locator("#flags")).to_contain_text("Choose a higher range")
     expect(quality).to_have_text("bad")
