@@ -120,9 +120,7 @@ class Memory:
         else:
             return Resumed(saved.run, saved.time)
         if saved.exact or (name in self._exact and not saved.state):
-            self._events.add(
-                StateReset(f"{name} begins anew, without its saved state: {reason}", name, reason)
-            )
+            self._events.add(StateReset.because(name, reason))
         return Fate.NEW
 
 

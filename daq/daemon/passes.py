@@ -42,7 +42,6 @@ class Passes:
         self._memory = Memory(self._pipeline, saved, events)
         self._recorder: Recorder | None = None
         self._run: str | None = None
-        self._closed_until = 0  # every period of the last run that ended by then had been closed
         self._begin_run(settings, ())
 
     def close(self) -> None:
@@ -79,11 +78,11 @@ class Passes:
     def change(self, settings: Settings, kept: Collection[str] = ()) -> list[Result]:
         """Goes on with other settings. All but the `kept` end their open windows early."""
         now = time.monotonic_ns() + self._acquisition.clock.offset
-        self._closed_until = int(min(now, self._pipeline.open_until() - 1))
+        closed_until = int(min(now, self._pipeline.open_until() - 1))
         results = self._seen(list(self._pipeline.cut(kept)))
         self._memory.save_all(but=kept)
         self._acquisition.rebuild(settings, kept)
-        self._begin_run(settings, kept)
+        self._begin_run(settings, kept, closed_until)
         self._acquisition.begin_afresh(settings.channels.keys() - set(kept))
         self._acquisition.start()
         return results
@@ -101,8 +100,11 @@ class Passes:
             self._events.add(ClockStep(text, step, time=now))
         return results
 
-    def _begin_run(self, settings: Settings, kept: Collection[str]) -> None:
-        """Renews the pipeline and restores its states. A change that alters nothing stays in the old run."""
+    def _begin_run(self, settings: Settings, kept: Collection[str], closed_until: int = 0) -> None:
+        """Renews the pipeline and restores its states. A change that alters nothing stays in the old run.
+
+        Every period of the last run that ended by `closed_until` had been closed.
+        """
         previous, token = self._run, secrets.token_hex(4)
         goes_on = previous is not None and self._records_the_same(settings, kept)
         self._run = run = previous if previous and goes_on else token
@@ -113,9 +115,7 @@ class Passes:
         clock = self._acquisition.clock
         fates = self._memory.resume(settings, kept, run, time.monotonic_ns() + clock.offset)
         if not goes_on:
-            self._record(
-                settings, run, Beginning(previous, fates, self._closed_until), strict=previous is None
-            )
+            self._record(settings, run, Beginning(previous, fates, closed_until), strict=previous is None)
 
     def _records_the_same(self, settings: Settings, kept: Collection[str]) -> bool:
         """Tells whether the recording can go on: every quantity is kept, and so is what goes to disk."""

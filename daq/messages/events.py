@@ -155,6 +155,10 @@ class StateReset(Event):
     channel: Annotated[str, "The quantity's name in the settings."]
     reason: Annotated[str, "Why its state cannot be used."]
 
+    @staticmethod
+    def because(name: str, reason: str, time: int | None = None) -> "StateReset":
+        return StateReset(f"{name} begins anew, without its saved state: {reason}", name, reason, time=time)
+
 
 @kind("clock_step")
 class ClockStep(Event):

@@ -5,11 +5,8 @@ Each still gives its one result, a bad one, so that the channel stays in step wi
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from daq.metrology.arrays import Ints
 from daq.metrology.block import Block, Phase
-from daq.pipeline.windows import MAX_EMPTY_WINDOWS, SHORTEST_WINDOW, Window
+from daq.pipeline.windows import MAX_EMPTY_WINDOWS, SHORTEST_WINDOW, Window, counted_places
 
 
 class Spoilt(Window):
@@ -18,11 +15,6 @@ class Spoilt(Window):
     @staticmethod
     def between(start: int, end: int) -> "Spoilt":
         return Spoilt(start, end, Block.empty(), True, False, Block.empty())
-
-
-def _counted(block: Block) -> Ints:
-    """Gives the places of the readings that fill a count window."""
-    return np.flatnonzero(~np.isnan(block.values) & (block.phases >= Phase.SIGNAL))
 
 
 class LostPeriods:
@@ -58,7 +50,7 @@ class LostCounts:
 
     def lose(self, block: Block) -> list[Window]:
         """Counts all the readings of a block, and gives the windows that they fill."""
-        times, windows = block.times[_counted(block)], list[Window]()
+        times, windows = block.times[counted_places(block)], list[Window]()
         for last in times[self._samples - self._held - 1 :: self._samples].tolist():
             windows.append(Spoilt.between(min(self._start, last), last + self._interval))
             self._start = last + self._interval
@@ -67,7 +59,7 @@ class LostCounts:
 
     def fill(self, block: Block) -> tuple[list[Window], Block]:
         """Takes from a block what the open window lacks. Gives that window if it is full, and the rest."""
-        taken, phases = _counted(block)[: self._samples - self._held], block.phases.copy()
+        taken, phases = counted_places(block)[: self._samples - self._held], block.phases.copy()
         phases[taken] = Phase.SETTLE  # which neither a window nor a correction counts
         return self.lose(block.take(taken)), block._replace(phases=phases)
 

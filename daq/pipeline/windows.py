@@ -111,6 +111,11 @@ class _Holes:
         return bool(usual or earlier) and longest > max(4 * usual, 2 * earlier) + _SLACK
 
 
+def counted_places(block: Block) -> Ints:
+    """Gives the places of the readings that fill a count window."""
+    return np.flatnonzero(~np.isnan(block.values) & (block.phases >= Phase.SIGNAL))
+
+
 class CountWindows:
     """Cuts windows of `samples` readings. That number may be changed between two windows."""
 
@@ -144,7 +149,7 @@ class CountWindows:
                 yield self._close()
 
     def _push_mixed(self, block: Block) -> Iterator[Window]:
-        present = np.flatnonzero(~np.isnan(block.values) & (block.phases >= Phase.SIGNAL))
+        present = counted_places(block)
         if self._previous is None and not self._pending.size:  # nothing is lost before the first reading
             if not len(present):
                 return

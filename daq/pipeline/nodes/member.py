@@ -71,6 +71,4 @@ class FencedNode:
     def go_on_from(self, state: State | None) -> None:
         """Restores a state that the node has saved in this run, and says so if an exact one is lost."""
         if not self.restore(state) and self._is_exact:
-            name, reason = self.spec.name, "it cannot be read"
-            text = f"{name} begins anew, without its saved state: {reason}"
-            self._notify(StateReset(text, name, reason, time=self._time or None))
+            self._notify(StateReset.because(self.spec.name, "it cannot be read", self._time or None))
